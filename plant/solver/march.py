@@ -25,6 +25,8 @@ _STILL_M, _STILL_WEIGHTS = 1e-9, 1e-7
 # A draining film never quite stops. It is at rest after many long steps at a micrometre a day.
 _CREEP_M_S, _LONG_STEP_S, _CREEPING_STEPS = 1e-11, 1e4, 25
 _MAX_STEADY_ATTEMPTS = 3000
+# Near critical flow a weight may flicker for ever. That is rest too, if levels move by less.
+_FLICKER_M, _FLICKERING_STEPS = 1e-4, 500
 
 
 @kernel
@@ -94,7 +96,7 @@ def _settle(model: Model) -> int:
     model.totals[0].smooth_step = model.totals[0].wanted_step = LONGEST_S
     for node in nodes:
         look_up(model.tables, node)
-    worst, creeping, weights, step_s = 0, 0, 0.0, _FIRST_STEADY_STEP_S
+    worst, creeping, flickering, weights, step_s = 0, 0, 0, 0.0, _FIRST_STEADY_STEP_S
     for _ in range(_MAX_STEADY_ATTEMPTS):
         for device in model.devices:
             if device.hold_node != OUTSIDE:
@@ -119,6 +121,8 @@ def _settle(model: Model) -> int:
         for device in model.devices:
             if device.hold_node != OUTSIDE:
                 moved = max(moved, abs((device.position - device.old_position) / device.hold_gain))
+        is_longest = step_s >= _LONGEST_STEADY_STEP_S
+        flickering = flickering + 1 if is_longest and moved < _FLICKER_M else 0
         old_weights, weights = weights, 0.0
         for cell in model.cells:
             weights += cell.damping + cell.centred
@@ -126,10 +130,10 @@ def _settle(model: Model) -> int:
             creeping, moved = 0, 1.0
         elif step_s >= _LONG_STEP_S:
             creeping = creeping + 1 if moved < _CREEP_M_S * step_s else 0
-        if creeping >= _CREEPING_STEPS or (step_s >= _LONGEST_STEADY_STEP_S and moved < _STILL_M):
+        if creeping >= _CREEPING_STEPS or (is_longest and moved < _STILL_M):
             return CONVERGED
         step_s = min(2 * step_s, _LONGEST_STEADY_STEP_S)
-    return worst
+    return CONVERGED if flickering >= _FLICKERING_STEPS else worst
 
 
 @entry_kernel

@@ -19,6 +19,8 @@ _BRINK_ROOM = 0.95
 _JUMP_FROM, _JUMP_TO = 0.2, 0.8
 # A weight that has fallen comes back over this time, and by at most this share in a step.
 _RESTORING_S, _RESTORING_SHARE = 2400.0, 0.05
+# This near to 1 it is rounded up. One whose rest lies in the gap flickers, so the gap is small.
+_ALL_BUT_ONE = 1 - 1e-5
 _BORE_VISCOSITY = 15.0
 # The Courant numbers between which a step stops following the waves.
 _FOLLOWS_UP_TO, _PASSES_OVER_FROM = 2.0, 4.0
@@ -179,4 +181,4 @@ def _inertia_kept(froude_squared: float) -> float:
 @kernel
 def _eased(weight: float, wanted: float, restoring: float) -> float:
     """A weight moves slowly unless it must fall, or a hydraulic jump would flick it to and fro."""
-    return 1.0 if wanted == 1 and weight > 0.999 else weight + restoring * (wanted - weight)
+    return 1.0 if wanted == 1 and weight > _ALL_BUT_ONE else weight + restoring * (wanted - weight)

@@ -113,7 +113,7 @@ def test_random_settings_have_a_steady_state(seed):
     assert start_anywhere(seed).balance().start_storage_m3 > 0
 
 
-@pytest.mark.parametrize("seed", [*range(20), 46, 83, 97, 215])
+@pytest.mark.parametrize("seed", [*range(20), 46, 83, 97, 215, 851])
 def test_a_random_canal_comes_to_rest(seed):
     assert start_any_canal(seed).balance().error < 1e-6
 

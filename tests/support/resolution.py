@@ -143,8 +143,10 @@ def level_error(levels, right):
 
 
 def suits_finite_volumes(site, levels):
-    """That solver knows a valve, pumps, and orifice gates that stay well drowned."""
-    if site.structures[1].type != "valve":
+    """That solver knows a valve, pumps, and orifice gates that stay well drowned, but no banks."""
+    reaches = site.canals[0].reaches
+    banks_m = [r.bank_at(r.start_m) for r in reaches] + [r.bank_at(r.end_m) for r in reaches]
+    if site.structures[1].type != "valve" or (levels.max(axis=0) > banks_m).any():
         return False
     steady = Simulation(site)
     return all(
