@@ -14,8 +14,8 @@ def attempt(seed):
     except Exception as error:
         print(f"seed {seed}: {error!r}", flush=True)
         return None
-    totals = simulation.plant.model.totals[0]
-    return simulation.time_s, totals["steps"], totals["subdivisions"], simulation.balance().error
+    counts = simulation.plant.read_counts()
+    return simulation.time_s, counts.steps, counts.subdivisions, simulation.balance().error
 
 
 if __name__ == "__main__":

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plant.constants import OUTSIDE
 from plant.layout import Layout
-from plant.records import OUTSIDE, Model
+from plant.records import Model
 from plant.structures.base import DRAIN, Kind, Outlet
 from plant.structures.offtake import Offtake
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plant.constants import OUTSIDE
 from plant.layout import Layout, Placement
-from plant.records import OUTSIDE
 from plant.sections import Floats
 from plant.structures.base import Kind, Link
 from plant.structures.conduit import Junction

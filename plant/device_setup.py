@@ -5,8 +5,9 @@ from collections import Counter
 
 import numpy as np
 
+from plant.constants import GRAVITY, NO_LEVEL, OUT_OF_REACH_M, OUTSIDE
 from plant.layout import Layout, Placement, Station
-from plant.records import GRAVITY, NO_LEVEL, OUT_OF_REACH_M, OUTSIDE, Record, Records
+from plant.records import Record, Records
 from plant.sections import Floats
 from plant.spec import SpecError
 from plant.structures.base import DEEPEST_FALL_M, Law, Link, Source, Surroundings, require_above_bed

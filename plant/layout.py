@@ -8,8 +8,8 @@ from itertools import pairwise, repeat
 import numpy as np
 
 from plant.canal import MIN_SPACING_M, Canal, Reach
+from plant.constants import OUTSIDE
 from plant.network import Network
-from plant.records import OUTSIDE
 from plant.sections import Floats
 from plant.spec import SpecError
 from plant.structures.base import Link, Outlet, Source, Structure

@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 from plant import records
+from plant.constants import OUTSIDE
 from plant.device_setup import configure_devices
 from plant.layout import Layout, Placement
-from plant.records import OUTSIDE, Record, Records
+from plant.records import Record, Records
 from plant.sections import Floats
 from plant.solver.elimination import Plan
 from plant.solver.tables import ROWS, STREAM_AREA, tabulate

@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plant import mesh
+from plant import mesh, readout
 from plant.balance import Balance, Spill, account, locate_spills, storage_m3
 from plant.canal import Reach
+from plant.constants import OUTSIDE
 from plant.network import Network
-from plant.records import OUTSIDE, Model, Records, model_of
+from plant.records import Model, Records, model_of
 from plant.resolution import LONGEST_STEP_S, Sampling, lay_out, resolve_loop
 from plant.sections import Floats
 from plant.silt import bed, profile
 from plant.solver.march import AT_REST, TWO_STAGES, march
 from plant.solver.newton import CONVERGED
+from plant.structures.float_gate import float_gate_opening
 
 _CALMING_DAYS, _CALM_M_A_DAY = 30, 0.01
 NO_RAMPS: Floats = np.zeros((0, 3))
@@ -45,7 +47,12 @@ class Hold(NamedTuple):
 
 
 class Plant:
-    """All state lies in the one array `state`: copy it to save, and assign into it to restore."""
+    """The water in a network, and the solver that steps it.
+
+    All state lies in the one array `state`: copy it to save, and assign into it to restore.
+    Code outside `plant` reads it through the `read_` methods, and gives tags their places in it
+    with `device_slot`. It never touches `model`, whose layout may change.
+    """
 
     def __init__(self, network: Network, holds: Mapping[str, Hold] | None = None) -> None:
         self.network = network
@@ -143,7 +150,7 @@ class Plant:
         devices["target"] = devices["last_target"] = devices["position"]
         devices["last_depth"] = nodes["depth"][devices["sensor_node"]]
         for array, fields in (
-            (nodes, ("owed", "spilled")),
+            (nodes, ("mass_residual", "spilled")),
             (devices, ("forward", "backward", "overflowed", "withheld")),
             (self.model.totals, ("steps", "iterations", "subdivisions", "seeped", "outlets")),
         ):
@@ -197,6 +204,28 @@ class Plant:
     def _place(self, node: int) -> str:
         station = self.layout.stations[node]
         return f"at {station.chainage_m:,.0f} m on '{station.canal.id}'"
+
+    def read_nodes(self) -> readout.NodeValues:
+        return readout.read_nodes(self.model)
+
+    def read_cells(self) -> readout.CellValues:
+        return readout.read_cells(self.model)
+
+    def read_device(self, structure_id: str) -> readout.DeviceValues:
+        return readout.read_device(self.model, self._devices[structure_id])
+
+    def read_counts(self) -> readout.SolverCounts:
+        return readout.read_counts(self.model)
+
+    @property
+    def device_flows_m3s(self) -> Floats:
+        """The flow through each of `layout.placements`."""
+        return np.array(self.model.devices["flow"])
+
+    def float_gate_share(self, structure_id: str, level_m: float) -> float:
+        """The share of its full capacity that a float gate passes, at a level below it."""
+        device = self.model.devices.view(np.recarray)[self._devices[structure_id]]
+        return float(max(float_gate_opening(device, level_m) / device.height, device.leak))
 
     @property
     def levels_m(self) -> Floats:

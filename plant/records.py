@@ -9,11 +9,6 @@ from plant.jit import kernel
 Record = Any  # one element of a record array: numba and numpy both give its fields as attributes
 Records = Any
 
-GRAVITY = 9.81
-OUTSIDE = -1  # in place of a node, for the far side of a structure that leaves the network
-NO_LEVEL = -1e6  # the tailwater of a free outfall
-OUT_OF_REACH_M = 1e6  # the top of a gate that cannot be overtopped
-
 
 def record(integers: str, floats: str) -> np.dtype[np.void]:
     fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()]
@@ -21,7 +16,7 @@ def record(integers: str, floats: str) -> np.dtype[np.void]:
 
 
 # A node carries a level. `length` is the canal that it stands for, half of each cell beside it.
-# `owed` is the volume by which the last step missed its balance; the next step makes it good.
+# `mass_residual` is the volume by which the last step missed its balance. The next adds it back.
 # `bed` is the top of any `silt`, which is a depth above the design bed. `smoothness` (1/n) and
 # `root_slope` are those of the canal that arrives at it. `through` is the flow of the structures
 # that stand across it, and `draw` what leaves it through the bank. `rise` is how fast its level
@@ -30,8 +25,8 @@ NODE = record(
     "table pool has_berms",
     """bed bank length mean_width table_scale design_depth seepage_rate outlet_capacity
     depth area width perimeter perimeter_slope conveyance conveyance_slope old_depth old_area
-    side_inflow seepage outlets spill spilled owed residual change silt
-    smoothness root_slope through draw rise viscosity finest_step""",
+    side_inflow seepage outlets spill spilled mass_residual residual change
+    silt smoothness root_slope through draw rise viscosity finest_step""",
 )
 
 # A cell joins two nodes and carries the flow midway between them. `up_down` and `down_up` are

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from plant.constants import OUTSIDE
 from plant.layout import Layout
 from plant.plant import Plant
-from plant.records import OUTSIDE, Model, Records
+from plant.records import Model, Records
 from plant.sections import Floats
 from plant.solver.cells import DEEP_M, SHALLOW_M
 from plant.solver.newton import MIN_DEPTH_M
@@ -109,7 +110,7 @@ def _start_other_fields(model: Model) -> None:
     """The place for any field that must agree with the new depths and flows before a step."""
     nodes, cells, devices = model.nodes, model.cells, model.devices
     nodes["old_depth"], nodes["old_area"] = nodes["depth"], nodes["area"]
-    nodes["owed"] = nodes["spill"] = 0
+    nodes["mass_residual"] = nodes["spill"] = 0
     devices["last_depth"] = nodes["depth"][devices["sensor_node"]]
     cells["old_flow"] = cells["flow"]
     nodes["rise"], devices["mean_flow"], devices["last_target"] = (

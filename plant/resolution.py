@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from plant.brinks import Brink, find_brinks, graded_points
+from plant.constants import GRAVITY, OUTSIDE
 from plant.layout import MAX_NODES, Layout, Placement, Span
 from plant.network import Network
-from plant.records import GRAVITY, OUTSIDE
 from plant.spec import SpecError
 from plant.structures.base import Structure
 

@@ -5,8 +5,8 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from hmi.access import Seat
+from plant.constants import OUT_OF_REACH_M, OUTSIDE
 from plant.layout import Placement
-from plant.records import OUT_OF_REACH_M, OUTSIDE
 from plant.structures.base import Kind
 from plant.structures.movable_crest import Overshot
 from scadasim.charts.long_sections import long_sections
@@ -124,27 +124,25 @@ def _drawn_as(placed: Placement) -> DrawnAs:
 
 def _device(simulation: Simulation, placed: Placement, pool_at: dict[int, str]) -> DevicePicture:
     plant, structure = simulation.plant, placed.structure
-
-    def constant(field: str) -> float:
-        return float(plant.state[plant.device_slot(structure.id, field)])
-
+    device = plant.read_device(structure.id)
     beside = [plant.bed_and_bank(node) for node in (placed.up, placed.down) if node != OUTSIDE]
     marks = {"bed": min(bed for bed, _ in beside), "bank": max(bank for _, bank in beside)}
     kind = _drawn_as(placed)
     if kind in ("offtake", "gate", "float_gate", "movable_crest", "pond"):
-        marks["sill"] = constant("sill")
+        marks["sill"] = device.sill_m
     if kind in ("gate", "float_gate"):
-        marks["widest"] = constant("height")
-        marks["top"] = marks["bank"] if constant("top") == OUT_OF_REACH_M else constant("top")
+        marks["widest"] = device.max_opening_m
+        marks["top"] = marks["bank"] if device.top_m == OUT_OF_REACH_M else device.top_m
     if kind == "movable_crest" and structure.setting:
         marks["highest"] = structure.setting.highest
     if isinstance(structure, Overshot):
-        marks["leaf"] = constant("radius")
+        marks["leaf"] = device.radius_m
     for water in ("reservoir", "tailwater"):
         if (level_m := getattr(structure, f"{water}_level_m", None)) is not None:
             marks[water] = level_m
     if kind == "float_gate":
-        marks |= {field: constant(field) for field in ("axis", "decrement", "radius", "pivot")}
+        marks |= {"axis": device.axis_m, "decrement": device.decrement_m}
+        marks |= {"radius": device.radius_m, "pivot": device.pivot_m}
     return DevicePicture(
         name=structure.title,
         type=getattr(structure, "type", ""),

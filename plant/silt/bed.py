@@ -3,8 +3,9 @@
 Silt lies level across the bottom of a section. Scour lowers the whole section.
 """
 
+from plant.constants import OUTSIDE
 from plant.jit import entry_kernel, kernel
-from plant.records import OUTSIDE, Record, Records, model_of
+from plant.records import Record, Records, model_of
 from plant.solver.newton import MIN_DEPTH_M
 from plant.solver.tables import depth_of, look_up, read_table
 

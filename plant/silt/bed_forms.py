@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plant.records import GRAVITY
+from plant.constants import GRAVITY
 from plant.sections import Floats
 from plant.silt.capacity import BUOYANT_GRAVITY, COARSE_RATIO, PER_VISCOUS_LENGTH
 

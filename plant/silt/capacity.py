@@ -5,8 +5,8 @@ Legend: d grain size, u mean velocity, shear the shear velocity, h mean depth; a
 
 import math
 
+from plant.constants import GRAVITY
 from plant.jit import kernel
-from plant.records import GRAVITY
 
 FORMULAS = ("engelund-hansen", "van-rijn", "ackers-white")
 GRAIN_DENSITY, WATER_DENSITY = 2650.0, 1000.0

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from plant.constants import GRAVITY, OUTSIDE
 from plant.jit import entry_kernel, kernel
-from plant.records import GRAVITY, OUTSIDE, Model, Record, Records, model_of, record
+from plant.records import Model, Record, Records, model_of, record
 from plant.silt.capacity import capacity
 from plant.solver.cells import DEEP_M, SHALLOW_M
 

@@ -7,8 +7,9 @@ that Newton's method is left with one unknown for each node: its depth.
 
 import math
 
+from plant.constants import GRAVITY
 from plant.jit import kernel
-from plant.records import GRAVITY, Model, Record
+from plant.records import Model, Record
 from plant.solver.tables import most_flow
 
 # Friction is Q (|Q| + this): the last film on a draining bed is laminar, and never quite goes.

@@ -1,7 +1,8 @@
 """Structures as equations of the same system as the canal, so that none acts a step late."""
 
+from plant.constants import OUTSIDE
 from plant.jit import kernel
-from plant.records import OUTSIDE, Model, Record, Records
+from plant.records import Model, Record, Records
 from plant.solver.cells import DEEP_M
 from plant.solver.sides import (
     read_channels,

@@ -41,6 +41,6 @@ def assemble_losses(model: Model, step_s: float) -> None:
             node.spill = per_head * over
             slope += 1.5 * per_head
 
-        node.residual = node.seepage + node.outlets + node.spill + node.owed * per_step
+        node.residual = node.seepage + node.outlets + node.spill + node.mass_residual * per_step
         matrix[index] = slope
     matrix[len(nodes) :] = 0.0

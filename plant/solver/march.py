@@ -2,8 +2,9 @@
 
 import math
 
+from plant.constants import OUTSIDE
 from plant.jit import entry_kernel, kernel
-from plant.records import OUTSIDE, Model, Records, model_of
+from plant.records import Model, Records, model_of
 from plant.solver.newton import CONVERGED, finish_step, solve_step, undo_step
 from plant.solver.step_control import LONGEST_S, judge_step, watch_loops
 from plant.solver.tables import look_up
@@ -104,7 +105,7 @@ def _settle(model: Model) -> int:
                 span = device.highest - device.lowest
                 device.hold_gain = device.hold_sense * span * min(step_s / 36_000, 5.0)
         for node in nodes:
-            node.owed = 0.0
+            node.mass_residual = 0.0
         outcome = solve_step(model, step_s, 1.0, True, True)
         if outcome != CONVERGED:
             undo_step(model)

@@ -2,8 +2,9 @@
 
 import math
 
+from plant.constants import OUT_OF_REACH_M
 from plant.jit import kernel
-from plant.records import OUT_OF_REACH_M, Model
+from plant.records import Model
 from plant.solver.cells import DEEP_M, assemble_cells
 from plant.solver.devices import (
     assemble_devices,
@@ -125,7 +126,7 @@ def finish_step(model: Model, step_s: float) -> None:
     per_step = 1 / step_s
     for node in model.nodes:
         # A node with no water left could never pay; its few drops show in the balance instead.
-        node.owed = step_s * node.residual if node.depth > FILM_M / 10 else 0.0
+        node.mass_residual = step_s * node.residual if node.depth > FILM_M / 10 else 0.0
         node.rise = (node.depth - node.old_depth) * per_step
         seepage += node.seepage
         outlets += node.outlets

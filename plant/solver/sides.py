@@ -1,7 +1,8 @@
 """What a structure is told of the canal on each side of it."""
 
+from plant.constants import OUTSIDE
 from plant.jit import kernel
-from plant.records import OUTSIDE, Model, Record, Records
+from plant.records import Model, Record, Records
 from plant.solver.tables import most_flow, stream_section
 from plant.structures.base import Law
 from plant.structures.hydraulics import UNLIMITED_M3S, channel_area

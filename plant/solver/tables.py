@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from plant.constants import GRAVITY
 from plant.jit import kernel
-from plant.records import GRAVITY, Record, Records
+from plant.records import Record, Records
 from plant.sections import Floats, Geometry, manning_conveyance
 
 ROWS = 96

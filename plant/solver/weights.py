@@ -5,8 +5,9 @@ docs/equations.md explains them. The symbols are those of `plant.solver.cells`.
 
 import math
 
+from plant.constants import GRAVITY
 from plant.jit import kernel
-from plant.records import GRAVITY, Model, Record, Records
+from plant.records import Model, Record, Records
 from plant.solver.cells import DEEP_M, LAMINAR_FLOW_M3S, SHALLOW_M, drop
 from plant.solver.tables import stream_section
 from plant.structures.hydraulics import ramp

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plant.records import GRAVITY
+from plant.constants import GRAVITY
 from plant.sections import Floats, manning_conveyance
 
 _FLOWS, _TAILWATERS, _STEPS, _HALVINGS = 40, 32, 24, 20

@@ -5,8 +5,9 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
+from plant.constants import GRAVITY, OUTSIDE
 from plant.jit import kernel
-from plant.records import GRAVITY, OUTSIDE, Record
+from plant.records import Record
 from plant.spec import Capacity, Size
 from plant.structures.base import Kind, Law, Link, Surroundings
 from plant.structures.hydraulics import channel_area, lower_side, ramp, upper_side

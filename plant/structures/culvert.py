@@ -5,8 +5,9 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from plant.constants import GRAVITY, OUTSIDE
 from plant.jit import kernel
-from plant.records import GRAVITY, OUTSIDE, Record, Records
+from plant.records import Record, Records
 from plant.sections import Floats
 from plant.spec import Level, Size, SpecError
 from plant.structures.barrel import BOX_INLETS, PIPE_INLETS, Barrel, Inlet, drop_table

@@ -7,8 +7,9 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from plant.canal import Canal
+from plant.constants import GRAVITY, OUT_OF_REACH_M
 from plant.jit import kernel
-from plant.records import GRAVITY, OUT_OF_REACH_M, Record
+from plant.records import Record
 from plant.spec import Level, Seconds, Size, SpecError
 from plant.structures.base import (
     OPENING,

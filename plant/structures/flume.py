@@ -6,7 +6,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from plant.records import GRAVITY, Record
+from plant.constants import GRAVITY
+from plant.records import Record
 from plant.sections import Floats
 from plant.spec import Width
 from plant.structures.base import Kind, Law, Link, Surroundings

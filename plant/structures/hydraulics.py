@@ -6,8 +6,9 @@ docs/structures.md derives them.
 import math
 from typing import NamedTuple
 
+from plant.constants import GRAVITY
 from plant.jit import kernel
-from plant.records import GRAVITY, Record
+from plant.records import Record
 
 # Below this head, flow is linear in it: a pure square root has no slope for Newton to follow.
 LINEAR_HEAD_M = 1e-5

@@ -1,7 +1,8 @@
 """From a device's record to the equation of its kind."""
 
+from plant.constants import OUT_OF_REACH_M
 from plant.jit import kernel
-from plant.records import OUT_OF_REACH_M, Record, Records
+from plant.records import Record, Records
 from plant.structures.base import Law
 from plant.structures.conduit import conduit_flow
 from plant.structures.culvert import culvert_flow

@@ -5,8 +5,9 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from plant.constants import OUT_OF_REACH_M
 from plant.jit import kernel
-from plant.records import OUT_OF_REACH_M, Record
+from plant.records import Record
 from plant.spec import Level, Seconds, Size, SpecError, Width
 from plant.structures.base import (
     OPENING,

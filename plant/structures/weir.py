@@ -5,8 +5,9 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from plant.constants import OUT_OF_REACH_M
 from plant.jit import kernel
-from plant.records import OUT_OF_REACH_M, Record
+from plant.records import Record
 from plant.spec import Id, Level, Width
 from plant.structures.base import DRAIN, Kind, Law, Link, Surroundings
 from plant.structures.conduit import configure_open_mouth

@@ -3,9 +3,9 @@
 from itertools import pairwise
 from typing import Any
 
+from plant.constants import OUT_OF_REACH_M, OUTSIDE
 from plant.layout import Layout
 from plant.plant import Plant
-from plant.records import OUT_OF_REACH_M, OUTSIDE
 from plant.structures.base import Kind
 
 _REGULATORS = (Kind.GATE, Kind.FLOAT_GATE, Kind.MOVABLE_CREST)
@@ -49,23 +49,22 @@ def _describe(plant: Plant, route: list[int]) -> dict[str, Any]:
     places = {node: place for place, node in enumerate(route)}
 
     structures = []
-    count = len(plant.network.structures)
-    for placed, device in zip(plant.layout.placements[:count], plant.model.devices, strict=False):
+    for placed in plant.layout.placements[: len(plant.network.structures)]:
         place = places.get(placed.up, places.get(placed.down))
         if place is None:
             continue
-        structure = placed.structure
+        structure, device = placed.structure, plant.read_device(placed.structure.id)
         entry = {"id": structure.id, "name": structure.title, "place": place}
         is_aside = placed.down not in places and getattr(structure, "to", None) is not None
         kind = structure.kind
         if kind == Kind.OFFTAKE or (kind in _REGULATORS and is_aside):
             entry["kind"] = "offtake"
         elif kind == Kind.MOVABLE_CREST:
-            entry |= {"kind": "movable_crest", "sill_m": float(device["sill"])}
+            entry |= {"kind": "movable_crest", "sill_m": device.sill_m}
         elif kind in _REGULATORS:
             bank_m = plant.bed_and_bank(route[place])[1]
-            top_m = bank_m if device["top"] == OUT_OF_REACH_M else float(device["top"])
-            entry |= {"kind": "gate", "sill_m": float(device["sill"]), "top_m": top_m}
+            top_m = bank_m if device.top_m == OUT_OF_REACH_M else device.top_m
+            entry |= {"kind": "gate", "sill_m": device.sill_m, "top_m": top_m}
         elif kind == Kind.POND:
             entry["kind"] = "pond"
         else:
@@ -73,15 +72,14 @@ def _describe(plant: Plant, route: list[int]) -> dict[str, Any]:
         structures.append(entry)
 
     names = dict.fromkeys(station.canal.title for station in stations)
-    nodes = plant.model.nodes[route]
-    silted = (
-        {"design_bed_m": (nodes["bed"] - nodes["silt"]).tolist()} if nodes["silt"].any() else {}
-    )
+    nodes = plant.read_nodes()
+    bed_m, silt_m = nodes.bed_m[route], nodes.silt_m[route]
+    silted = {"design_bed_m": (bed_m - silt_m).tolist()} if silt_m.any() else {}
     return silted | {
         "name": " > ".join(names),
         "nodes": route,
         "distance_km": distance_km,
-        "bed_m": nodes["bed"].tolist(),
-        "bank_m": nodes["bank"].tolist(),
+        "bed_m": bed_m.tolist(),
+        "bank_m": nodes.bank_m[route].tolist(),
         "structures": structures,
     }

@@ -59,7 +59,7 @@ def calibrate(site: Site, path: Path, lowest_n: float, highest_n: float) -> Cali
     states = [Simulation(site, gauging.settings) for gauging in gaugings]
     nodes = [_gauged_nodes(*pair, path) for pair in zip(states, gaugings, strict=True)]
     gauged_m = np.array([level for gauging in gaugings for level in gauging.levels_m.values()])
-    depths_m = gauged_m - states[0].plant.model.nodes["bed"][np.concatenate(nodes)]
+    depths_m = gauged_m - states[0].plant.read_nodes().bed_m[np.concatenate(nodes)]
     order = {id(reach): index for index, (_, reach) in enumerate(reaches)}
 
     def errors_m(manning_n: Floats) -> Floats:

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from plant.constants import GRAVITY, OUTSIDE
 from plant.layout import MAX_NODES, Pool
-from plant.records import GRAVITY, OUTSIDE
-from plant.sections import Floats
 from plant.structures.base import DRAIN, Link
 from plant.structures.float_gate import FloatGate
 from plant.structures.offtake import RESERVE, GravityOfftake, Offtake, Pump
@@ -60,7 +59,7 @@ def _unfed(simulation: Simulation, values: Mapping[str, float]) -> Finding | Non
 def _pond_levels(simulation: Simulation) -> dict[int, float]:
     """By pool, where its water comes to rest under downstream control when nothing is drawn."""
     plant, held = simulation.plant, simulation.held_levels
-    pool_of, ponds = plant.model.nodes["pool"], dict[int, float]()
+    pool_of, ponds = plant.read_nodes().pool, dict[int, float]()
     for placed in plant.layout.placements:
         name, level_m = placed.structure.id, None
         if isinstance(placed.structure, FloatGate):
@@ -132,7 +131,7 @@ def _float_gate(
             "Use a larger size or more gates, or bring more head to it.",
         )
     if node != OUTSIDE:
-        level_up_m = ponds.get(int(simulation.plant.model.nodes["pool"][node]), level_up_m)
+        level_up_m = ponds.get(int(simulation.plant.read_nodes().pool[node]), level_up_m)
     head_m = max(head_m, level_up_m - gate.axis_level_m)
     if size.max_head_m is not None and head_m > size.max_head_m:
         yield Finding(
@@ -146,9 +145,8 @@ def _float_gate(
 
 def _escape(escape: Link, simulation: Simulation) -> Iterator[Finding]:
     plant = simulation.plant
-    nodes, node = plant.model.nodes, plant.node(escape.id, "level_up")
-    sill_m = plant.state[plant.device_slot(escape.id, "sill")]
-    if sill_m >= (bank_m := nodes["bank"][node]):
+    sill_m = plant.read_device(escape.id).sill_m
+    if sill_m >= (bank_m := plant.bed_and_bank(plant.node(escape.id, "level_up"))[1]):
         yield Finding(
             escape.id,
             "escape_above_bank",
@@ -164,10 +162,8 @@ def _offtake(
     flow, demand = values[f"{offtake.id}.flow"], values[f"{offtake.id}.demand"]
     is_fixed = isinstance(offtake, GravityOfftake) and not offtake.tended
     if flow < (0.9 if is_fixed else 0.99) * demand:
-        plant = simulation.plant
-        sill_m, head_m = (
-            plant.state[plant.device_slot(offtake.id, f)] for f in ("sill", "design_head")
-        )
+        device = simulation.plant.read_device(offtake.id)
+        sill_m, head_m = device.sill_m, device.design_head_m
         if not is_fixed and not isinstance(offtake, Pump):
             share = demand / (RESERVE * offtake.design_flow_m3s)
             head_m *= max(share**2, (share / 2) ** (2 / 3))  # as an orifice, or as a weir
@@ -184,7 +180,7 @@ def _freeboard(pool: Pool, simulation: Simulation, pond_m: float | None) -> Iter
     plant, nodes = simulation.plant, list(pool.nodes)
     flowing = plant.levels_m[nodes]
     highest = flowing if pond_m is None else np.maximum(flowing, pond_m)
-    freeboard = plant.model.nodes["bank"][nodes] - highest
+    freeboard = plant.read_nodes().bank_m[nodes] - highest
     worst = int(freeboard.argmin())
     if freeboard[worst] < LEAST_FREEBOARD_M:
         station, ponded = plant.layout.stations[nodes[worst]], highest[worst] > flowing[worst]
@@ -212,21 +208,21 @@ def _wedge(pool: Pool, simulation: Simulation, pond_m: float) -> Iterator[Findin
     plant = simulation.plant
     if not isinstance(simulation.site.structure(pool.feeder), FloatGate):
         return
-    nodes, cells = plant.model.nodes, plant.model.cells
-    cells = cells[np.isin(cells["up"], pool.nodes)]
-
-    def mean(field: str) -> Floats:
-        return np.asarray((nodes[field][cells["up"]] + nodes[field][cells["down"]]) / 2)
-
-    flow = np.abs(cells["flow"])
-    celerity = np.sqrt(GRAVITY * mean("area") / mean("width"))
-    velocity = np.minimum(flow / mean("area"), 0.9 * celerity)
-    return_trip_s = cells["length"] * (1 / (celerity - velocity) + 1 / (celerity + velocity))
-    needed_m3, room_m3 = float(np.dot(flow / 2, return_trip_s)), 0.0
+    nodes, cells = plant.read_nodes(), plant.read_cells()
+    in_pool = np.isin(cells.up, pool.nodes)
+    area_m2, width_m = (
+        (values[cells.up] + values[cells.down])[in_pool] / 2
+        for values in (nodes.area_m2, nodes.top_width_m)
+    )
+    flow = np.abs(cells.flow_m3s[in_pool])
+    celerity = np.sqrt(GRAVITY * area_m2 / width_m)
+    velocity = np.minimum(flow / area_m2, 0.9 * celerity)
+    pace_s_m = 1 / (celerity - velocity) + 1 / (celerity + velocity)
+    needed_m3, room_m3 = float(np.dot(flow / 2, cells.length_m[in_pool] * pace_s_m)), 0.0
     for node in pool.nodes:
-        station, depth_m = plant.layout.stations[node], max(pond_m - nodes["bed"][node], 0)
+        station, depth_m = plant.layout.stations[node], max(pond_m - nodes.bed_m[node], 0)
         ponded_m2 = station.reach.geometry(station.chainage_m, np.array([depth_m])).area_m2[0]
-        room_m3 += nodes["length"][node] * (ponded_m2 - nodes["area"][node])
+        room_m3 += nodes.length_m[node] * (ponded_m2 - nodes.area_m2[node])
     if 0 < room_m3 < needed_m3:
         yield Finding(
             pool.id,

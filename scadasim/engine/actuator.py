@@ -12,6 +12,8 @@ _SHORTEST_TICK_S, _LONGEST_TICK_S, _TICKS_IN_A_LAG = 5, 60, 8
 class Actuator(Part):
     """A lag is followed in ticks of its own, since it may be shorter than the solver's step."""
 
+    stored_kind = "actuator"
+
     def __init__(self, loop_id: str, plant: Plant, values: Values) -> None:
         super().__init__(loop_id)
         self._own, self._command = values.places[f"{loop_id}.command"]

@@ -3,10 +3,13 @@
 Only what has changed since the plant was built is kept. So a new roughness or gate setting in the
 site file takes effect on resuming, and a field that a later release adds keeps its default.
 Where the nodes lay is kept too, so that the water can be carried over to another mesh.
+
+Every key is written out, here or in `plant.stored_state`, and none comes from a name in the code.
+An unknown key is an error. Only what belongs to a device that the site no longer has is dropped.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from operator import index
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -14,15 +17,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from controllers.pid import Pid
-from plant.records import Records
+from plant import stored_state
 from plant.remesh import CELL_STATE, Mesh, Water, pour
 from plant.sections import Floats
+from plant.stored_state import state_columns
 from scadasim.engine.columns import packed, unpacked
 from scadasim.engine.kept_mesh import kept_mesh, mesh_data, transitions
 from scadasim.engine.loop import LoopState
 from scadasim.engine.sensor import SensorState
 from scadasim.engine.simulation import Simulation, Snapshot
 from scadasim.errors import InputError
+from scadasim.files.stored_keys import StoredKeys, require_known_keys
 from scadasim.site.tags import Tag
 
 VERSION = 2
@@ -33,10 +38,18 @@ _DEVICE_STATE = (
     *("float_level", "float_leak", "blockage"),
 )
 _DEVICE_METERS = (*_METERS, "backward", "overflowed")
-_WHOLE_PLANT = {
-    "pools": ("spill", "freeboard"),
-    "totals": ("steps", "iterations", "subdivisions", "seeped", "outlets"),
-}
+_WHOLE_PLANT = (
+    *("pools.spill", "pools.freeboard", "totals.seeped", "totals.outlets"),
+    *("totals.steps", "totals.iterations", "totals.subdivisions"),
+)
+_KEYS = (
+    *("version", "time_s", "step_s", "mesh", "canal", "nodes", "start_storage_m3", "structures"),
+    *("plant", "tags", "loops", "parts", "programme"),
+)
+_PART_KINDS = ("actuator", "restraint", "storm")
+_LOOP_KEYS = ("random", "pid", "sensor", "next_sample_s", "manual_preset", "in_transit")
+_PID = StoredKeys("integral", "level", "output", "signals", "gains")
+_SENSOR = StoredKeys("error_m", "frozen_m")
 
 _meshes: WeakKeyDictionary[Simulation, dict[str, Any]] = WeakKeyDictionary()
 
@@ -44,7 +57,7 @@ _meshes: WeakKeyDictionary[Simulation, dict[str, Any]] = WeakKeyDictionary()
 def capture(simulation: Simulation) -> dict[str, Any]:
     now = simulation.snapshot()
     step_s, state = now.before_trial or (now.time_s, now.plant)
-    built = _records(simulation, simulation.built_state)
+    built = _built(simulation)
     tags = simulation.tags.values()
     return {
         "version": VERSION,
@@ -54,10 +67,9 @@ def capture(simulation: Simulation) -> dict[str, Any]:
         "start_storage_m3": simulation.balance().start_storage_m3,
         "structures": [structure.id for structure in simulation.site.structures],
         "plant": {
-            f"{name}.{field}": _packed(array[field], built[name][field])
-            for name, array in _records(simulation, state).items()
-            for field in array.dtype.names
-            if array[field].tobytes() != built[name][field].tobytes()
+            key: _packed(column, built[key])
+            for key, column in state_columns(simulation.plant, state).items()
+            if column.tobytes() != built[key].tobytes()
         },
         "tags": {
             tag.name: value
@@ -65,7 +77,7 @@ def capture(simulation: Simulation) -> dict[str, Any]:
             if (tag.slot is None or tag.writable) and value != _as_built(simulation, tag)
         },
         "loops": dict(zip(simulation.loops, map(_loop_data, now.loops), strict=True)),
-        "parts": dict(zip((part.name for part in simulation.parts), now.parts, strict=True)),
+        "parts": dict(zip((part.stored_name for part in simulation.parts), now.parts, strict=True)),
         "programme": now.programme.as_data(),
     }
 
@@ -80,6 +92,9 @@ def resume(simulation: Simulation, data: Mapping[str, Any]) -> bool:
     try:
         if data["version"] > VERSION:
             raise InputError(f"the checkpoint's version, {data['version']}, needs a newer scadasim")
+        require_known_keys(data, _KEYS)
+        require_known_keys(data["plant"], (*stored_state.KEYS, *stored_state.RETIRED_KEYS))
+        require_known_keys((name.partition(" ")[0] for name in data["parts"]), _PART_KINDS)
         loops = zip(simulation.loops, simulation.snapshot().loops, strict=True)
         states = tuple(_loop_state(state, data["loops"].get(name), data) for name, state in loops)
         programme = simulation.programme.with_data(data["programme"], simulation.site)
@@ -99,21 +114,14 @@ def resume(simulation: Simulation, data: Mapping[str, Any]) -> bool:
     return with_water is not None
 
 
-def _records(simulation: Simulation, state: Floats) -> dict[str, Records]:
-    """The plant's record arrays, laid over a copy of its state."""
-    plant, arrays = simulation.plant, {}
-    for name, array in plant.model._asdict().items():
-        start = array.ctypes.data - plant.state.ctypes.data
-        if array.dtype.names and 0 <= start < plant.state.nbytes:
-            arrays[name] = np.ndarray(array.shape, array.dtype, state, start)
-    return arrays
+def _built(simulation: Simulation) -> dict[str, Floats]:
+    return state_columns(simulation.plant, simulation.built_state)
 
 
 def _mesh_data(simulation: Simulation) -> dict[str, Any]:
     """Worked out once, since every command waits for a checkpoint."""
     if simulation not in _meshes:
-        built = _records(simulation, simulation.built_state)
-        _meshes[simulation] = mesh_data(simulation.plant, built["nodes"])
+        _meshes[simulation] = mesh_data(simulation.plant, _built(simulation))
     return _meshes[simulation]
 
 
@@ -145,7 +153,7 @@ def _keep_within_ranges(simulation: Simulation) -> None:
 def _with_water(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot | None:
     """None if the canal's shape has changed."""
     own = [data["tags"].get(tag.name, tag.initial) for tag in simulation.tags.values()]
-    parts = tuple(data["parts"].get(part.name, part.state) for part in simulation.parts)
+    parts = tuple(part.state | data["parts"].get(part.stored_name, {}) for part in simulation.parts)
     start = replace(simulation.snapshot(), own=np.array(own, float), parts=parts)
     # An earlier version lacks fields that the solver needs now, even if its mesh is the same.
     if data["version"] == VERSION and data["mesh"] == _mesh_data(simulation)["mesh"]:
@@ -158,19 +166,21 @@ def _with_water(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot | N
 
 
 def _put_back(simulation: Simulation, data: Mapping[str, Any]) -> None:
-    built = _records(simulation, simulation.built_state)
-    for name, array in _records(simulation, simulation.plant.state).items():
-        for field in array.dtype.names:
-            array[field] = _column(data, f"{name}.{field}", built[name][field])
+    built = _built(simulation)
+    for key, column in state_columns(simulation.plant, simulation.plant.state).items():
+        column[:] = _column(data, key, built[key])
     simulation.plant.start_storage_m3 = float(data["start_storage_m3"])
 
 
 def _carry_over(simulation: Simulation, data: Mapping[str, Any], mesh: Mesh) -> None:
     site, plant = simulation.site, simulation.plant
-    water, built = _water(data, mesh), _records(simulation, simulation.built_state)
-    for name, fields in _WHOLE_PLANT.items():
-        for field in fields:
-            getattr(plant.model, name)[field] = _column(data, f"{name}.{field}", built[name][field])
+    water, built, columns = (
+        _water(data, mesh),
+        _built(simulation),
+        state_columns(plant, plant.state),
+    )
+    for key in _WHOLE_PLANT:
+        columns[key][:] = _column(data, key, built[key])
 
     # The fingerprint has shown that the structures are the same, and in the same order.
     ids = [structure.id for structure in site.structures]
@@ -178,11 +188,11 @@ def _carry_over(simulation: Simulation, data: Mapping[str, Any], mesh: Mesh) -> 
     old_names: list[object] = [*ids, *mesh.transitions]
     float_gates = site.float_gates
     for field in (*_DEVICE_STATE, *_DEVICE_METERS, *_STOPS):
-        kept = _by_device(data, field, old_names)
+        kept, key = _by_device(data, field, old_names), f"devices.{field}"
         for place, known in enumerate(names):
             # The stops of any other structure are the limits that the site gives its loop.
             if field not in _STOPS or known in float_gates:
-                plant.model.devices[field][place] = kept.get(known, built["devices"][field][place])
+                columns[key][place] = kept.get(known, built[key][place])
     pour(plant, water, [place for place, known in enumerate(names) if known not in old_names])
 
 
@@ -222,20 +232,20 @@ def _at_rest(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot:
         if tag.slot is None or name in data["tags"]
     }
     rested = Simulation(simulation.site, settings).snapshot()
-    devices = _records(simulation, rested.plant)["devices"]
+    columns = state_columns(simulation.plant, rested.plant)
     for field in (*_METERS, *_STOPS):
         kept = _by_device(data, field, data["structures"])
         for place, name in enumerate(structure.id for structure in simulation.site.structures):
             if name in kept and (field in _METERS or settings.get(f"{name}.jammed")):
-                devices[field][place] = kept[name]
+                columns[f"devices.{field}"][place] = kept[name]
     return rested
 
 
 def _loop_data(state: LoopState) -> dict[str, Any]:
     return {
         "random": state.random.getstate(),
-        "pid": asdict(state.law) if type(state.law) is Pid else None,
-        "sensor": asdict(state.sensor),
+        "pid": _PID.dump(state.law) if type(state.law) is Pid else None,
+        "sensor": _SENSOR.dump(state.sensor),
         "next_sample_s": state.next_sample_s,
         "manual_preset": state.manual_preset,
         "in_transit": state.in_transit,
@@ -249,15 +259,16 @@ def _loop_state(
     law = Pid() if type(state.law) is Pid else state.law
     if kept is None:
         return replace(state, law=law, next_sample_s=data["step_s"] + 1)
+    require_known_keys(kept, _LOOP_KEYS)
     version, words, spare = kept["random"]
     state.random.setstate((version, tuple(words), spare))
     if type(law) is Pid and (pid := kept["pid"]):
         gains = pid["gains"] and tuple(pid["gains"])
-        law = Pid(**pid | {"signals": tuple(pid["signals"]), "gains": gains})
+        law = Pid(**_PID.load(pid | {"signals": tuple(pid["signals"]), "gains": gains}))
     return LoopState(
         state.random,
         law,
-        SensorState(**kept["sensor"]),
+        SensorState(**_SENSOR.load(kept["sensor"])),
         kept["next_sample_s"],
         kept["manual_preset"],
         [(time_s, level_m) for time_s, level_m in kept["in_transit"]],

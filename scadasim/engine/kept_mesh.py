@@ -9,19 +9,19 @@ import numpy as np
 from plant.layout import Layout
 from plant.network import Network
 from plant.plant import Plant
-from plant.records import Records
 from plant.remesh import Mesh
+from plant.sections import Floats
 from scadasim.engine import mesh_0_1_0
 from scadasim.engine.columns import packed, unpacked
 from scadasim.engine.fingerprints import canal_fingerprint, mesh_fingerprint
 
 
-def mesh_data(plant: Plant, built_nodes: Records) -> dict[str, Any]:
-    """`ends` are the nodes at which no cell begins."""
-    site, layout = plant.network, plant.layout
-    bed_m, silt_m = built_nodes["bed"], built_nodes["silt"]
+def mesh_data(plant: Plant, built: Mapping[str, Floats]) -> dict[str, Any]:
+    """Describe the mesh, from the plant's columns as built. No cell begins at one of `ends`."""
+    site, layout, nodes = plant.network, plant.layout, plant.read_nodes()
+    bed_m, silt_m = built["nodes.bed"], built["nodes.silt"]
     return {
-        "mesh": mesh_fingerprint(site, bed_m, built_nodes["length"], built_nodes["mean_width"]),
+        "mesh": mesh_fingerprint(site, bed_m, nodes.length_m, nodes.design_width_m),
         "canal": canal_fingerprint(site),
         "nodes": {
             "canals": [[canal, len(nodes)] for canal, nodes in layout.canal_nodes.items()],

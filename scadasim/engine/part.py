@@ -1,6 +1,6 @@
 """Something beside the canals and the loops that a simulation carries along."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 NEVER = 2**62
 
@@ -11,14 +11,17 @@ class Part:
     All that it remembers lies in tags or in `state`, which must be fit for JSON.
     """
 
+    # The first word of its key in a checkpoint. A released one must never change.
+    stored_kind: ClassVar[str]
+
     def __init__(self, *devices: str) -> None:
         self.devices = devices
         self.state: dict[str, Any] = {}
 
     @property
-    def name(self) -> str:
+    def stored_name(self) -> str:
         """What a checkpoint keeps its state under."""
-        return f"{type(self).__name__.lower()} {' '.join(self.devices[:1])}"
+        return f"{self.stored_kind} {' '.join(self.devices[:1])}"
 
     def prepare(self) -> None:
         """The tags have their starting values, and the steady state is about to be found."""

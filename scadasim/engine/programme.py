@@ -9,12 +9,18 @@ from typing import Any
 from scadasim.engine.changeovers import Override, changeovers
 from scadasim.engine.part import NEVER
 from scadasim.errors import InputError
+from scadasim.files.stored_keys import StoredKeys, require_known_keys
 from scadasim.formats.scenario import Event, Scenario
 from scadasim.formats.schedule import Period, Schedule
 from scadasim.formats.series import Series
 from scadasim.site.site import Site
 
 VERSION = 1
+_KEYS = (
+    *("version", "dropped_series", "epoch", "schedule", "stagger_s", "overrides"),
+    *("previous", "previous_epoch"),
+)
+_OVERRIDE = StoredKeys("flow_m3s", "until_s")
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,9 @@ class Programme:
             "epoch": self.epoch and self.epoch.isoformat(),
             "schedule": self.schedule and _schedule_data(self.schedule),
             "stagger_s": self.stagger_s,
-            "overrides": {id_: override._asdict() for id_, override in self.overrides.items()},
+            "overrides": {
+                id_: _OVERRIDE.dump(override) for id_, override in self.overrides.items()
+            },
             "previous": self.previous and _schedule_data(self.previous),
             "previous_epoch": self.previous_epoch and self.previous_epoch.isoformat(),
         }
@@ -95,13 +103,16 @@ class Programme:
             raise InputError(
                 f"the kept schedule's version, {data['version']}, needs a newer scadasim"
             )
+        require_known_keys(data, _KEYS)
         most = {id_: offtake.setting.highest for id_, offtake in site.offtakes.items()}
         return self.changed(
             site,
             series=tuple(s for s in self.series if s.tag not in data["dropped_series"]),
             dropped_series=frozenset(data["dropped_series"]),
-            **{k: data[k] and datetime.fromisoformat(data[k]) for k in ("epoch", "previous_epoch")},
-            **{k: data[k] and _kept_schedule(data[k], most) for k in ("schedule", "previous")},
+            epoch=_stored_date(data["epoch"]),
+            previous_epoch=_stored_date(data["previous_epoch"]),
+            schedule=data["schedule"] and _kept_schedule(data["schedule"], most),
+            previous=data["previous"] and _kept_schedule(data["previous"], most),
             stagger_s=data["stagger_s"],
             overrides={
                 id_: Override(min(kept["flow_m3s"], most[id_]), kept["until_s"])
@@ -154,6 +165,10 @@ class Programme:
 
 def _count_until(events: tuple[Event, ...], time_s: int) -> int:
     return bisect_right(events, time_s, key=lambda event: event.time_s)
+
+
+def _stored_date(text: str | None) -> datetime | None:
+    return datetime.fromisoformat(text) if text else None
 
 
 def _schedule_data(schedule: Schedule) -> dict[str, Any]:

@@ -1,13 +1,15 @@
 """What keeps a float gate from following its float: a jam, or a chain."""
 
+from plant.constants import OUT_OF_REACH_M
 from plant.plant import Plant
-from plant.records import OUT_OF_REACH_M
 from scadasim.engine.part import Part
 from scadasim.engine.values import Values
 
 
 class Restraint(Part):
     """A jam overrules a chain, since a leaf that cannot move cannot be hauled either."""
+
+    stored_kind = "restraint"
 
     def __init__(self, gate: str, plant: Plant, values: Values) -> None:
         super().__init__(gate)

@@ -19,6 +19,8 @@ def storm_parts(site: Site, plant: Plant, values: Values) -> list[Part]:
 class Storm(Part):
     """Once a minute: rain to runoff, runoff to the inlets, and the rest down the drains."""
 
+    stored_kind = "storm"
+
     def __init__(self, site: Site, plant: Plant, values: Values) -> None:
         super().__init__(*(catchment.id for catchment in site.catchments))
         self._catchments, self._drains = site.catchments, upstream_first(site.drains)

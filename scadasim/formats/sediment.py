@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from plant.records import OUTSIDE
+from plant.constants import OUTSIDE
 from plant.silt.spec import GrainSize, Transport
 from plant.spec import Id, Spec, SpecError, Text
 from plant.structures.base import Outlet

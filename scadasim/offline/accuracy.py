@@ -7,8 +7,6 @@ import numpy as np
 
 from plant.resolution import longest_cell_m
 from plant.sections import Floats
-from plant.solver.cells import DEEP_M
-from plant.solver.weights import MAX_FROUDE
 from plant.structures.flume import Flume, Parshall
 from plant.structures.rating import RatedGate, Rating
 from scadasim.engine.simulation import Simulation
@@ -17,7 +15,7 @@ from scadasim.engine.simulation import Simulation
 _LEEWAY = 2.0
 # A weight adds a lag of (theta - 0.5) steps. This much of a pool's finest step is harmless.
 _HARMLESS_LAG, _RINGING_THETA = 0.1, 0.55
-_SUPERCRITICAL_FROUDE = 1.1
+_LEAST_HEAD_M = 0.1
 
 History = Callable[[str], Floats]
 
@@ -51,7 +49,7 @@ def _warning(place: str, kind: str, problem: str, remedy: str) -> Finding:
 
 def _coarse_cells(simulation: Simulation) -> Iterator[Finding]:
     plant = simulation.plant
-    pools, needs, pool_of = plant.layout.pools, plant.resolution, plant.model.nodes["pool"]
+    pools, needs, pool_of = plant.layout.pools, plant.resolution, plant.read_nodes().pool
     excess, at, length_m = max(
         (span.length_m / longest_cell_m(span, needs[pool_of[span.up]]), span.up, span.length_m)
         for span in plant.layout.spans
@@ -124,10 +122,8 @@ def _quick_sampling(simulation: Simulation, past: History) -> Iterator[Finding]:
 
 
 def _supercritical(simulation: Simulation) -> Iterator[Finding]:
-    layout, model = simulation.plant.layout, simulation.plant.model
-    nodes = model.nodes[model.cells["up"]]
-    is_fast = model.cells["damping"] < (MAX_FROUDE / _SUPERCRITICAL_FROUDE) ** 4
-    fast = model.cells["up"][is_fast & (nodes["depth"] > DEEP_M)]
+    layout, cells = simulation.plant.layout, simulation.plant.read_cells()
+    fast = cells.up[cells.is_supercritical]
     for canal, own in layout.canal_nodes.items():
         if at_m := [layout.stations[node].chainage_m for node in fast if node in own]:
             yield _warning(
@@ -144,16 +140,15 @@ def _beyond_ratings(simulation: Simulation, past: History) -> Iterator[Finding]:
     for link in simulation.site.structures:
         if not isinstance(link, Rating | RatedGate | Flume | Parshall):
             continue
-        sill_m, limit = (
-            plant.state[plant.device_slot(link.id, f)] for f in ("sill", "modular_limit")
-        )
+        device = plant.read_device(link.id)
+        sill_m, limit = device.sill_m, device.modular_limit
         up, down = (
             next((past(t) for q in names if (t := f"{link.id}.{q}") in simulation.tags), -np.inf)
             - np.array([sill_m])
             for names in (("level_up", "reservoir_level"), ("level_down", "tailwater_level"))
         )
         if isinstance(link, Flume | Parshall):
-            if (drowned := float((down / np.maximum(up, DEEP_M)).max())) > limit:
+            if (drowned := float((down / np.maximum(up, _LEAST_HEAD_M)).max())) > limit:
                 yield _warning(
                     link.id,
                     "drowned_flume",
@@ -164,9 +159,7 @@ def _beyond_ratings(simulation: Simulation, past: History) -> Iterator[Finding]:
             continue
         head = np.maximum(up, down)
         head = np.minimum(head, np.abs(up - down)) if link.drops_m else head
-        device = plant.model.devices[simulation.site.structures.index(link)]
-        last_m = plant.model.tables[device["table"] + (device["rows"] - 1) * device["columns"]]
-        if (beyond_m := float(head.max()) - last_m) > 1e-3:
+        if (beyond_m := float(head.max()) - device.rated_head_m) > 1e-3:
             yield _warning(
                 link.id,
                 "beyond_rating",

@@ -51,7 +51,7 @@ def summarise(simulation: Simulation, recording: Recording) -> dict[str, Any]:
         name: {"delivered_m3": delivered, "shortfall_m3": short}
         for name, (delivered, short) in deliveries
     }
-    balance, totals = simulation.balance(), simulation.plant.model.totals[0]
+    balance = simulation.balance()
     return {
         "version": VERSION,
         "scenario": scenario.name,
@@ -68,7 +68,7 @@ def summarise(simulation: Simulation, recording: Recording) -> dict[str, Any]:
         "warnings": [asdict(warning) for warning in accuracy_warnings(simulation, column)],
         "solver": {
             "nodes": len(simulation.plant.layout.stations),
-            **{name: int(totals[name]) for name in ("steps", "iterations", "subdivisions")},
+            **simulation.plant.read_counts()._asdict(),
         },
     }
 

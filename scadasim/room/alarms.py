@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 from scadasim.engine.journal import Entry
 from scadasim.errors import InputError, shorten, suggest
+from scadasim.files.stored_keys import StoredKeys
 from scadasim.files.units import MINUTE_S
 from scadasim.room.alarm_rule import Limits, Priority, Rule, Values
 
@@ -36,7 +37,7 @@ class Alarm:
         return self.active or not self.acknowledged or self.shelved_until_s is not None
 
 
-_KEPT = (
+_STATE = StoredKeys(
     "active",
     "acknowledged",
     "raised_s",
@@ -44,6 +45,7 @@ _KEPT = (
     "shelved_until_s",
     "explains_until_s",
 )
+_LIMITS = StoredKeys("priority", "limit", "deadband", "delay_s")
 
 
 class Alarms:
@@ -166,8 +168,12 @@ class Alarms:
     def as_data(self) -> dict[str, Any]:
         """Limits are kept only where someone changed them, so the rest follow the site."""
         return {
-            alarm_id: {key: getattr(alarm, key) for key in _KEPT}
-            | {"limits": dict(vars(alarm.limits).items() - vars(alarm.rule.limits).items())}
+            alarm_id: _STATE.dump(alarm)
+            | {
+                "limits": dict(
+                    _LIMITS.dump(alarm.limits).items() - _LIMITS.dump(alarm.rule.limits).items()
+                )
+            }
             for alarm_id, alarm in self.all.items()
             if alarm != Alarm(alarm.rule, alarm.rule.limits, alarm.value)
         }
@@ -175,5 +181,5 @@ class Alarms:
     def restore(self, data: Mapping[str, Any]) -> None:
         for alarm_id, alarm in self.all.items():
             kept = dict(data.get(alarm_id, {}))
-            limits = replace(alarm.rule.limits, **kept.pop("limits", {}))
-            self.all[alarm_id] = Alarm(alarm.rule, limits, **kept)
+            limits = replace(alarm.rule.limits, **_LIMITS.load(kept.pop("limits", {})))
+            self.all[alarm_id] = Alarm(alarm.rule, limits, **_STATE.load(kept))

@@ -3,17 +3,18 @@
 import sqlite3
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import asdict
 from datetime import datetime
 from typing import Any, Literal
 
 from scadasim.engine.journal import Entry
+from scadasim.files.stored_keys import StoredKeys
 from scadasim.room.runs import wall_time
 
 MAX_ENTRIES = 1_000_000
 MAX_WAITING = 10_000
 
 Kind = Literal["all", "alarms", "changes"]
+_COLUMNS = StoredKeys("time_s", "source", "message", "tag", "old", "new", "user", "alarm")
 _CONDITIONS = {"all": "1", "alarms": "alarm IS NOT NULL", "changes": "alarm IS NULL"}
 
 
@@ -29,7 +30,7 @@ class Journal:
         """The simulated `date` is kept, since a later schedule may move the calendar."""
         self.last_id += 1
         stamps = {"id": self.last_id, "wall_time": wall_time(), "run": self._run}
-        self.waiting.append(stamps | asdict(entry) | {"date": date and date.isoformat()})
+        self.waiting.append(stamps | _COLUMNS.dump(entry) | {"date": date and date.isoformat()})
 
     def restore(self, entries: Sequence[dict[str, Any]]) -> None:
         """Fill an empty journal with what `newest` gave of another."""

@@ -30,10 +30,10 @@ def open_desk(
             desk, how = Desk(View(plant), database), "Started"
         else:
             desk, how = _reopen(database, simulation, make_plant, clock, *last)
-    except (KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"the checkpoint is damaged ({error!r}); --fresh starts anew") from None
     except InputError as error:
         raise InputError(f"{error}; --fresh starts anew") from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"the checkpoint is damaged ({error!r}); --fresh starts anew") from None
     simulation.note("system", f"{how} {scenario.name} on {scenario.site.name}")
     desk.save()
     return desk, how

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from plant.records import OUTSIDE
+from plant.constants import OUTSIDE
 from plant.structures.base import Kind, Structure
 from plant.structures.float_gate import FloatGate
 from plant.structures.leaf_gate import Amil
@@ -64,8 +64,8 @@ def water_alarms(simulation: Simulation, tags: TagSet) -> Iterator[Rule]:
 
 
 def _banks(simulation: Simulation, pool: WatchedPool) -> Iterator[Rule]:
-    name, nodes = pool.name, simulation.plant.model.nodes[list(pool.nodes)]
-    designed_m = float((nodes["bank"] - nodes["bed"] - nodes["design_depth"]).min())
+    name, nodes = pool.name, simulation.plant.read_nodes()
+    designed_m = float((nodes.bank_m - nodes.bed_m - nodes.design_depth_m)[list(pool.nodes)].min())
     yield Rule(
         f"{pool.id}.spill",
         f"{name}: water over the banks",
@@ -109,7 +109,7 @@ def _level(tag: str) -> Callable[[Values], float]:
 def _unheld_level(
     simulation: Simulation, pool: WatchedPool, tag: str, starved_by: tuple[str, ...]
 ) -> Rule:
-    design_depth_m = float(simulation.plant.model.nodes["design_depth"][pool.node])
+    design_depth_m = float(simulation.plant.read_nodes().design_depth_m[pool.node])
     return _low(
         pool.id,
         f"{pool.name}: level low",
@@ -171,7 +171,7 @@ def _float_levels(
 ) -> Iterator[Rule]:
     plant, axis_m, tag = simulation.plant, gate.axis_level_m, f"{gate.id}.level_down"
     bed_m, bank_m = plant.bed_and_bank(plant.node(gate.id, "level_down"))
-    open_m = axis_m - float(plant.state[plant.device_slot(gate.id, "decrement")])
+    open_m = axis_m - plant.read_device(gate.id).decrement_m
     yield _high(
         gate.id,
         f"{gate.title}: level high below it",
@@ -194,7 +194,7 @@ def _float_levels(
 
 def _wide_open(simulation: Simulation, gate: Structure, explained_by: tuple[str, ...]) -> Rule:
     plant, opening = simulation.plant, f"{gate.id}.opening"
-    widest_m = float(plant.state[plant.device_slot(gate.id, "height")])
+    widest_m = plant.read_device(gate.id).max_opening_m
     return Rule(
         f"{gate.id}.limit",
         f"{gate.title}: float gate wide open",

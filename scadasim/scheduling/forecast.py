@@ -106,7 +106,7 @@ def _loop(id_: str, values: Floats, every: int) -> LoopForecast:
 
 
 def _spills(simulation: Simulation) -> Floats:
-    spilled = simulation.plant.model.nodes["spilled"]
+    spilled = simulation.plant.read_nodes().spilled_m3
     return np.array([spilled[list(pool.nodes)].sum() for pool in simulation.plant.layout.pools])
 
 

@@ -100,8 +100,8 @@ def simulate(scenario: Scenario, progress: Callable[[float], object] | None = No
             if progress:
                 progress(end_s / duration_s)
 
-    nodes, layout = plant.model.nodes, plant.layout
-    deposits = as_deposits(layout, nodes["silt"], plant.bed_roughness)
+    nodes, layout = plant.read_nodes(), plant.layout
+    deposits = as_deposits(layout, nodes.silt_m, plant.bed_roughness)
     return Season(
         scenario,
         np.array(log.days),
@@ -112,7 +112,7 @@ def simulate(scenario: Scenario, progress: Callable[[float], object] | None = No
         simulation.balance().error,
         [
             (layout.pools[pool].id, station.canal.id, station.chainage_m)
-            for pool, station in zip(nodes["pool"], layout.stations, strict=True)
+            for pool, station in zip(nodes.pool, layout.stations, strict=True)
         ],
         long_sections(plant),
         plant.levels_m,
@@ -150,7 +150,7 @@ class _Log:
 
     def keep(self) -> None:
         simulation, plant = self._simulation, self._simulation.plant
-        time_s, nodes = simulation.time_s, plant.model.nodes
+        time_s, nodes = simulation.time_s, plant.read_nodes()
         self.days.append(time_s / DAY_S)
         for name, pair in zip(simulation.site.offtakes, plant.deliveries_m3.tolist(), strict=True):
             self.daily[f"{name}.delivered_m3"].append(pair[0])
@@ -158,18 +158,15 @@ class _Log:
         for name in simulation.site.float_gates:
             self.daily[f"{name}.opening"].append(simulation[f"{name}.opening"])
         for name, before_m3 in self._passed_m3.items():
-            flow, forward, backward = (
-                float(plant.state[plant.device_slot(name, field)])
-                for field in ("flow", "forward", "backward")
-            )
-            self._passed_m3[name] = forward - backward
+            device = plant.read_device(name)
+            flow, self._passed_m3[name] = device.flow_m3s, device.passed_m3
             if time_s:  # the day's mean, which a swing of the loop does not throw
-                flow = (forward - backward - before_m3) / (time_s - self.days[-2] * DAY_S)
+                flow = (device.passed_m3 - before_m3) / (time_s - self.days[-2] * DAY_S)
             self.daily[f"{name}.flow"].append(flow)
         volumes_m3 = self._silt.volumes_m3
         for quantity, sign in (("silt_m3", 1), ("scour_m3", -1)):
-            by_pool = np.bincount(nodes["pool"], np.maximum(sign * volumes_m3, 0)).tolist()
+            by_pool = np.bincount(nodes.pool, np.maximum(sign * volumes_m3, 0)).tolist()
             for pool, volume_m3 in zip(plant.layout.pools, by_pool, strict=True):
                 self.daily[f"{pool.id}.{quantity}"].append(volume_m3)
         if time_s % self._profile_every_s == 0 or time_s == simulation.scenario.duration_s:
-            self.profiles[time_s / DAY_S] = nodes["silt"].copy()
+            self.profiles[time_s / DAY_S] = nodes.silt_m.copy()

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self
 import tomli_w
 from pydantic import Field, model_validator
 
+from plant.constants import OUTSIDE
 from plant.network import Network
 from plant.plant import Hold, Plant
-from plant.records import OUTSIDE
 from plant.spec import KeyPath, SpecError, Text
 from scadasim.errors import InputError
 from scadasim.files.checking import validate

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from plant.constants import OUTSIDE
 from plant.plant import Plant
-from plant.records import OUTSIDE
 from plant.structures.base import Link, Setting, Structure
 from plant.structures.float_gate import FloatGate
 from scadasim.site.fault_tags import float_gate_faults, loop_faults

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from plant.plant import SolverError
 from scadasim.errors import InputError, require_known
+from scadasim.files.stored_keys import StoredKeys
 from scadasim.files.units import MINUTE_S
 from scadasim.live.tags import PAUSED, SPEED
 from scadasim.room.desk import Desk
@@ -25,6 +26,7 @@ FROZEN, BUSY = "the instructor has frozen the canal", "the canal is being run ah
 MAX_SNAPSHOTS = 20
 _WAYPOINTS = 40
 _TURN_WALL_S = 0.01
+_ACTION = StoredKeys("time_s", "kind", "values", "task", "device", "value")
 
 
 async def in_turns(work: Generator[None, None, T] | Iterator[None]) -> T:
@@ -49,11 +51,11 @@ class Bookmark:
     @cached_property
     def as_json(self) -> str:
         """Made once, since every command saves all of a canal's snapshots."""
-        return json.dumps({"time_s": self.time_s, "actions": [*map(vars, self.actions)]})
+        return json.dumps({"time_s": self.time_s, "actions": [*map(_ACTION.dump, self.actions)]})
 
     @classmethod
     def of(cls, data: Mapping[str, Any]) -> "Bookmark":
-        return cls(data["time_s"], [Action(**action) for action in data["actions"]])
+        return cls(data["time_s"], [Action(**_ACTION.load(action)) for action in data["actions"]])
 
 
 class _Waypoint(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from plant.records import OUTSIDE
+from plant.constants import OUTSIDE
 from plant.sections import Floats
 from plant.structures.base import Kind
 from scadasim.engine.simulation import Simulation
@@ -67,7 +67,8 @@ class Instruments:
         self._base_m = plant.levels_m
         self._nodes = list(self.levels.values())
         self._weights = self._spread()
-        self._bed_m, self._bank_m = plant.model.nodes["bed"], plant.model.nodes["bank"]
+        nodes = plant.read_nodes()
+        self._bed_m, self._bank_m = nodes.bed_m, nodes.bank_m
         self._pools = {f"{pool.id}.freeboard": np.array(pool.nodes) for pool in plant.layout.pools}
         self._blinds = {
             f"{pool.id}.freeboard": tag

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from plant.plant import SolverError
 from scadasim.errors import InputError
+from scadasim.files.stored_keys import StoredKeys
 from scadasim.live.tags import SPEED
 from scadasim.room.desk import Desk
 from scadasim.room.runs import wall_time
@@ -26,6 +27,7 @@ MAX_SEED = 999_999
 KEPT_ENTRIES = 1000
 _ROUND_WALL_S = 0.25
 _ROUNDS_TO_A_SAVE = 8
+_TICKET = StoredKeys("id", "trainee", "account", "self_paced", "is_frozen", "hints", "rewinds")
 
 _log = logging.getLogger(__name__)
 
@@ -117,7 +119,7 @@ class School:
         if attempt.result is not None or attempt.is_busy:
             return
         data = {
-            "ticket": asdict(attempt.ticket),
+            "ticket": _TICKET.dump(attempt.ticket),
             "drill": attempt.case.drill.name,
             "text": attempt.case.drill.text,
             "seed": attempt.case.seed,
@@ -138,7 +140,7 @@ class School:
         """One whose site or scenario is out of order is kept, for when that has been mended."""
         try:
             data = json.loads(text)
-            ticket = Ticket(**data["ticket"])
+            ticket = Ticket(**_TICKET.load(data["ticket"]))
             self._stranded[ticket.trainee] = attempt_id
             drill = self.catalogue.as_it_was(data["drill"], data["text"])
             attempt = _attempt(ticket, drill.case(data["seed"]))

@@ -15,7 +15,7 @@ from controllers.identification import (
     relay_rules,
 )
 from controllers.margins import Margins
-from plant.records import OUTSIDE
+from plant.constants import OUTSIDE
 from plant.sections import Floats
 from plant.structures.base import Kind
 from scadasim.engine.simulation import Simulation
@@ -46,15 +46,13 @@ def step_test(scenario: Scenario, loop_id: str, share: float, duration_s: int) -
     simulation, size = _prepare(scenario, loop_id, share)
     loop, rows = simulation.loops[loop_id], []
     settings, others = loop.inputs(), _other_ways(simulation, loop_id)
-    nodes = simulation.plant.model.nodes
-    in_pool = (
-        nodes["pool"]
-        == nodes["pool"][simulation.site.level_node(f"{loop_id}.level", simulation.plant)]
-    )
+    plant = simulation.plant
+    pool_of = plant.read_nodes().pool
+    in_pool = pool_of == pool_of[simulation.site.level_node(f"{loop_id}.level", plant)]
     for time_s in range(0, _LEAD_S + duration_s + 1, _RECORD_S):
         simulation.advance_to(time_s)
-        lost_m3s = sum(nodes[loss][in_pool].sum() for loss in ("seepage", "outlets", "spill"))
-        other_m3s = float(others @ simulation.plant.model.devices["flow"] - lost_m3s)
+        lost_m3s = plant.read_nodes().loss_m3s[in_pool].sum()
+        other_m3s = float(others @ plant.device_flows_m3s - lost_m3s)
         rows.append((time_s, loop.measure(), simulation[f"{loop_id}.flow"], other_m3s))
         if time_s == _LEAD_S:
             simulation.set({loop.manual_tag: settings.command + size})
@@ -72,7 +70,7 @@ def step_test(scenario: Scenario, loop_id: str, share: float, duration_s: int) -
 def _other_ways(simulation: Simulation, loop_id: str) -> Floats:
     """For each other device, 1 if it fills the measured pool and -1 if it drains it."""
     plant = simulation.plant
-    pool_of = plant.model.nodes["pool"]
+    pool_of = plant.read_nodes().pool
     pool = pool_of[simulation.site.level_node(f"{loop_id}.level", plant)]
     signs = {
         index: float(p.down != OUTSIDE and pool_of[p.down] == pool)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from plant.records import GRAVITY
+from plant.constants import GRAVITY
 from scadasim.validation import rig
 from scadasim.validation.comparison import Comparison, Group, published
 from scadasim.validation.rig import level_m, trapezoid
@@ -75,7 +75,7 @@ def _gaugings(table: dict[str, Any]) -> Comparison:
         tail = {"id": "tail", "type": "junction", "chainage_m": 1, "tailwater_level_m": depth_m}
         structures = [gate | {"discharge_coefficient": coefficient}, tail]
         plant = rig.settled([rig.reach(0, trapezoid(width_m))], structures)
-        errors.append(plant.model.devices["flow"][0] / flow - 1)
+        errors.append(plant.read_device("it").flow_m3s / flow - 1)
     what = f"Orifice law: rms error of {len(errors)} field gaugings"
     rms_percent = 100 * float(np.sqrt(np.mean(np.square(errors))))
     return Comparison(what, rms_percent, table["rms_percent"], 0.5, "%", 1)
@@ -225,5 +225,5 @@ def _channels(tables: dict[str, Any]) -> Iterator[Comparison]:
     canal = rig.reach(0, section, depth_m=5) | {"bed_slope": table["slope"], "manning_n": channel}
     tail = {"id": "tail", "type": "normal_depth", "chainage_m": 1}
     plant = rig.settled([canal], [rig.inflow(table["flow_m3s"]), tail])
-    depth_m = float(plant.model.nodes["depth"][0])
+    depth_m = float(plant.read_nodes().depth_m[0])
     yield Comparison("Channel with a berm: normal depth", depth_m, 5, 0.01, "m", 3)

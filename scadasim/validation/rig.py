@@ -63,4 +63,4 @@ def level_m(
         reaches.append(reach(1, below or section, depth_m=depth_m))
         tail = {"id": "tail", "type": "junction", "tailwater_level_m": tailwater_m}
         structures.append(tail | {"chainage_m": 2})
-    return float(settled(reaches, structures).model.devices["level_up"][0])
+    return settled(reaches, structures).read_device(tested["id"]).level_up_m

@@ -147,8 +147,8 @@ def corning_storage() -> Group:
     plant, volumes = simulation.plant, []
     for change_m in (0, rise_m):
         plant.settle({gate: level + change_m for gate, level in simulation.held_levels.items()})
-        nodes = plant.model.nodes
-        volumes.append(np.bincount(nodes["pool"], nodes["area"] * nodes["length"]))
+        nodes = plant.read_nodes()
+        volumes.append(np.bincount(nodes.pool, nodes.area_m2 * nodes.length_m))
     areas = ((volumes[1] - volumes[0]) / rise_m).tolist()
     return Group(
         "Corning canal: storage areas",

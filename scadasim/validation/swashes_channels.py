@@ -142,4 +142,4 @@ def _error_m(channel: _Channel, cells: int) -> float:
     plant = Plant(Network.model_validate({"canals": canals, "structures": structures}))
     plant.settle()
     nodes_m = [station.chainage_m for station in plant.layout.stations]
-    return float(np.abs(np.interp(at_m, nodes_m, plant.model.nodes["depth"]) - depth_m).max())
+    return float(np.abs(np.interp(at_m, nodes_m, plant.read_nodes().depth_m) - depth_m).max())

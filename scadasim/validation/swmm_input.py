@@ -11,13 +11,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from plant.constants import GRAVITY, OUTSIDE
 from plant.layout import Placement
 from plant.plant import Plant
-from plant.records import GRAVITY, OUTSIDE
 from plant.sections import Floats, Parabola, Trapezoid
 from plant.structures.base import Link, Source
 from plant.structures.conduit import Siphon
-from plant.structures.float_gate import FloatGate, float_gate_opening
+from plant.structures.float_gate import FloatGate
 from plant.structures.leaf_gate import Sluice
 from plant.structures.offtake import Offtake
 from scadasim.charts.long_sections import long_sections
@@ -109,14 +109,15 @@ def _add_pool(
     ]
     at_m = np.concatenate([known_m[:1], *spaced])
     count = len(at_m) - 1
-    bed, depth = (np.interp(at_m, known_m, plant.model.nodes[f][nodes]) for f in ("bed", "depth"))
+    values, cells = plant.read_nodes(), plant.read_cells()
+    bed, depth = (np.interp(at_m, known_m, v[nodes]) for v in (values.bed_m, values.depth_m))
     names = [f"n{len(model.inverts) + index}" for index in range(count + 1)]
     sumps = [0.0] * count + [_SUMP_M * has_siphon]
     for name, bed_m, depth_m in zip(names, bed - sumps, depth + sumps, strict=True):
         model.inverts[name] = bed_m
         model.add("JUNCTIONS", name, bed_m, _HEIGHT_M, depth_m, 0, 0)
 
-    flows = dict(zip(plant.model.cells["up"], plant.model.cells["flow"], strict=True))
+    flows = dict(zip(cells.up, cells.flow_m3s, strict=True))
     for index in range(count):
         node = nodes[int(np.searchsorted(known_m, at_m[index : index + 2].mean(), "right")) - 1]
         reach, name = plant.layout.stations[node + 1].reach, f"c{names[index]}"
@@ -145,13 +146,13 @@ def _add_gate(
     below: str,
 ) -> None:
     structure, plant = gate.structure, simulation.plant
-    device = plant.model.devices.view(np.recarray)[plant.layout.placements.index(gate)]
+    device = plant.read_device(structure.id)
     beds = model.inverts
     if above is None:
         assert isinstance(structure, Link)
         above = f"above_{structure.id}"
-        beds[above] = device.sill
-        model.add("OUTFALLS", above, device.sill, "FIXED", structure.reservoir_level_m)
+        beds[above] = device.sill_m
+        model.add("OUTFALLS", above, device.sill_m, "FIXED", structure.reservoir_level_m)
     elif siphon is None:
         model.gauges[f"{structure.id}.level_up"] = above
     else:
@@ -159,18 +160,18 @@ def _add_gate(
     model.gauges[f"{structure.id}.level_down"] = below
 
     if isinstance(structure, Sluice):
-        offset_m = max(device.sill - beds[above], 0)
+        offset_m = max(device.sill_m - beds[above], 0)
         coefficient = structure.discharge_coefficient or structure.contraction
         model.add("ORIFICES", structure.id, above, below, "SIDE", offset_m, coefficient)
-        model.add("XSECTIONS", structure.id, "RECT_CLOSED", device.height, device.width, 0, 0)
+        model.add(
+            "XSECTIONS", structure.id, "RECT_CLOSED", device.max_opening_m, device.width_m, 0, 0
+        )
         return
 
     # The float becomes a control curve from the depth below to the share of full capacity.
     assert isinstance(structure, FloatGate)
-    levels = np.linspace(device.axis - device.decrement, device.axis, 21)
-    shares = [
-        max(float_gate_opening(device, level) / device.height, device.leak) for level in levels
-    ]
+    levels = np.linspace(device.axis_m - device.decrement_m, device.axis_m, 21)
+    shares = [plant.float_gate_share(structure.id, level) for level in levels]
     capacity = structure.flow_per_root_head * np.array(shares)
     if siphon is not None and isinstance(siphon.structure, Siphon):
         loss = siphon.structure.head_loss_m / siphon.structure.design_flow_m3s**2

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from plant.constants import GRAVITY
 from plant.network import Network
 from plant.plant import Plant
-from plant.records import GRAVITY
 from scadasim.validation.comparison import Comparison, Group
 
 _LENGTH_M, _BED_M, _WIDTH_M, _SIDE = 10_000.0, 100.0, 8.0, 1.5
@@ -75,7 +75,7 @@ def _backwater(name: str, tail_depth_m: float) -> Comparison:
 
     at_m = [station.chainage_m for station in reversed(plant.layout.stations)]
     exact = solve_ivp(gradient, (_LENGTH_M, 0), [tail_depth_m], t_eval=at_m, rtol=1e-10, atol=1e-10)
-    error_m = np.abs(plant.model.nodes["depth"][::-1] - exact.y[0]).max()
+    error_m = np.abs(plant.read_nodes().depth_m[::-1] - exact.y[0]).max()
     return Comparison(f"{name} curve: worst error", 1000 * float(error_m), 0, 5, "mm")
 
 
@@ -85,8 +85,7 @@ def _wave(direction: str) -> Comparison:
     # Inflow and pump are equal, so the stream keeps the volume that it starts with.
     plant = _plant(0.0, 0.001, flow, tail, cell_length_m=25.0, theta=0.55)
     watched = [120, 280] if downstream else [280, 120]
-    depth = plant.model.nodes["depth"]
-    before = depth[watched].copy()
+    before = plant.read_nodes().depth_m[watched]
     area, width, _ = _shape(float(before.mean()))
     speed = math.sqrt(GRAVITY * area / width) + (flow / area if downstream else -flow / area)
 
@@ -95,7 +94,7 @@ def _wave(direction: str) -> Comparison:
     step_s, rises = 5, []
     for _ in range(round(9000 / speed / step_s)):
         plant.advance(0, step_s)
-        rises.append(depth[watched] - before)
+        rises.append(plant.read_nodes().depth_m[watched] - before)
     half_m = 0.01 * flow / (width * speed) / 2
     times = []
     for rise in np.array(rises).T:

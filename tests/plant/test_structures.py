@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from plant.constants import OUT_OF_REACH_M
 from plant.network import Network
 from plant.plant import Plant
-from plant.records import DEVICE, OUT_OF_REACH_M
+from plant.records import DEVICE
 from plant.solver.sides import read_channels, read_levels
 from plant.solver.tables import look_up
 from plant.spec import SpecError
