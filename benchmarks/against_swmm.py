@@ -10,11 +10,11 @@ from dataclasses import replace
 from itertools import product
 
 import scadasim
-from scadasim.formats.scenario import Event, Scenario, load_scenario
-from scadasim.site.site import load_site
-from scadasim.studies.parameters import varied
-from scadasim.validation.swmm_run import run_swmm
-from scadasim.validation.transients import as_swmm_has_it, regridded, worst_gap_m
+from scadasim.inputs.formats.scenario import Event, Scenario, load_scenario
+from scadasim.inputs.site.site import load_site
+from scadasim.offline.sweeps.parameters import varied
+from scadasim.offline.validation.swmm_run import run_swmm
+from scadasim.offline.validation.transients import as_swmm_has_it, regridded, worst_gap_m
 
 WITHIN_M = 0.01
 DURATION_S = 24 * 3600

@@ -5,12 +5,12 @@ from dataclasses import replace
 from datetime import datetime
 
 from scadasim import Simulation
-from scadasim.formats.scenario import load_scenario
-from scadasim.formats.schedule import Reading
-from scadasim.scheduling.check import check_schedule
-from scadasim.scheduling.forecast import forecast
-from scadasim.scheduling.need import scheduled_need
-from scadasim.scheduling.plan import plan_schedule, weeks_like
+from scadasim.inputs.formats.scenario import load_scenario
+from scadasim.inputs.formats.schedule import ParsedSchedule
+from scadasim.offline.scheduling.check import check_schedule
+from scadasim.offline.scheduling.forecast import forecast
+from scadasim.offline.scheduling.need import scheduled_need
+from scadasim.offline.scheduling.plan import plan_schedule, weeks_like
 
 # The scenario shuts the supply on 30 December, and the canal is full again by 7 February.
 DAYS_BEFORE, DAYS_SHUT, DAYS_AFTER = 258, 39, 68
@@ -50,7 +50,7 @@ if __name__ == "__main__":
     planning_s = time.process_time() - started
     in_service, whole_year = [], []
     for name, schedule in (("published", year.schedule), ("planned", planned)):
-        check = check_schedule(Reading(schedule), year.site, need)
+        check = check_schedule(ParsedSchedule(schedule), year.site, need)
         misses = [abs(period.supply - period.need) for period in check.periods if period.need]
         closed_days = [offtake.closed_days for offtake in check.offtakes]
         simulation, started = Simulation(replace(year, schedule=schedule)), time.process_time()

@@ -7,16 +7,16 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from scadasim.training.catalogue import Catalogue
-from scadasim.training.drill import Drill
-from scadasim.training.proof import prove
+from scadasim.live.training.catalogue import DrillCatalogue
+from scadasim.live.training.drill import Drill
+from scadasim.live.training.drill_check import check_drill
 
 SEEDS = int(sys.argv[1]) if len(sys.argv) > 1 else 5
 
 
 def proofs_of(name):
     drill = Drill(name).check()
-    return [prove(drill, seed) for seed in range(SEEDS)]
+    return [check_drill(drill, seed) for seed in range(SEEDS)]
 
 
 def span(scores):
@@ -24,7 +24,7 @@ def span(scores):
 
 
 if __name__ == "__main__":
-    names = [drill.name for drill in Catalogue(Path(__file__).parent).listing()[0]]
+    names = [drill.name for drill in DrillCatalogue(Path(__file__).parent).listing()[0]]
     print("| Drill | Nothing | Reference | Least gain | Random |\n|---|---|---|---|---|")
     faults = []
     with ProcessPoolExecutor() as workers:

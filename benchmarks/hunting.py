@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from scadasim import run
-from scadasim.formats.scenario import load_scenario
-from scadasim.studies.parameters import varied
+from scadasim.inputs.formats.scenario import load_scenario
+from scadasim.offline.sweeps.parameters import varied
 
 CHANGES = {
     "None": {},

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from scadasim.files.finding import bundled
+from scadasim.inputs.files.locate import bundled
 
 
 def peak_mb(scenario, folder):

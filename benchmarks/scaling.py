@@ -4,8 +4,8 @@ import time
 from dataclasses import replace
 
 from scadasim import Simulation
-from scadasim.formats.scenario import load_scenario
-from scadasim.validation.transients import regridded
+from scadasim.inputs.formats.scenario import load_scenario
+from scadasim.offline.validation.transients import regridded
 
 if __name__ == "__main__":
     scenario = replace(load_scenario("refusal-head"), duration_s=12 * 3600)

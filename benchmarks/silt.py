@@ -4,10 +4,10 @@ import time
 from dataclasses import replace
 
 from scadasim import Simulation
-from scadasim.formats.scenario import load_scenario
-from scadasim.sediment.options import with_value
-from scadasim.sediment.season import simulate
-from scadasim.validation.silt import LONG_STEPS
+from scadasim.inputs.formats.scenario import load_scenario
+from scadasim.offline.sediment.options import with_value
+from scadasim.offline.sediment.season import simulate
+from scadasim.offline.validation.silt import LONG_STEPS
 
 
 def timed(work, scenario):

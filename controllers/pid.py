@@ -43,7 +43,7 @@ class PidInputs(NamedTuple):
     level_ok: float = 1.0
 
 
-class Law(Protocol):
+class ControlLaw(Protocol):
     """Anything that turns a sample into an output."""
 
     def update(self, now: PidInputs, /) -> float: ...

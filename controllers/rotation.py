@@ -45,7 +45,7 @@ class Week(NamedTuple):
         return 1 - min(max(self.need, LEAST_SUPPLY), 1)
 
 
-class _Programme:
+class _IntegerProgram:
     """Binary choices, limits on sums of them, and costs on what a sum exceeds."""
 
     def __init__(self, most: Floats) -> None:
@@ -127,7 +127,7 @@ def _solve_window(
         return row
 
     most = np.array([np.full(count, float(not weeks[index].is_full)) for index in window])
-    programme = _Programme(most)
+    programme = _IntegerProgram(most)
     for place, index in enumerate(window):
         shut, aim = in_week(place, shares), weeks[index].aim
         programme.limit(shut, 1 - LEAST_SUPPLY + 1e-9)

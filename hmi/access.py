@@ -11,18 +11,18 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.requests import HTTPConnection
 
 from scadasim.engine.simulation import Simulation
-from scadasim.live.plant import LivePlant
-from scadasim.modbus.registers import Registers
-from scadasim.room.desk import Desk
-from scadasim.room.logins import LoginError, Logins
-from scadasim.room.roles import NotAllowedError, Role, User
-from scadasim.training.school import School
+from scadasim.live.modbus.registers import Registers
+from scadasim.live.runtime.plant import LivePlant
+from scadasim.live.scada.logins import LoginError, Logins
+from scadasim.live.scada.plant_session import PlantSession
+from scadasim.live.scada.roles import NotAllowedError, Role, User
+from scadasim.live.training.manager import TrainingManager
 
 SOURCE = "http"
 
 
 @dataclass(frozen=True)
-class Room:
+class ControlRoom:
     """`desks` are by the `canal` of a request. The plant that was served is under "".
 
     `registers` are that plant's.
@@ -30,19 +30,19 @@ class Room:
 
     folder: Path
     logins: Logins
-    desks: dict[str, Desk]
+    desks: dict[str, PlantSession]
     registers: Registers
 
     @cached_property
-    def school(self) -> School:
-        return School(self.folder, self.desks)
+    def school(self) -> TrainingManager:
+        return TrainingManager(self.folder, self.desks)
 
 
 @dataclass(frozen=True)
-class Seat:
+class RequestContext:
     user: User
     role: Role
-    desk: Desk
+    desk: PlantSession
 
     @property
     def plant(self) -> LivePlant:
@@ -62,8 +62,8 @@ class Seat:
             raise NotAllowedError("that is not available in a drill")
 
 
-def room_of(connection: HTTPConnection) -> Room:
-    room: Room = connection.app.state.room
+def room_of(connection: HTTPConnection) -> ControlRoom:
+    room: ControlRoom = connection.app.state.room
     return room
 
 
@@ -77,27 +77,29 @@ def token_of(connection: HTTPConnection) -> str | None:
     return token if scheme.lower() == "bearer" else connection.cookies.get(cookie_name(connection))
 
 
-def take_seat(connection: HTTPConnection, canal: str) -> Seat:
+def request_context(connection: HTTPConnection, canal: str) -> RequestContext:
     room = room_of(connection)
     if (user := room.logins.user_of(token_of(connection))) is None:
         raise LoginError("log in first")
     desk = room.desks.get(canal)
     if desk is None or (role := desk.view.role_of(user)) is None:
         raise HTTPException(404, "there is no such canal open to you")
-    return Seat(user, role, desk)
+    return RequestContext(user, role, desk)
 
 
 _BEARER = HTTPBearer(auto_error=False, description="The token that POST /api/session gives.")
-_Canal = Annotated[str, Query(max_length=64, description="A drill's canal, in place of the plant.")]
+_CanalQuery = Annotated[
+    str, Query(max_length=64, description="A drill's canal, in place of the plant.")
+]
 
 
-def _seat_for(role: Role) -> Callable[..., AsyncIterator[Seat]]:
+def _context_for(role: Role) -> Callable[..., AsyncIterator[RequestContext]]:
     async def seat(
         request: Request,
         _: Annotated[HTTPAuthorizationCredentials | None, Security(_BEARER)],
-        canal: _Canal = "",
-    ) -> AsyncIterator[Seat]:
-        taken = take_seat(request, canal)
+        canal: _CanalQuery = "",
+    ) -> AsyncIterator[RequestContext]:
+        taken = request_context(request, canal)
         taken.require(role)
         yield taken
         if request.method != "GET":
@@ -107,7 +109,7 @@ def _seat_for(role: Role) -> Callable[..., AsyncIterator[Seat]]:
     return seat
 
 
-Viewer = Annotated[Seat, Depends(_seat_for(Role.VIEWER), scope="function")]
-Operator = Annotated[Seat, Depends(_seat_for(Role.OPERATOR), scope="function")]
-Engineer = Annotated[Seat, Depends(_seat_for(Role.ENGINEER), scope="function")]
-Instructor = Annotated[Seat, Depends(_seat_for(Role.INSTRUCTOR), scope="function")]
+Viewer = Annotated[RequestContext, Depends(_context_for(Role.VIEWER), scope="function")]
+Operator = Annotated[RequestContext, Depends(_context_for(Role.OPERATOR), scope="function")]
+Engineer = Annotated[RequestContext, Depends(_context_for(Role.ENGINEER), scope="function")]
+Instructor = Annotated[RequestContext, Depends(_context_for(Role.INSTRUCTOR), scope="function")]

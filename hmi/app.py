@@ -11,9 +11,9 @@ from fastapi.staticfiles import StaticFiles
 from starlette.routing import Match, Mount
 from starlette.types import Scope
 
-from hmi.access import Room
-from hmi.guard import Guard
-from hmi.refusals import REFUSALS, add_refusals
+from hmi.access import ControlRoom
+from hmi.errors import ERROR_RESPONSES, add_error_handlers
+from hmi.guard import OriginGuard
 from hmi.routes import (
     alarms,
     diagnostics,
@@ -51,7 +51,7 @@ class _Pages(Mount):
         return super().matches(scope) if is_page else (Match.NONE, {})
 
 
-def create_app(room: Room, host_names: Collection[str] = ()) -> FastAPI:
+def create_app(room: ControlRoom, host_names: Collection[str] = ()) -> FastAPI:
     # Windows takes these from its registry, where some programs leave what browsers refuse.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
@@ -65,10 +65,10 @@ def create_app(room: Room, host_names: Collection[str] = ()) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.room, app.state.frames = room, displays.Frames()
-    app.add_middleware(Guard, host_names)
-    add_refusals(app)
+    app.add_middleware(OriginGuard, host_names)
+    add_error_handlers(app)
     for module in _ROUTES:
-        app.include_router(module.router, prefix="/api", responses=REFUSALS)
+        app.include_router(module.router, prefix="/api", responses=ERROR_RESPONSES)
 
     @app.get("/plotly.min.js", include_in_schema=False)
     async def plotly() -> FileResponse:

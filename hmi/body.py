@@ -3,6 +3,6 @@
 from pydantic import BaseModel, ConfigDict
 
 
-class Body(BaseModel):
+class RequestBody(BaseModel):
     # A key that is misspelt must not pass for one that was left out.
     model_config = ConfigDict(extra="forbid")

@@ -8,7 +8,7 @@ from itertools import islice
 
 from fastapi.responses import StreamingResponse
 
-from scadasim.files.output import inert
+from scadasim.inputs.files.output import escape_formula
 
 _ROWS_AT_A_TIME = 500
 
@@ -26,7 +26,7 @@ class CsvFile(StreamingResponse):
             remaining = iter(rows)
             while some := list(islice(remaining, _ROWS_AT_A_TIME)):
                 text = io.StringIO()
-                csv.writer(text).writerows(map(inert, row) for row in some)
+                csv.writer(text).writerows(map(escape_formula, row) for row in some)
                 yield text.getvalue()
                 await asyncio.sleep(0)
 

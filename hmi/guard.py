@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from scadasim.formats.schedule import MAX_BYTES
+from scadasim.inputs.formats.schedule import MAX_BYTES
 
 _HEADERS = {
     # plotly writes styles into the page, and makes its pictures from data.
@@ -22,7 +22,7 @@ _HEADERS = {
 }
 
 
-class Guard:
+class OriginGuard:
     """Refuses a foreign Host or Origin, forbids framing, and limits the size of a request.
 
     A Host is ours if it is an address, `localhost` or one of `names`. Any other name could be a

@@ -7,7 +7,7 @@ import numpy as np
 from plant.constants import OUTSIDE
 from plant.layout import Layout
 from plant.records import Model
-from plant.structures.base import DRAIN, Kind, Outlet
+from plant.structures.base import DRAIN, Outlet, StructureKind
 from plant.structures.offtake import Offtake
 
 _NEXT_TO_NONE = 1e-6
@@ -61,7 +61,7 @@ def account(layout: Layout, model: Model, start_storage_m3: float) -> Balance:
         if placed.up == OUTSIDE:
             inflow += forward
             outflow += backward
-        elif placed.down == OUTSIDE and placed.structure.kind != Kind.POND:
+        elif placed.down == OUTSIDE and placed.structure.kind != StructureKind.POND:
             inflow += backward
             if isinstance(placed.structure, Outlet) and placed.structure.to == DRAIN:
                 spill += forward

@@ -13,7 +13,7 @@ import numpy as np
 from plant.constants import OUTSIDE
 from plant.layout import Layout, Placement
 from plant.sections import Floats
-from plant.structures.base import Kind, Link
+from plant.structures.base import Link, StructureKind
 from plant.structures.conduit import Junction
 from plant.structures.normal_depth import NormalDepth
 from plant.structures.weir import Fall
@@ -49,10 +49,10 @@ def _at_structures(outline: Layout) -> Iterator[tuple[int, float]]:
         if placed.up == OUTSIDE or not isinstance(structure, Link):
             continue
         is_uniform = isinstance(structure, NormalDepth) and structure.slope is None
-        if is_uniform or structure.kind == Kind.FLOAT_GATE:
+        if is_uniform or structure.kind == StructureKind.FLOAT_GATE:
             continue
         is_across = structure.stands_across(outline.stations[placed.up].canal)
-        if is_across and (structure.kind == Kind.BARRIER or _falls_away(outline, placed)):
+        if is_across and (structure.kind == StructureKind.BARRIER or _falls_away(outline, placed)):
             yield placed.up, _AT_BRINK if isinstance(structure, Junction | Fall) else _AT_STRUCTURE
 
 

@@ -10,7 +10,14 @@ from plant.layout import Layout, Placement, Station
 from plant.records import Record, Records
 from plant.sections import Floats
 from plant.spec import SpecError
-from plant.structures.base import DEEPEST_FALL_M, Law, Link, Source, Surroundings, require_above_bed
+from plant.structures.base import (
+    DEEPEST_FALL_M,
+    FlowLaw,
+    Link,
+    Source,
+    Surroundings,
+    require_above_bed,
+)
 from plant.structures.weir import Escape
 
 _NO_LAW = -1
@@ -37,7 +44,7 @@ def configure_devices(devices: Records, nodes: Records, layout: Layout, start: i
             device.table, (device.rows, device.columns) = start, table.shape[-2:]
             tables.append(table.ravel())
             start += table.size
-        if device.law == Law.JUNCTION and len(_faced_nodes(device)) == 2:
+        if device.law == FlowLaw.JUNCTION and len(_faced_nodes(device)) == 2:
             # Water that comes down a steep bed stays fast through a mere change of section.
             reach = layout.stations[placed.down].reach
             root_slope = min(nodes["root_slope"][placed.up], math.sqrt(max(reach.bed_slope, 0)))
@@ -109,7 +116,7 @@ def _configure(device: Record, placed: Placement, layout: Layout) -> Floats | No
         device.rate = device.span / max(setting.travel_time_s, 1e-9)
     device.law = _NO_LAW
     structure.configure(device, around)
-    if device.law not in list(Law):
+    if device.law not in list(FlowLaw):
         raise SpecError(f"{type(structure).__name__} has no registered law", ("type",))
     return structure.table(around)
 

@@ -30,7 +30,7 @@ class SolverError(RuntimeError):
         self.time_s = time_s
 
 
-class Hold(NamedTuple):
+class LevelControl(NamedTuple):
     """A level that an actuator can hold: a structure's reading, the way to raise it, and limits.
 
     `direction` is 1 if more of the actuator's setting raises the level, and otherwise -1. The
@@ -54,19 +54,21 @@ class Plant:
     with `device_slot`. It never touches `model`, whose layout may change.
     """
 
-    def __init__(self, network: Network, holds: Mapping[str, Hold] | None = None) -> None:
+    def __init__(
+        self, network: Network, controls: Mapping[str, LevelControl] | None = None
+    ) -> None:
         self.network = network
-        self._holds = dict(holds or {})
+        self._controls = dict(controls or {})
         loops = [
-            Sampling(actuator, hold.structure, hold.field, hold.sample_time_s)
-            for actuator, hold in self._holds.items()
+            Sampling(actuator, control.structure, control.field, control.sample_time_s)
+            for actuator, control in self._controls.items()
         ]
         self.layout, self.resolution = lay_out(network, loops)
         self._devices = {structure.id: index for index, structure in enumerate(network.structures)}
         self._offtakes = np.array([self._devices[id_] for id_ in network.offtakes], int)
         self._held_nodes = {
-            self._devices[actuator]: self.node(hold.structure, hold.field)
-            for actuator, hold in self._holds.items()
+            self._devices[actuator]: self.node(control.structure, control.field)
+            for actuator, control in self._controls.items()
         }
         wave_steps_s = [pool.wave_step_s for pool in self.resolution]
         self._memory, self._ends = mesh.build(self.layout, self._held_nodes, wave_steps_s)
@@ -137,9 +139,9 @@ class Plant:
             index = self._devices[actuator]
             devices["hold_node"][index] = self._held_nodes[index]
             devices["hold_level"][index] = level_m
-            hold = self._holds[actuator]
-            devices["hold_sense"][index] = hold.direction
-            devices["lowest"][index], devices["highest"][index] = hold.lowest, hold.highest
+            control = self._controls[actuator]
+            devices["hold_sense"][index] = control.direction
+            devices["lowest"][index], devices["highest"][index] = control.lowest, control.highest
 
         node, _ = march(self._memory, self._ends, 0, AT_REST, *self._scheme, NO_RAMPS)
         if node != CONVERGED and not (self.network.silt and self._calms_down()):

@@ -43,7 +43,7 @@ class Mesh:
 
 
 @dataclass(frozen=True)
-class Water:
+class StoredWater:
     """What lay on a mesh: a value for each node, and in `cells` the `CELL_STATE` of each cell.
 
     `silt_m` is None if the silt is as the site gives it.
@@ -58,7 +58,7 @@ class Water:
     cells: Mapping[str, Floats]
 
 
-class _Stretch(NamedTuple):
+class _MeshSegment(NamedTuple):
     """The cells between two structures, and those of the old mesh that lay there."""
 
     cells: Indices
@@ -67,7 +67,7 @@ class _Stretch(NamedTuple):
     old_nodes: Indices
 
 
-def pour(plant: Plant, water: Water, unknown_devices: list[int]) -> None:
+def transfer_water(plant: Plant, water: StoredWater, unknown_devices: list[int]) -> None:
     """Replace the water of a plant that has settled, whose devices are as they were in the old.
 
     `unknown_devices` are transitions that the old mesh did not have. Any field that is not set
@@ -121,7 +121,7 @@ def _start_other_fields(model: Model) -> None:
     devices["old_flow"], devices["old_position"] = devices["flow"], devices["position"]
 
 
-def _stretches(layout: Layout, at_m: Floats, old: Mesh) -> Iterator[_Stretch]:
+def _stretches(layout: Layout, at_m: Floats, old: Mesh) -> Iterator[_MeshSegment]:
     """Cells are matched by their middles, since meshes may put a structure a hair apart."""
     ups = np.array([span.up for span in layout.spans])
     served = [node for placed in layout.placements for node in (placed.up, placed.down)]
@@ -132,7 +132,7 @@ def _stretches(layout: Layout, at_m: Floats, old: Mesh) -> Iterator[_Stretch]:
         cuts = np.searchsorted(old_middles_m, at_m[ups[cells[firsts]]])
         for here, there in zip(np.split(cells, firsts), np.split(old_cells, cuts), strict=True):
             found = there if len(there) else old_cells[_nearest(old_middles_m, at_m[ups[here[:1]]])]
-            yield _Stretch(here, _ends(ups[here]), found, _ends(old.cell_ups[found]))
+            yield _MeshSegment(here, _ends(ups[here]), found, _ends(old.cell_ups[found]))
 
 
 def _cells_of(ups: Indices, nodes: range) -> Indices:
@@ -151,7 +151,7 @@ def _nearest(among_m: Floats, at_m: Floats) -> Indices:
     return np.searchsorted((among_m[:-1] + among_m[1:]) / 2, at_m)
 
 
-def _depths_m(water: Water, old_nodes: Indices, at_m: Floats, bed_m: Floats) -> Floats:
+def _depths_m(water: StoredWater, old_nodes: Indices, at_m: Floats, bed_m: Floats) -> Floats:
     """Deep water keeps its level. A film keeps its depth, or it would fill each dip of the bed."""
     from_m, old_m = water.mesh.chainage_m[old_nodes], water.depth_m[old_nodes]
     by_depth_m = np.interp(at_m, from_m, old_m)

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from plant.plant import SolverError
     from scadasim.engine.simulation import Simulation
     from scadasim.errors import InputError
-    from scadasim.offline.result import Result
-    from scadasim.offline.runner import run, steady
+    from scadasim.offline.runs.result import Result
+    from scadasim.offline.runs.runner import run, steady
 
 __all__ = ["InputError", "Result", "Simulation", "SolverError", "run", "steady"]
 __version__ = "0.1.0"
@@ -20,11 +20,11 @@ __version__ = "0.1.0"
 # Imported on first use, so that `scadasim --help` does not wait for the solver.
 _HOMES = {
     "InputError": "scadasim.errors",
-    "Result": "scadasim.offline.result",
+    "Result": "scadasim.offline.runs.result",
     "Simulation": "scadasim.engine.simulation",
     "SolverError": "plant.plant",
-    "run": "scadasim.offline.runner",
-    "steady": "scadasim.offline.runner",
+    "run": "scadasim.offline.runs.runner",
+    "steady": "scadasim.offline.runs.runner",
 }
 
 

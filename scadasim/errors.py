@@ -41,7 +41,7 @@ def require_known(what: str, given: str, choices: Collection[str]) -> None:
 
 
 @contextmanager
-def about(place: str) -> Iterator[None]:
+def error_context(place: str) -> Iterator[None]:
     """Put a flag, a tag or the like in front of any refusal within the block."""
     try:
         yield

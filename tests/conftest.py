@@ -2,7 +2,7 @@ import pytest
 from hypothesis import settings
 from playwright.sync_api import Error, sync_playwright
 
-from scadasim.files.finding import bundled
+from scadasim.inputs.files.locate import bundled
 from tests.support.tools import find_tool, missing
 
 settings.register_profile(

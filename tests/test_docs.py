@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from plant.structures.catalogue import AVIO_SIZES, AVIS_SIZES
-from scadasim.formats.scenario import load_scenario
-from scadasim.formats.schedule import load_schedule
-from scadasim.site.site import load_site
+from scadasim.inputs.formats.scenario import load_scenario
+from scadasim.inputs.formats.schedule import load_schedule
+from scadasim.inputs.site.site import load_site
 from tests.support.live import make_certificate, serving, started
 from tests.support.tools import eventually, execute, scadasim, tool
 

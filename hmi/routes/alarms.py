@@ -7,10 +7,10 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field, FiniteFloat, StrictInt, StrictStr
 
 from hmi.access import SOURCE, Engineer, Operator, Viewer
-from hmi.body import Body
-from scadasim.files.units import parse_duration
-from scadasim.room.alarm_rule import Priority
-from scadasim.room.alarms import Alarm
+from hmi.body import RequestBody
+from scadasim.inputs.files.units import parse_duration
+from scadasim.live.scada.alarm_rule import Priority
+from scadasim.live.scada.alarms import Alarm
 
 router = APIRouter(tags=["Alarms"])
 
@@ -48,20 +48,20 @@ class AlarmReport(BaseModel):
         )
 
 
-class Acknowledgement(Body):
+class Acknowledgement(RequestBody):
     """Name what you have seen, so that an alarm which comes meanwhile is not swept up."""
 
     ids: list[str]
 
 
-class Shelving(Body):
+class Shelving(RequestBody):
     """`duration` is in simulated seconds, or a text like "8h"."""
 
     duration: StrictInt | StrictStr
     reason: Annotated[str, Field(max_length=200)] = ""
 
 
-class NewLimits(Body):
+class NewLimits(RequestBody):
     """In the alarm's unit. What is left out stays as it is."""
 
     priority: Priority | None = None

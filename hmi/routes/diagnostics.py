@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from hmi.access import Engineer, room_of
 from scadasim.errors import shorten, suggest
-from scadasim.live.traffic import Request
-from scadasim.modbus.registers import Registers, encode
+from scadasim.live.modbus.registers import Registers, encode
+from scadasim.live.runtime.traffic import RequestRecord
 
 router = APIRouter(tags=["Diagnostics"])
 
@@ -76,7 +76,7 @@ async def _registers(seat: Engineer, request: HTTPConnection) -> Registers:
 _Registers = Annotated[Registers, Depends(_registers)]
 
 
-def _newest_first(requests: Iterable[Request]) -> list[RequestReport]:
+def _newest_first(requests: Iterable[RequestRecord]) -> list[RequestReport]:
     now = time.time()
     return [RequestReport(age_s=now - r.wall_s, text=r.text, error=r.error) for r in requests][::-1]
 

@@ -10,13 +10,13 @@ from weakref import WeakKeyDictionary
 from fastapi import APIRouter, HTTPException, Request, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel
 
-from hmi.access import Viewer, take_seat
+from hmi.access import Viewer, request_context
 from hmi.routes.alarms import AlarmReport
 from hmi.routes.site_picture import SitePicture, site_picture
 from hmi.routes.tags import Quality
-from scadasim.room.desk import Desk
-from scadasim.room.logins import LoginError
-from scadasim.room.roles import Role
+from scadasim.live.scada.logins import LoginError
+from scadasim.live.scada.plant_session import PlantSession
+from scadasim.live.scada.roles import Role
 
 FRAME_WALL_S = 0.5
 STALL_WALL_S = 10.0
@@ -56,9 +56,9 @@ class Frames:
     def __init__(self) -> None:
         self.boot = uuid4().hex
         self.viewers = 0
-        self._latest: WeakKeyDictionary[Desk, tuple[int, str]] = WeakKeyDictionary()
+        self._latest: WeakKeyDictionary[PlantSession, tuple[int, str]] = WeakKeyDictionary()
 
-    def state(self, desk: Desk) -> State:
+    def state(self, desk: PlantSession) -> State:
         view, simulation = desk.view, desk.simulation
         qualities = ((name, view.quality(name)) for name in view.tags)
         return State(
@@ -67,7 +67,7 @@ class Frames:
             rewinds=desk.rewinds,
             date=simulation.date,
             fault=desk.plant.fault,
-            schedule=(schedule := simulation.programme.schedule) and schedule.name,
+            schedule=(schedule := simulation.timeline.schedule) and schedule.name,
             last_event=desk.journal.last_id,
             values=view.values(),
             quality={name: quality for name, quality in qualities if quality != "good"},
@@ -82,7 +82,7 @@ class Frames:
             },
         )
 
-    def text(self, desk: Desk, frame: int) -> str:
+    def text(self, desk: PlantSession, frame: int) -> str:
         if self._latest.get(desk, (None,))[0] != frame:
             self._latest[desk] = (frame, self.state(desk).model_dump_json())
         return self._latest[desk][1]
@@ -107,7 +107,7 @@ async def stream(socket: WebSocket, canal: str = "") -> None:
     frames.viewers += 1
     try:
         with suppress(LoginError, HTTPException):
-            role = take_seat(socket, canal).user.role
+            role = request_context(socket, canal).user.role
             if frames.viewers <= MAX_VIEWERS:
                 await socket.accept()
                 listening = asyncio.create_task(_ignore_messages(socket))
@@ -133,7 +133,7 @@ async def _send_frames(socket: WebSocket, canal: str, role: Role, frames: Frames
     while True:
         frame = int(time.monotonic() / FRAME_WALL_S) + 1
         await asyncio.sleep(frame * FRAME_WALL_S - time.monotonic())
-        if (seat := take_seat(socket, canal)).user.role is not role:
+        if (seat := request_context(socket, canal)).user.role is not role:
             return
         async with asyncio.timeout(STALL_WALL_S):
             await socket.send_text(frames.text(seat.desk, frame))

@@ -9,14 +9,14 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel
 
-from hmi.access import Seat, Viewer
+from hmi.access import RequestContext, Viewer
 from hmi.downloads import CsvFile
 from plant.sections import Floats
 from scadasim.errors import InputError
-from scadasim.room.historian import Trace
-from scadasim.room.journal import Kind
-from scadasim.room.runs import Run, list_runs
-from scadasim.room.water import Delivery
+from scadasim.live.scada.historian import Trace
+from scadasim.live.scada.journal import EntryFilter
+from scadasim.live.scada.runs import Run, list_runs
+from scadasim.live.scada.water import Delivery
 
 MAX_TREND_TAGS = 20
 MAX_TREND_ROWS = 3000
@@ -29,7 +29,7 @@ _Days = Annotated[int, Query(ge=1, le=3660)]
 _Before = Annotated[int | None, Query(ge=1, le=_LAST, description="Only ids below this one.")]
 
 
-class Event(BaseModel):
+class EventReport(BaseModel):
     """`source` is the route. `time_s` is simulated time in the run `run`.
 
     `date` is what the simulated clock showed then, if there was a calendar.
@@ -50,21 +50,21 @@ class Event(BaseModel):
 
 
 @dataclass
-class Span:
+class TimeWindow:
     tags: Annotated[str, Query(description=f"Up to {MAX_TREND_TAGS}, between commas.")]
     since_s: Annotated[int, Query(ge=-_LAST, le=_LAST)] = 0
     until_s: Annotated[int, Query(ge=0, le=_LAST)] = _LAST
     run: _Run = None
 
 
-def _run_of(seat: Seat, run: int | None) -> int:
+def _run_of(seat: RequestContext, run: int | None) -> int:
     seat.desk.catch_up_history()
     if run is not None and all(run != known.id for known in list_runs(seat.desk.database)):
         raise InputError(f"there is no run {run}")
     return run or seat.desk.run_id
 
 
-def _checked(seat: Seat, span: Span) -> tuple[int, list[str]]:
+def _checked(seat: RequestContext, span: TimeWindow) -> tuple[int, list[str]]:
     run, names = _run_of(seat, span.run), list(dict.fromkeys(span.tags.split(",")))
     if len(names) > MAX_TREND_TAGS:
         raise InputError(f"a trend takes at most {MAX_TREND_TAGS} tags")
@@ -83,7 +83,7 @@ def _listed(values: Floats, step_s: int) -> list[list[float | None]]:
 
 @router.get("/trend")
 async def read_trend(
-    seat: Viewer, span: Annotated[Span, Depends()]
+    seat: Viewer, span: Annotated[TimeWindow, Depends()]
 ) -> dict[str, list[int | float | None]]:
     """`time_s`, and a list for each tag, with null where its quality was bad.
 
@@ -111,7 +111,7 @@ def _columns(names: Sequence[str], trace: Trace) -> dict[str, Floats]:
 
 
 @router.get("/trend.csv", response_class=CsvFile)
-async def export_trend(seat: Viewer, span: Annotated[Span, Depends()]) -> CsvFile:
+async def export_trend(seat: Viewer, span: Annotated[TimeWindow, Depends()]) -> CsvFile:
     """The same columns, in SI units, in the finest steps that are kept of the whole span."""
     (run, names), historian = _checked(seat, span), seat.desk.historian
     since_s = max(span.since_s, 0)
@@ -144,19 +144,19 @@ async def export_water_account(seat: Viewer, days: _Days = 7, run: _Run = None) 
 async def read_events(
     seat: Viewer,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
-    kind: Kind = "all",
+    kind: EntryFilter = "all",
     before: _Before = None,
-) -> list[Event]:
+) -> list[EventReport]:
     """The journal, newest first."""
-    return [Event(**entry) for entry in seat.desk.journal.newest(limit, kind, before)]
+    return [EventReport(**entry) for entry in seat.desk.journal.newest(limit, kind, before)]
 
 
 @router.get("/events.csv", response_class=CsvFile)
-async def export_events(seat: Viewer, kind: Kind = "all") -> CsvFile:
+async def export_events(seat: Viewer, kind: EntryFilter = "all") -> CsvFile:
     """The whole journal, newest first."""
 
     def rows() -> Iterator[Sequence[object]]:
-        yield (columns := list(Event.model_fields))
+        yield (columns := list(EventReport.model_fields))
         before = None
         while entries := seat.desk.journal.newest(1000, kind, before):
             yield from ([entry[column] for column in columns] for entry in entries)

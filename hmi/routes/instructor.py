@@ -6,30 +6,30 @@ from fastapi import APIRouter, HTTPException, Request
 from pydantic import BaseModel, Field, FiniteFloat, StrictBool, StrictInt
 
 from hmi.access import Instructor, room_of
-from hmi.body import Body
+from hmi.body import RequestBody
 from hmi.routes.tags import Given
-from hmi.routes.training import Canal, JobReport, Name, TheSchool
+from hmi.routes.training import DrillCanal, JobReport, TheSchool, TraineeName
 from scadasim.errors import InputError, shorten, suggest
-from scadasim.room.accounts import check_name
-from scadasim.training.attempt import Attempt
-from scadasim.training.exercise import Line
-from scadasim.training.school import MAX_CANALS, MAX_SEED, School
-from scadasim.training.score import Band, Score
+from scadasim.live.scada.accounts import check_name
+from scadasim.live.training.attempt import Attempt
+from scadasim.live.training.exercise import TimedText
+from scadasim.live.training.manager import MAX_CANALS, MAX_SEED, TrainingManager
+from scadasim.live.training.score import Band, Score
 
 router = APIRouter(prefix="/instructor", tags=["Instructor"])
 
 _Label = Annotated[str, Field(min_length=1, max_length=60)]
 
 
-class Class(Body):
+class Class(RequestBody):
     """With a `seed` all get the same case. Without, each gets their own."""
 
-    drill: Name
-    trainees: Annotated[list[Name], Field(min_length=1, max_length=MAX_CANALS)]
+    drill: TraineeName
+    trainees: Annotated[list[TraineeName], Field(min_length=1, max_length=MAX_CANALS)]
     seed: Annotated[StrictInt, Field(ge=0, le=MAX_SEED)] | None = None
 
 
-class Standing(Canal):
+class Standing(DrillCanal):
     """`score` is what it would be if the drill ended now. `faults` are the hidden ones in force."""
 
     seed: int
@@ -58,32 +58,32 @@ class Truth(Standing):
     bad_quality: list[str]
     bands: list[Band]
     marks: Score
-    events: list[Line]
-    coming: list[Line]
-    actions: list[Line]
+    events: list[TimedText]
+    coming: list[TimedText]
+    actions: list[TimedText]
     jobs: list[JobReport]
     snapshots: dict[str, int]
 
 
-class Clock(Body):
+class ClockSettings(RequestBody):
     """A frozen canal stands still and takes no commands. Thawing it starts its clock."""
 
     frozen: StrictBool | None = None
     speed: FiniteFloat | None = None
 
 
-class NewSnapshot(Body):
+class NewSnapshot(RequestBody):
     name: _Label
 
 
-class Destination(Body):
+class Destination(RequestBody):
     """One of the two."""
 
     snapshot: _Label | None = None
     time_s: StrictInt | None = None
 
 
-def _find(school: School, canal_id: str) -> Attempt:
+def _find(school: TrainingManager, canal_id: str) -> Attempt:
     if canal_id not in school.attempts:
         raise HTTPException(404, "there is no such canal")
     return school.attempts[canal_id]
@@ -92,7 +92,7 @@ def _find(school: School, canal_id: str) -> Attempt:
 def _standing(attempt: Attempt) -> Standing:
     exercise, values = attempt.exercise, attempt.exercise.simulation.values()
     return Standing(
-        **Canal.of(attempt).model_dump(),
+        **DrillCanal.of(attempt).model_dump(),
         seed=attempt.case.seed,
         score=exercise.score().score,
         alarms=sum(alarm.active for alarm in attempt.desk.alarms.listed()),
@@ -143,7 +143,7 @@ async def start_class(
 
 
 @router.put("/clock", status_code=204)
-async def set_every_clock(seat: Instructor, school: TheSchool, clock: Clock) -> None:
+async def set_every_clock(seat: Instructor, school: TheSchool, clock: ClockSettings) -> None:
     """For all who are in a class. Those who work at their own pace are left alone."""
     pupils = [
         a for a in school.attempts.values() if not (a.ticket.self_paced or a.exercise.is_over)
@@ -186,7 +186,9 @@ async def inject(
 
 
 @router.put("/canals/{canal_id}/clock")
-async def set_clock(seat: Instructor, school: TheSchool, canal_id: str, clock: Clock) -> Truth:
+async def set_clock(
+    seat: Instructor, school: TheSchool, canal_id: str, clock: ClockSettings
+) -> Truth:
     attempt = _find(school, canal_id)
     attempt.set_clock(clock.frozen, clock.speed, seat.user.name)
     school.save(attempt)

@@ -6,18 +6,18 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field, FiniteFloat, StrictInt, StrictStr
 
-from hmi.body import Body
+from hmi.body import RequestBody
 from scadasim.errors import InputError, require_known, shorten
-from scadasim.files.dates import FIRST_YEAR, LAST_YEAR
-from scadasim.formats.schedule import (
+from scadasim.inputs.files.dates import FIRST_YEAR, LAST_YEAR
+from scadasim.inputs.formats.schedule import (
     MAX_DAYS,
     MAX_STAGGER_S,
     Period,
     Schedule,
 )
-from scadasim.formats.sheets.overlaps import MAX_PERIODS
-from scadasim.scheduling.check import Check
-from scadasim.site.site import Site
+from scadasim.inputs.formats.sheets.overlaps import MAX_PERIODS
+from scadasim.inputs.site.site import Site
+from scadasim.offline.scheduling.check import ScheduleCheck
 
 # A forecast for a page should come back within a minute on a busy machine.
 MAX_PREVIEW_DAYS = 120
@@ -25,7 +25,7 @@ MAX_PREVIEW_DAYS = 120
 _Ids = Annotated[list[Annotated[str, Field(max_length=40)]], Field(max_length=1000)]
 
 
-class SchedulePeriod(Body):
+class SchedulePeriod(RequestBody):
     """Both days are included. `flows_m3s` has the offtakes that run, but not at full supply."""
 
     start: date
@@ -34,7 +34,7 @@ class SchedulePeriod(Body):
     flows_m3s: dict[str, FiniteFloat] = Field(default_factory=dict)
 
 
-class ScheduleBody(Body):
+class ScheduleBody(RequestBody):
     """Periods are in order, and do not overlap."""
 
     name: Annotated[str, Field(min_length=1, max_length=1000)]
@@ -84,11 +84,11 @@ class CheckedSchedule(BaseModel):
     """`full_supply_m3s` has its offtakes, from head to tail."""
 
     schedule: ScheduleBody
-    check: Check
+    check: ScheduleCheck
     full_supply_m3s: dict[str, float]
 
 
-class Activation(Body):
+class Activation(RequestBody):
     """With no `stagger_s`, the stagger stays as it is."""
 
     schedule: ScheduleBody
@@ -99,7 +99,7 @@ class PreviewRequest(Activation):
     days: Annotated[StrictInt, Field(ge=1, le=MAX_PREVIEW_DAYS)] = 14
 
 
-class OverrideRequest(Body):
+class OverrideRequest(RequestBody):
     """Both may be texts with units. With no `duration`, it holds until it is released."""
 
     flow: Annotated[FiniteFloat, Field(strict=True)] | StrictStr

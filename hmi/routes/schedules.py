@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 from fastapi import APIRouter, Depends, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from hmi.access import SOURCE, Operator, Seat, Viewer
+from hmi.access import SOURCE, Operator, RequestContext, Viewer
 from hmi.routes.schedule_bodies import (
     Activation,
     CheckedSchedule,
@@ -21,21 +21,26 @@ from hmi.routes.schedule_bodies import (
     ScheduleStatus,
 )
 from scadasim.errors import InputError, shorten, suggest
-from scadasim.files.dates import FIRST_YEAR, LAST_YEAR
-from scadasim.files.finding import bundled
-from scadasim.files.units import parse_duration
-from scadasim.formats.schedule import Hints, Reading, parse_schedule, read_schedule
-from scadasim.formats.sheets.calendar import DateOrder
-from scadasim.formats.sheets.workbook import unpacked_bytes
-from scadasim.live.apart import run_apart
-from scadasim.room.desk import Desk
-from scadasim.scheduling.check import check_schedule
-from scadasim.scheduling.commands import Commands
-from scadasim.scheduling.export import Format, export_schedule
-from scadasim.scheduling.forecast import Forecast
-from scadasim.scheduling.need import Need, usual_need
-from scadasim.scheduling.preview import preview
-from scadasim.site.site import Site
+from scadasim.inputs.files.dates import FIRST_YEAR, LAST_YEAR
+from scadasim.inputs.files.locate import bundled
+from scadasim.inputs.files.units import parse_duration
+from scadasim.inputs.formats.schedule import (
+    ParsedSchedule,
+    ScheduleHints,
+    parse_schedule,
+    read_schedule,
+)
+from scadasim.inputs.formats.sheets.calendar import DateOrder
+from scadasim.inputs.formats.sheets.workbook import unpacked_bytes
+from scadasim.inputs.site.site import Site
+from scadasim.live.runtime.subprocess import run_in_subprocess
+from scadasim.live.scada.plant_session import PlantSession
+from scadasim.live.scada.schedule_preview import preview
+from scadasim.offline.scheduling.check import check_schedule
+from scadasim.offline.scheduling.commands import ScheduleCommands
+from scadasim.offline.scheduling.export import Format, export_schedule
+from scadasim.offline.scheduling.forecast import Forecast
+from scadasim.offline.scheduling.need import Need, usual_need
 
 router = APIRouter(tags=["Schedule"])
 
@@ -54,7 +59,7 @@ _TAKES_A_FILE: dict[str, Any] = {
 class _Shelf:
     """What a desk keeps: the bundled schedules that suit its site, and queues for slow work."""
 
-    readings: dict[str, Reading]
+    readings: dict[str, ParsedSchedule]
     need: Need | None
     reading: asyncio.Lock = field(default_factory=asyncio.Lock)
     previewing: asyncio.Lock = field(default_factory=asyncio.Lock)
@@ -69,7 +74,7 @@ class _Shelf:
         return cls(readings, usual_need(site))
 
 
-_shelves: WeakKeyDictionary[Desk, _Shelf] = WeakKeyDictionary()
+_shelves: WeakKeyDictionary[PlantSession, _Shelf] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -80,22 +85,22 @@ class _Upload:
     dates: DateOrder | None = None
     sheet: Annotated[str | None, Query(max_length=255)] = None
 
-    async def read(self, seat: Seat) -> Reading:
-        data, hints = await self.request.body(), Hints(self.year, self.dates, self.sheet)
+    async def read(self, seat: RequestContext) -> ParsedSchedule:
+        data, hints = await self.request.body(), ScheduleHints(self.year, self.dates, self.sheet)
         job = partial(parse_schedule, data, self.name, seat.simulation.site, hints)
         async with (await _shelf(seat)).reading:
             if len(data) <= _SMALL_BYTES and unpacked_bytes(data) <= _SMALL_UNPACKED_BYTES:
                 return await run_in_threadpool(job)
-            return await run_apart(job, "reading", self.request.is_disconnected)
+            return await run_in_subprocess(job, "reading", self.request.is_disconnected)
 
 
-async def _shelf(seat: Seat) -> _Shelf:
+async def _shelf(seat: RequestContext) -> _Shelf:
     if seat.desk not in _shelves:
         _shelves.setdefault(seat.desk, await run_in_threadpool(_Shelf.of, seat.simulation.site))
     return _shelves[seat.desk]
 
 
-async def _bundled(seat: Seat, name: str) -> Reading:
+async def _bundled(seat: RequestContext, name: str) -> ParsedSchedule:
     readings = (await _shelf(seat)).readings
     if (stem := name.removesuffix(".csv")) not in readings:
         hint = suggest(stem, readings)
@@ -103,7 +108,7 @@ async def _bundled(seat: Seat, name: str) -> Reading:
     return readings[stem]
 
 
-async def _checked(seat: Seat, reading: Reading) -> CheckedSchedule:
+async def _checked(seat: RequestContext, reading: ParsedSchedule) -> CheckedSchedule:
     site, schedule = seat.simulation.site, reading.schedule
     check = await run_in_threadpool(check_schedule, reading, site, (await _shelf(seat)).need)
     full, order = (
@@ -117,10 +122,10 @@ async def _checked(seat: Seat, reading: Reading) -> CheckedSchedule:
     )
 
 
-def _commands(seat: Seat) -> Commands:
+def _commands(seat: RequestContext) -> ScheduleCommands:
     """In a drill, offtakes are set only through the field staff."""
     seat.require_truth()
-    return Commands(seat.simulation, SOURCE, seat.user.name)
+    return ScheduleCommands(seat.simulation, SOURCE, seat.user.name)
 
 
 @router.get("/schedules")
@@ -136,20 +141,20 @@ async def open_bundled_schedule(seat: Viewer, name: str) -> CheckedSchedule:
 
 @router.get("/schedule")
 async def active_schedule(seat: Viewer) -> ScheduleBody | None:
-    schedule = seat.simulation.programme.schedule
+    schedule = seat.simulation.timeline.schedule
     return None if schedule is None else ScheduleBody.of(schedule)
 
 
 @router.get("/schedule/status")
 async def schedule_status(seat: Viewer) -> ScheduleStatus:
-    programme = seat.simulation.programme
+    timeline = seat.simulation.timeline
     return ScheduleStatus(
-        previous=programme.previous.name if programme.previous else None,
-        previous_offtakes=[*programme.previous.offtakes] if programme.previous else [],
-        stagger_s=programme.stagger_s,
+        previous=timeline.previous.name if timeline.previous else None,
+        previous_offtakes=[*timeline.previous.offtakes] if timeline.previous else [],
+        stagger_s=timeline.stagger_s,
         overrides=[
             HeldOfftake(offtake=offtake, **override._asdict())
-            for offtake, override in programme.overrides.items()
+            for offtake, override in timeline.overrides.items()
             if override.holds_at(seat.simulation.time_s)
         ],
     )
@@ -163,7 +168,7 @@ async def read_schedule_file(seat: Viewer, file: Annotated[_Upload, Depends()]) 
 
 @router.post("/schedule/check")
 async def check_a_schedule(seat: Viewer, schedule: ScheduleBody) -> CheckedSchedule:
-    return await _checked(seat, Reading(schedule.on(seat.simulation.site)))
+    return await _checked(seat, ParsedSchedule(schedule.on(seat.simulation.site)))
 
 
 @router.post(

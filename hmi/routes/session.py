@@ -6,21 +6,21 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from hmi.access import SOURCE, cookie_name, room_of, token_of
-from hmi.body import Body
-from hmi.refusals import Refusal
-from scadasim.room.accounts import LONGEST_PASSWORD
-from scadasim.room.logins import SESSION_S
-from scadasim.room.roles import Role
+from hmi.body import RequestBody
+from hmi.errors import ErrorReply
+from scadasim.live.scada.accounts import LONGEST_PASSWORD
+from scadasim.live.scada.logins import SESSION_S
+from scadasim.live.scada.roles import Role
 
 router = APIRouter(tags=["Session"])
 
 
-class Credentials(Body):
+class Credentials(RequestBody):
     name: Annotated[str, Field(max_length=100)]
     password: Annotated[str, Field(max_length=LONGEST_PASSWORD)]
 
 
-class Session(BaseModel):
+class SessionReport(BaseModel):
     """`role` is null until you log in. With no `accounts`, nobody needs to."""
 
     accounts: bool
@@ -28,24 +28,24 @@ class Session(BaseModel):
     role: Role | None
 
 
-class NewSession(Session):
+class NewSession(SessionReport):
     token: str
 
 
-def _session(request: Request, token: str | None) -> Session:
+def _session(request: Request, token: str | None) -> SessionReport:
     logins = room_of(request).logins
     user = logins.user_of(token)
     name, role = (user.name, user.role) if user else ("", None)
-    return Session(accounts=logins.required, name=name, role=role)
+    return SessionReport(accounts=logins.required, name=name, role=role)
 
 
 @router.get("/session")
-async def read_session(request: Request) -> Session:
+async def read_session(request: Request) -> SessionReport:
     """Who you are."""
     return _session(request, token_of(request))
 
 
-@router.post("/session", responses={429: {"model": Refusal, "description": "Too many tries"}})
+@router.post("/session", responses={429: {"model": ErrorReply, "description": "Too many tries"}})
 async def log_in(credentials: Credentials, request: Request, response: Response) -> NewSession:
     """A browser gets a cookie. A script sends `Authorization: Bearer` and the token."""
     room, address = room_of(request), request.client.host if request.client else ""

@@ -4,15 +4,15 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from hmi.access import Seat
+from hmi.access import RequestContext
 from plant.constants import OUT_OF_REACH_M, OUTSIDE
 from plant.layout import Placement
-from plant.structures.base import Kind
+from plant.structures.base import StructureKind
 from plant.structures.movable_crest import Overshot
 from scadasim.charts.long_sections import long_sections
 from scadasim.engine.simulation import Simulation
-from scadasim.room.pools import watched_pools
-from scadasim.room.roles import Role
+from scadasim.live.scada.pools import watched_pools
+from scadasim.live.scada.roles import Role
 
 DrawnAs = Literal[
     "source", "float_gate", "gate", "barrier", "offtake", "outlet", "passage", "gauge",
@@ -83,7 +83,7 @@ class SitePicture(BaseModel):
     routes: list[dict[str, Any]]
 
 
-def site_picture(seat: Seat) -> SitePicture:
+def site_picture(seat: RequestContext) -> SitePicture:
     simulation, view = seat.desk.view.drawn, seat.desk.view
     site, layout = simulation.site, simulation.plant.layout
     pool_at = {node: pool.id for pool in layout.pools for node in pool.nodes}
@@ -117,7 +117,7 @@ def site_picture(seat: Seat) -> SitePicture:
 
 def _drawn_as(placed: Placement) -> DrawnAs:
     kind = placed.structure.kind
-    if kind in (Kind.BARRIER, Kind.PASSAGE) and placed.down == OUTSIDE:
+    if kind in (StructureKind.BARRIER, StructureKind.PASSAGE) and placed.down == OUTSIDE:
         return "outlet"
     return kind.value
 

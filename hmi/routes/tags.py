@@ -6,9 +6,9 @@ from typing import Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, StrictBool, StrictFloat, StrictStr
 
-from hmi.access import SOURCE, Operator, Seat, Viewer
-from hmi.body import Body
-from scadasim.room.roles import NotAllowedError
+from hmi.access import SOURCE, Operator, RequestContext, Viewer
+from hmi.body import RequestBody
+from scadasim.live.scada.roles import NotAllowedError
 
 router = APIRouter(tags=["Tags"])
 
@@ -16,28 +16,28 @@ Quality = Literal["good", "stale", "bad"]
 Given = StrictFloat | StrictBool | StrictStr
 
 
-class Reading(BaseModel):
+class TagValue(BaseModel):
     value: float
     unit: str
     quality: Quality
 
 
-class Command(Body):
+class Command(RequestBody):
     """A number in the tag's unit, or a text with another, like "67 cusecs"."""
 
     value: Given
 
 
-def _readings(seat: Seat, names: Iterable[str]) -> dict[str, Reading]:
+def _readings(seat: RequestContext, names: Iterable[str]) -> dict[str, TagValue]:
     view = seat.desk.view
     values = view.values()
     return {
-        tag.name: Reading(value=values[tag.name], unit=tag.unit, quality=view.quality(tag.name))
+        tag.name: TagValue(value=values[tag.name], unit=tag.unit, quality=view.quality(tag.name))
         for tag in map(view.tags.find, names)
     }
 
 
-def _write(seat: Seat, values: Mapping[str, object]) -> dict[str, Reading]:
+def _write(seat: RequestContext, values: Mapping[str, object]) -> dict[str, TagValue]:
     view = seat.desk.view
     for name in values:
         if (role := view.role_to_set(view.tags.writable(name))) is None:
@@ -48,22 +48,22 @@ def _write(seat: Seat, values: Mapping[str, object]) -> dict[str, Reading]:
 
 
 @router.get("/tags")
-async def read_tags(seat: Viewer) -> dict[str, Reading]:
+async def read_tags(seat: Viewer) -> dict[str, TagValue]:
     return _readings(seat, seat.desk.view.tags)
 
 
 @router.get("/tags/{tag}")
-async def read_tag(seat: Viewer, tag: str) -> Reading:
+async def read_tag(seat: Viewer, tag: str) -> TagValue:
     return _readings(seat, [tag])[tag]
 
 
 @router.put("/tags/{tag}")
-async def write_tag(seat: Operator, tag: str, command: Command) -> Reading:
+async def write_tag(seat: Operator, tag: str, command: Command) -> TagValue:
     """An operator sets setpoints, modes, manual values and demands; an engineer, all the rest."""
     return _write(seat, {tag: command.value})[tag]
 
 
 @router.put("/tags")
-async def write_tags(seat: Operator, values: dict[str, Given]) -> dict[str, Reading]:
+async def write_tags(seat: Operator, values: dict[str, Given]) -> dict[str, TagValue]:
     """Several tags at once: all of them, or none."""
     return _write(seat, values)

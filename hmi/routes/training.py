@@ -7,25 +7,25 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Path, Request
 from pydantic import BaseModel, Field, TypeAdapter
 
-from hmi.access import SOURCE, Operator, Seat, Viewer, room_of
-from hmi.body import Body
+from hmi.access import SOURCE, Operator, RequestContext, Viewer, room_of
+from hmi.body import RequestBody
 from hmi.downloads import CsvFile
 from hmi.routes.tags import Given
-from scadasim.formats.drill import Measure, Task
-from scadasim.live.tags import PAUSED, SPEED
-from scadasim.room.accounts import check_name, usual_form
-from scadasim.room.roles import NotAllowedError, Role
-from scadasim.training.attempt import Attempt
-from scadasim.training.debrief import Debrief
-from scadasim.training.drill import Cover
-from scadasim.training.exercise import Line
-from scadasim.training.records import Result, as_rows
-from scadasim.training.school import School
-from scadasim.training.staff import Job
+from scadasim.inputs.formats.drill import Measure, Task
+from scadasim.live.runtime.tags import PAUSED, SPEED
+from scadasim.live.scada.accounts import check_name, usual_form
+from scadasim.live.scada.roles import NotAllowedError, Role
+from scadasim.live.training.attempt import Attempt
+from scadasim.live.training.debrief import Debrief
+from scadasim.live.training.drill import Cover
+from scadasim.live.training.exercise import TimedText
+from scadasim.live.training.manager import TrainingManager
+from scadasim.live.training.staff import StaffJob
+from scadasim.live.training.store import DrillResult, as_rows
 
 router = APIRouter(tags=["Training"])
 
-Name = Annotated[str, Field(max_length=100)]
+TraineeName = Annotated[str, Field(max_length=100)]
 
 
 class Offer(BaseModel):
@@ -35,14 +35,14 @@ class Offer(BaseModel):
     faults: list[str]
 
 
-class Start(Body):
+class Start(RequestBody):
     """`trainee` is the name for the results, where there are no accounts."""
 
-    drill: Name
-    trainee: Name = ""
+    drill: TraineeName
+    trainee: TraineeName = ""
 
 
-class Canal(BaseModel):
+class DrillCanal(BaseModel):
     """`id` is the `canal` to give to any other route. `result` comes soon after it `is_over`."""
 
     id: str
@@ -60,7 +60,7 @@ class Canal(BaseModel):
     trouble: str
 
     @classmethod
-    def of(cls, attempt: Attempt) -> "Canal":
+    def of(cls, attempt: Attempt) -> "DrillCanal":
         ticket, exercise, drill = attempt.ticket, attempt.exercise, attempt.case.drill
         clock = exercise.plant.values()
         return cls(
@@ -94,7 +94,7 @@ class JobReport(BaseModel):
     shown_m: float | None
 
     @classmethod
-    def of(cls, job: Job, attempt: Attempt) -> "JobReport":
+    def of(cls, job: StaffJob, attempt: Attempt) -> "JobReport":
         known = {key: getattr(job, key) for key in cls.model_fields.keys() - {"text"}}
         return cls(text=attempt.exercise.staff.describe(job), **known)
 
@@ -106,43 +106,43 @@ class Errand(BaseModel):
     takes_s: int
 
 
-class Progress(Canal):
+class Progress(DrillCanal):
     """All that a trainee is told of their drill."""
 
     briefing: str
     objectives: list[Aim]
     hints: list[str]
     hints_left: int
-    messages: list[Line]
+    messages: list[TimedText]
     crews: int
     tasks: dict[Task, Errand]
     jobs: list[JobReport]
 
 
-class Order(Body):
+class StaffOrder(RequestBody):
     """`value` is the setting for `set`, or the opening for `chain`."""
 
     task: Task
-    device: Name
+    device: TraineeName
     value: Given | None = None
 
 
 @dataclass(frozen=True)
 class Review(Debrief):
-    result: Result
+    result: DrillResult
 
 
 _REVIEW = TypeAdapter(Review)
 
 
-async def _school(request: Request) -> School:
+async def _school(request: Request) -> TrainingManager:
     return room_of(request).school
 
 
-TheSchool = Annotated[School, Depends(_school)]
+TheSchool = Annotated[TrainingManager, Depends(_school)]
 
 
-def _attempt(seat: Seat, school: School) -> Attempt:
+def _attempt(seat: RequestContext, school: TrainingManager) -> Attempt:
     for attempt in school.attempts.values():
         if attempt.desk is seat.desk:
             return attempt
@@ -153,7 +153,7 @@ def _progress(attempt: Attempt) -> Progress:
     case, view, shown = attempt.case, attempt.view, attempt.ticket.hints
     weight = sum(objective.weight for objective in case.objectives)
     return Progress(
-        **Canal.of(attempt).model_dump(),
+        **DrillCanal.of(attempt).model_dump(),
         briefing=case.briefing,
         objectives=[
             Aim(measure=o.measure, text=o.text, points=100 * o.weight / weight)
@@ -171,7 +171,7 @@ def _progress(attempt: Attempt) -> Progress:
     )
 
 
-def _only(seat: Seat, trainee: str | None = None) -> str | None:
+def _only(seat: RequestContext, trainee: str | None = None) -> str | None:
     """Whose results may be read: one's own, or for an instructor those asked for."""
     if seat.user.role is Role.INSTRUCTOR:
         return usual_form(trainee) if trainee else None
@@ -187,18 +187,18 @@ async def list_drills(seat: Viewer, school: TheSchool) -> Offer:
 
 
 @router.get("/training/canals")
-async def list_own_canals(seat: Viewer, school: TheSchool) -> list[Canal]:
+async def list_own_canals(seat: Viewer, school: TheSchool) -> list[DrillCanal]:
     """Your drill, if you have one. Where there are no accounts, everybody's."""
     own = (a for a in school.attempts.values() if a.ticket.account == seat.user.name)
-    return [Canal.of(attempt) for attempt in own]
+    return [DrillCanal.of(attempt) for attempt in own]
 
 
 @router.post("/training/canals", status_code=201)
-async def start_drill(seat: Viewer, school: TheSchool, start: Start) -> Canal:
+async def start_drill(seat: Viewer, school: TheSchool, start: Start) -> DrillCanal:
     """A canal of your own, with a secret seed. It waits until you set `sim.paused` to 0."""
     trainee = seat.user.name or check_name(start.trainee)
     (attempt,) = await school.enrol(start.drill, {trainee: seat.user.name}, None, self_paced=True)
-    return Canal.of(attempt)
+    return DrillCanal.of(attempt)
 
 
 @router.get("/drill")
@@ -207,7 +207,7 @@ async def read_drill(seat: Viewer, school: TheSchool) -> Progress:
 
 
 @router.post("/drill/orders", status_code=201)
-async def send_staff(seat: Operator, school: TheSchool, order: Order) -> JobReport:
+async def send_staff(seat: Operator, school: TheSchool, order: StaffOrder) -> JobReport:
     attempt = _attempt(seat, school)
     job = attempt.view.order(order.task, order.device, order.value, SOURCE, seat.user.name)
     return JobReport.of(job, attempt)
@@ -241,13 +241,15 @@ def _own_pace(attempt: Attempt) -> Attempt:
 
 
 @router.get("/training/results")
-async def list_results(seat: Viewer, school: TheSchool, trainee: Name = "") -> list[Result]:
+async def list_results(
+    seat: Viewer, school: TheSchool, trainee: TraineeName = ""
+) -> list[DrillResult]:
     """Newest first: your own, or for an instructor everybody's."""
     return school.records.results(_only(seat, trainee))
 
 
 @router.get("/training/results.csv", response_class=CsvFile)
-async def export_results(seat: Viewer, school: TheSchool, trainee: Name = "") -> CsvFile:
+async def export_results(seat: Viewer, school: TheSchool, trainee: TraineeName = "") -> CsvFile:
     return CsvFile("results", as_rows(await list_results(seat, school, trainee)))
 
 

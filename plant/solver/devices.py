@@ -12,7 +12,7 @@ from plant.solver.sides import (
     smooth_flow,
     stream_speed,
 )
-from plant.structures.base import Law
+from plant.structures.base import FlowLaw
 from plant.structures.conduit import begin_conduit
 from plant.structures.culvert import begin_culvert
 from plant.structures.float_gate import begin_float_gate, float_level
@@ -36,25 +36,25 @@ def begin_devices(model: Model, step_s: float, theta: float, holding: bool) -> N
         device.old_flow, device.old_position = device.flow, device.position
         shallow = _is_shallow(nodes, device.up) or _is_shallow(nodes, device.down)
         # An open mouth has no resistance to damp a flow that swings from step to step.
-        device.theta = 1.0 if shallow or law == Law.JUNCTION or law == Law.POND else theta
+        device.theta = 1.0 if shallow or law == FlowLaw.JUNCTION or law == FlowLaw.POND else theta
         _travel(device, step_s)
-        if law == Law.SOURCE:
+        if law == FlowLaw.SOURCE:
             nodes[device.down].side_inflow += device.side_share * device.position
-        elif law != Law.POND:
+        elif law != FlowLaw.POND:
             if runs_past(model, device.up, device.cell_up):
                 nodes[device.up].draw += device.mean_flow
             if runs_past(model, device.down, device.cell_down):
                 nodes[device.down].draw -= device.mean_flow
 
-        if law == Law.FLOAT_GATE:
+        if law == FlowLaw.FLOAT_GATE:
             begin_float_gate(device, step_s, holding)
-        elif law == Law.POND:
+        elif law == FlowLaw.POND:
             read_levels(device, nodes)
             begin_pond(device, step_s)
-        elif law in (Law.JUNCTION, Law.SIPHON, Law.CULVERT, Law.FLAP_GATE):
+        elif law in (FlowLaw.JUNCTION, FlowLaw.SIPHON, FlowLaw.CULVERT, FlowLaw.FLAP_GATE):
             read_levels(device, nodes)
             read_channels(device, nodes, model.tables)
-            if law == Law.JUNCTION or law == Law.SIPHON:
+            if law == FlowLaw.JUNCTION or law == FlowLaw.SIPHON:
                 stream_up = stream_speed(model, device.up, device.cell_up)
                 begin_conduit(device, stream_up, stream_speed(model, device.down, device.cell_down))
             else:
@@ -166,7 +166,7 @@ def finish_devices(model: Model, step_s: float) -> None:
         device.forward += max(volume, 0.0)
         device.backward += max(-volume, 0.0)
         smooth_flow(device, step_s)
-        if device.law == Law.POND:
+        if device.law == FlowLaw.POND:
             device.volume = pond_volume(device, device.level_up)
         elif device.design_head > 0:
             device.withheld += step_s * max(device.position - device.flow, 0.0)
@@ -175,5 +175,5 @@ def finish_devices(model: Model, step_s: float) -> None:
             device.opening = device_opening(device, up, down, device.position)
             device.overflow = device_overflow(device, up, down)
             device.overflowed += step_s * abs(device.overflow)
-            if device.law == Law.FLOAT_GATE:
+            if device.law == FlowLaw.FLOAT_GATE:
                 device.float_level = float_level(device, down)

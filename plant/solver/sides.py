@@ -4,7 +4,7 @@ from plant.constants import OUTSIDE
 from plant.jit import kernel
 from plant.records import Model, Record, Records
 from plant.solver.tables import most_flow, stream_section
-from plant.structures.base import Law
+from plant.structures.base import FlowLaw
 from plant.structures.hydraulics import UNLIMITED_M3S, channel_area
 
 # Structures that stand side by side share the canal as they share the flow, but for these bounds.
@@ -29,7 +29,7 @@ def read_channels(device: Record, nodes: Records, tables: Records) -> None:
         node = nodes[device.up]
         area, width = stream_section(tables, node)
         device.area_up, device.width_up = device.share_up * area, device.share_up * width
-        if device.law == Law.NORMAL_DEPTH:
+        if device.law == FlowLaw.NORMAL_DEPTH:
             steepness = node.smoothness * device.coefficient
             device.most_up = steepness * node.conveyance
             device.most_slope_up = steepness * node.conveyance_slope

@@ -20,7 +20,7 @@ _TO_FEET, _OPEN_UP_TO, _DROWNED_FROM, _LARGEST = 1.811, 3.5, 4.0, 8.0
 _WEIGHT = 0.6
 
 
-class Inlet(NamedTuple):
+class InletConstants(NamedTuple):
     """The constants of HDS-5 (Normann and others, 2001), tables 9 and 12."""
 
     k: float
@@ -32,14 +32,14 @@ class Inlet(NamedTuple):
 
 
 PIPE_INLETS = {
-    "headwall": Inlet(0.0098, 2.0, 0.0398, 0.67, 0.5),
-    "groove": Inlet(0.0018, 2.0, 0.0292, 0.74, 0.2),
-    "mitered": Inlet(0.0210, 1.33, 0.0463, 0.75, 0.7, 0.7),
-    "projecting": Inlet(0.0340, 1.5, 0.0553, 0.54, 0.9),
+    "headwall": InletConstants(0.0098, 2.0, 0.0398, 0.67, 0.5),
+    "groove": InletConstants(0.0018, 2.0, 0.0292, 0.74, 0.2),
+    "mitered": InletConstants(0.0210, 1.33, 0.0463, 0.75, 0.7, 0.7),
+    "projecting": InletConstants(0.0340, 1.5, 0.0553, 0.54, 0.9),
 }
 BOX_INLETS = {
-    "headwall": Inlet(0.061, 0.75, 0.0400, 0.80, 0.5),
-    "wingwalls": Inlet(0.026, 1.0, 0.0347, 0.81, 0.4),
+    "headwall": InletConstants(0.061, 0.75, 0.0400, 0.80, 0.5),
+    "wingwalls": InletConstants(0.026, 1.0, 0.0347, 0.81, 0.4),
 }
 
 
@@ -52,7 +52,7 @@ class Barrel:
     length_m: float
     manning_n: float
     fall_m: float
-    inlet: Inlet
+    inlet: InletConstants
 
     @cached_property
     def _shape(self) -> tuple[Floats, Floats, Floats, Floats]:

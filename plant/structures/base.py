@@ -14,7 +14,7 @@ DRAIN = "drain"
 DEEPEST_FALL_M = 20.0
 
 
-class Law(IntEnum):
+class FlowLaw(IntEnum):
     """Selects a device's equation in `plant.structures.laws`."""
 
     NONE = 0
@@ -38,7 +38,7 @@ class Law(IntEnum):
     FLAP_GATE = 18
 
 
-class Kind(StrEnum):
+class StructureKind(StrEnum):
     """What a structure does, for the screens, alarms and reports that treat its like alike."""
 
     SOURCE = "source"
@@ -131,7 +131,7 @@ class Structure(Named):
     canal: Id
     chainage_m: Chainage
 
-    kind: ClassVar[Kind]
+    kind: ClassVar[StructureKind]
     readings: ClassVar[tuple[Reading, ...]] = ()
 
     @property
@@ -153,7 +153,7 @@ class Structure(Named):
 class Source(Structure):
     """Brings water in from outside."""
 
-    kind: ClassVar[Kind] = Kind.SOURCE
+    kind: ClassVar[StructureKind] = StructureKind.SOURCE
 
 
 class Outlet(Structure):
@@ -187,7 +187,7 @@ class Link(Outlet):
 
     @property
     def divides_pools(self) -> bool:
-        return self.kind != Kind.PASSAGE
+        return self.kind != StructureKind.PASSAGE
 
     def stands_across(self, canal: Canal) -> bool:
         """Whether the canal runs straight into it, and not past it."""

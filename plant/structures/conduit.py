@@ -9,7 +9,7 @@ from plant.constants import GRAVITY, OUTSIDE
 from plant.jit import kernel
 from plant.records import Record
 from plant.spec import Capacity, Size
-from plant.structures.base import Kind, Law, Link, Surroundings
+from plant.structures.base import FlowLaw, Link, StructureKind, Surroundings
 from plant.structures.hydraulics import channel_area, lower_side, ramp, upper_side
 
 # Water that speeds up loses this share of the head of its change in velocity. Water that slows
@@ -29,10 +29,10 @@ class Siphon(Link):
     design_flow_m3s: Capacity
     head_loss_m: Size
 
-    kind: ClassVar[Kind] = Kind.PASSAGE
+    kind: ClassVar[StructureKind] = StructureKind.PASSAGE
 
     def configure(self, device: Record, around: Surroundings) -> None:
-        device.law = Law.SIPHON
+        device.law = FlowLaw.SIPHON
         device.sill = around.bed_level_m
         device.coefficient = self.head_loss_m / self.design_flow_m3s**2
 
@@ -43,14 +43,14 @@ class Junction(Link):
     type: Literal["junction"] = "junction"
     loss_coefficient: Annotated[float, Field(ge=0, le=100)] | None = None
 
-    kind: ClassVar[Kind] = Kind.PASSAGE
+    kind: ClassVar[StructureKind] = StructureKind.PASSAGE
 
     def configure(self, device: Record, around: Surroundings) -> None:
         configure_open_mouth(device, around, self.loss_coefficient)
 
 
 def configure_open_mouth(device: Record, around: Surroundings, loss: float | None) -> None:
-    device.law = Law.JUNCTION
+    device.law = FlowLaw.JUNCTION
     device.sill = around.bed_level_m
     device.loss = _BY_CHANGE_OF_VELOCITY if loss is None else loss
 

@@ -10,8 +10,8 @@ from plant.jit import kernel
 from plant.records import Record, Records
 from plant.sections import Floats
 from plant.spec import Level, Size, SpecError
-from plant.structures.barrel import BOX_INLETS, PIPE_INLETS, Barrel, Inlet, drop_table
-from plant.structures.base import Kind, Law, Link, Surroundings
+from plant.structures.barrel import BOX_INLETS, PIPE_INLETS, Barrel, InletConstants, drop_table
+from plant.structures.base import FlowLaw, Link, StructureKind, Surroundings
 from plant.structures.hydraulics import lower_side, ramp, root_head, upper_side
 from plant.structures.lookup import between, locate, with_axes
 
@@ -42,7 +42,7 @@ class _Barrels(Link):
         return self
 
     @property
-    def _inlets(self) -> dict[str, Inlet]:
+    def _inlets(self) -> dict[str, InletConstants]:
         return PIPE_INLETS if self.diameter_m else BOX_INLETS
 
     def _inverts(self, around: Surroundings) -> tuple[float, float]:
@@ -67,7 +67,7 @@ class _Barrels(Link):
         return inlet_m, outlet_m
 
     def configure(self, device: Record, around: Surroundings) -> None:
-        device.law = Law.CULVERT
+        device.law = FlowLaw.CULVERT
         device.sill, device.pivot = self._inverts(around)
         device.bed_up, device.bed_down = around.beds_m[0], around.beds_m[-1]
 
@@ -85,7 +85,7 @@ class _Barrels(Link):
 class Culvert(_Barrels):
     type: Literal["culvert"] = "culvert"
 
-    kind: ClassVar[Kind] = Kind.PASSAGE
+    kind: ClassVar[StructureKind] = StructureKind.PASSAGE
 
 
 class FlapGate(_Barrels):
@@ -95,11 +95,11 @@ class FlapGate(_Barrels):
     length_m: Annotated[float, Field(ge=0.1, le=1e5)] = 1.0
     opening_head_m: Annotated[float, Field(ge=0, le=10)] = 0.0
 
-    kind: ClassVar[Kind] = Kind.BARRIER
+    kind: ClassVar[StructureKind] = StructureKind.BARRIER
 
     def configure(self, device: Record, around: Surroundings) -> None:
         super().configure(device, around)
-        device.law = Law.FLAP_GATE
+        device.law = FlowLaw.FLAP_GATE
         device.loss = self.opening_head_m
 
 
@@ -123,7 +123,7 @@ def culvert_flow(tables: Records, device: Record, level_up: float, level_down: f
         flow = _barrel_flow(tables, device, 0, energy_up - device.pivot, energy_down - device.pivot)
         flow *= _wetness(device.up, level_up, device.bed_up, device.sill)
         return min(flow, upper_side(device, level_up).most_flow)
-    if device.law == Law.FLAP_GATE:
+    if device.law == FlowLaw.FLAP_GATE:
         return 0.0
     flow = _barrel_flow(tables, device, 1, energy_down - device.sill, energy_up - device.sill)
     flow *= _wetness(device.down, level_down, device.bed_down, device.pivot)

@@ -14,10 +14,10 @@ from plant.spec import Level, Seconds, Size, SpecError
 from plant.structures.base import (
     OPENING,
     OVERFLOW,
-    Kind,
-    Law,
+    FlowLaw,
     Link,
     Reading,
+    StructureKind,
     Surroundings,
     require_above_bed,
 )
@@ -41,7 +41,7 @@ class FloatGate(Link):
     damping_time_s: Seconds = 0.0
     friction_m: Annotated[float, Field(ge=0, le=0.5)] = 0.0
 
-    kind: ClassVar[Kind] = Kind.FLOAT_GATE
+    kind: ClassVar[StructureKind] = StructureKind.FLOAT_GATE
     readings: ClassVar[tuple[Reading, ...]] = (*Link.readings, OPENING, OVERFLOW)
     catalogue: ClassVar[Mapping[str, GateSize]]
 
@@ -81,7 +81,7 @@ class FloatGate(Link):
         size = self.dimensions
         require_above_bed(self.axis_level_m, around, "axis_level_m", 0.0)
         require_above_bed(self.top_level_m, around, "top_level_m", 0.0)
-        device.law = Law.FLOAT_GATE
+        device.law = FlowLaw.FLOAT_GATE
         device.axis = self.axis_level_m
         device.decrement = self.decrement_m or 0.075 * size.float_radius_m
         device.float_level = device.axis

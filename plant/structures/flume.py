@@ -10,7 +10,7 @@ from plant.constants import GRAVITY
 from plant.records import Record
 from plant.sections import Floats
 from plant.spec import Width
-from plant.structures.base import Kind, Law, Link, Surroundings
+from plant.structures.base import FlowLaw, Link, StructureKind, Surroundings
 from plant.structures.rating import ModularLimit, fixed_rating
 
 _POINTS, _TOP_IN_DESIGN_DEPTHS = 200, 3
@@ -31,13 +31,13 @@ _PARSHALL = np.array(
 )
 
 
-class _Flume(Link):
+class _MeasuringFlume(Link):
     sill_height_m: Annotated[float, Field(ge=0, le=100)] = 0.0
 
-    kind: ClassVar[Kind] = Kind.BARRIER
+    kind: ClassVar[StructureKind] = StructureKind.BARRIER
 
     def configure(self, device: Record, around: Surroundings) -> None:
-        device.law = Law.RATING
+        device.law = FlowLaw.RATING
         device.sill = around.bed_level_m + self.sill_height_m
 
 
@@ -45,7 +45,7 @@ def _depths(around: Surroundings) -> Floats:
     return _TOP_IN_DESIGN_DEPTHS * around.design_depth_m * np.linspace(0, 1, _POINTS) ** 2
 
 
-class Flume(_Flume):
+class Flume(_MeasuringFlume):
     """A long-throated or ramp flume: critical flow in a level, trapezoidal throat."""
 
     type: Literal["flume"] = "flume"
@@ -76,7 +76,7 @@ class Flume(_Flume):
         return fixed_rating(heads_m[rises], flows[rises])
 
 
-class Parshall(_Flume):
+class Parshall(_MeasuringFlume):
     """A throat between two standard sizes takes constants between theirs."""
 
     type: Literal["parshall"] = "parshall"

@@ -3,7 +3,7 @@
 from typing import ClassVar, Literal
 
 from plant.records import Record
-from plant.structures.base import LEVEL, Kind, Law, Reading, Structure, Surroundings
+from plant.structures.base import LEVEL, FlowLaw, Reading, Structure, StructureKind, Surroundings
 
 
 class Gauge(Structure):
@@ -11,8 +11,8 @@ class Gauge(Structure):
 
     type: Literal["gauge"] = "gauge"
 
-    kind: ClassVar[Kind] = Kind.GAUGE
+    kind: ClassVar[StructureKind] = StructureKind.GAUGE
     readings: ClassVar[tuple[Reading, ...]] = (LEVEL,)
 
     def configure(self, device: Record, around: Surroundings) -> None:
-        device.law = Law.NONE
+        device.law = FlowLaw.NONE

@@ -3,7 +3,7 @@
 from plant.constants import OUT_OF_REACH_M
 from plant.jit import kernel
 from plant.records import Record, Records
-from plant.structures.base import Law
+from plant.structures.base import FlowLaw
 from plant.structures.conduit import conduit_flow
 from plant.structures.culvert import culvert_flow
 from plant.structures.float_gate import float_gate_flow, float_gate_opening
@@ -21,9 +21,9 @@ def any_flow(
     tables: Records, device: Record, level_up: float, level_down: float, position: float
 ) -> float:
     """All that passes a device, whether its law is a table or a formula."""
-    if device.law == Law.RATING:
+    if device.law == FlowLaw.RATING:
         return rated_flow(tables, device, position, level_up, level_down)
-    if device.law == Law.CULVERT or device.law == Law.FLAP_GATE:
+    if device.law == FlowLaw.CULVERT or device.law == FlowLaw.FLAP_GATE:
         return culvert_flow(tables, device, level_up, level_down)
     return device_flow(device, level_up, level_down, position)
 
@@ -32,31 +32,31 @@ def any_flow(
 def device_flow(device: Record, level_up: float, level_down: float, position: float) -> float:
     """All that passes a device whose law is a formula, through it and over it."""
     law = device.law
-    if law == Law.TENDED_OFFTAKE:
+    if law == FlowLaw.TENDED_OFFTAKE:
         return tended_offtake_flow(device, level_up, level_down, position)
-    if law == Law.SOURCE:
+    if law == FlowLaw.SOURCE:
         return position
-    if law == Law.NONE:
+    if law == FlowLaw.NONE:
         return 0.0
-    if law == Law.OFFTAKE:
+    if law == FlowLaw.OFFTAKE:
         return offtake_flow(device, level_up, level_down, position)
-    if law == Law.PUMP:
+    if law == FlowLaw.PUMP:
         return pump_flow(device, level_up, position)
-    if law == Law.SIPHON or law == Law.JUNCTION:
+    if law == FlowLaw.SIPHON or law == FlowLaw.JUNCTION:
         return conduit_flow(device, level_up, level_down)
-    if law == Law.WEIR:
+    if law == FlowLaw.WEIR:
         return broad_weir_flow(device, device.sill + position, level_up, level_down)
-    if law == Law.SHARP_WEIR:
+    if law == FlowLaw.SHARP_WEIR:
         return sharp_weir_flow(device, device.sill + position, level_up, level_down)
-    if law == Law.OVERSHOT:
+    if law == FlowLaw.OVERSHOT:
         return overshot_flow(device, position, level_up, level_down)
-    if law == Law.NORMAL_DEPTH:
+    if law == FlowLaw.NORMAL_DEPTH:
         return upper_side(device, level_up).most_flow
-    if law == Law.POND:
+    if law == FlowLaw.POND:
         return pond_flow(device, level_up)
-    if law == Law.FLOAT_GATE:
+    if law == FlowLaw.FLOAT_GATE:
         flow = float_gate_flow(device, level_up, level_down)
-    elif law == Law.SLUICE or law == Law.RADIAL or law == Law.AMIL:
+    elif law == FlowLaw.SLUICE or law == FlowLaw.RADIAL or law == FlowLaw.AMIL:
         opening = device_opening(device, level_up, level_down, position)
         flow = leaf_flow(device, opening, level_up, level_down)
     else:
@@ -73,8 +73,8 @@ def device_overflow(device: Record, level_up: float, level_down: float) -> float
 
 @kernel
 def device_opening(device: Record, level_up: float, level_down: float, position: float) -> float:
-    if device.law == Law.FLOAT_GATE:
+    if device.law == FlowLaw.FLOAT_GATE:
         return float_gate_opening(device, level_down)
-    if device.law == Law.AMIL:
+    if device.law == FlowLaw.AMIL:
         return amil_opening(device, level_up)
     return position

@@ -12,11 +12,11 @@ from plant.spec import Level, Seconds, Size, SpecError, Width
 from plant.structures.base import (
     OPENING,
     OVERFLOW,
-    Kind,
-    Law,
+    FlowLaw,
     Link,
     Reading,
     Setting,
+    StructureKind,
     Surroundings,
     require_above_bed,
     require_within,
@@ -40,7 +40,7 @@ class LeafGate(Link):
     top_level_m: Level | None = None
     discharge_coefficient: Annotated[float, Field(ge=0.1, le=1.5)] | None = None
 
-    kind: ClassVar[Kind] = Kind.GATE
+    kind: ClassVar[StructureKind] = StructureKind.GATE
     readings: ClassVar[tuple[Reading, ...]] = (*Link.readings, OPENING, OVERFLOW)
 
     def configure(self, device: Record, around: Surroundings) -> None:
@@ -79,7 +79,7 @@ class Sluice(MotorisedGate):
 
     def configure(self, device: Record, around: Surroundings) -> None:
         super().configure(device, around)
-        device.law = Law.SLUICE
+        device.law = FlowLaw.SLUICE
         device.coefficient = self.contraction
 
 
@@ -92,7 +92,7 @@ class Radial(MotorisedGate):
 
     def configure(self, device: Record, around: Surroundings) -> None:
         super().configure(device, around)
-        device.law = Law.RADIAL
+        device.law = FlowLaw.RADIAL
         device.pivot = self.pivot_height_m or self.max_opening_m
         device.radius = self.radius_m or 1.25 * device.pivot
         if device.radius <= device.pivot:
@@ -110,7 +110,7 @@ class Amil(LeafGate):
     def configure(self, device: Record, around: Surroundings) -> None:
         super().configure(device, around)
         require_above_bed(self.axis_level_m, around, "axis_level_m", 0.0)
-        device.law = Law.AMIL
+        device.law = FlowLaw.AMIL
         device.axis, device.decrement = self.axis_level_m, self.decrement_m
         device.coefficient = self.contraction
 
@@ -125,7 +125,7 @@ def leaf_flow(device: Record, opening: float, level_up: float, level_down: float
         return _orifice_flow(device, opening, level_up, level_down)
 
     contraction = device.coefficient
-    if device.law == Law.RADIAL:
+    if device.law == FlowLaw.RADIAL:
         # By the angle of the lip: Henderson's fit to Toch's measurements.
         angle = math.acos(max((device.pivot - opening) / device.radius, 0.0)) / (math.pi / 2)
         contraction = 1 - 0.75 * angle + 0.36 * angle**2

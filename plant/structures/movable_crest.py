@@ -8,7 +8,15 @@ from pydantic import Field, model_validator
 from plant.jit import kernel
 from plant.records import Record
 from plant.spec import Level, Seconds, Size, Width
-from plant.structures.base import Kind, Law, Link, Reading, Setting, Surroundings, require_within
+from plant.structures.base import (
+    FlowLaw,
+    Link,
+    Reading,
+    Setting,
+    StructureKind,
+    Surroundings,
+    require_within,
+)
 from plant.structures.hydraulics import drowned_plate_share, sharp_crest_flow, sides
 from plant.structures.weir import CREST_LAWS, Crest, CrestShape
 
@@ -27,7 +35,7 @@ class _MovableCrest(Crest):
     height_m: Annotated[float, Field(ge=0)] | None = None
     travel_time_s: Seconds = 600.0
 
-    kind: ClassVar[Kind] = Kind.MOVABLE_CREST
+    kind: ClassVar[StructureKind] = StructureKind.MOVABLE_CREST
     readings: ClassVar[tuple[Reading, ...]] = (
         *Link.readings,
         Reading("height", "position", "m", "Height of the crest above the sill"),
@@ -83,7 +91,7 @@ class Overshot(_MovableCrest):
 
     def configure(self, device: Record, around: Surroundings) -> None:
         super().configure(device, around)
-        device.law = Law.OVERSHOT
+        device.law = FlowLaw.OVERSHOT
         device.radius = self.leaf_length_m or self.max_height_m / math.sin(_USUAL_ANGLE)
 
 

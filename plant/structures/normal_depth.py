@@ -9,7 +9,7 @@ from pydantic import Field
 from plant.canal import Canal
 from plant.records import Record
 from plant.spec import SpecError
-from plant.structures.base import Kind, Law, Link, Surroundings
+from plant.structures.base import FlowLaw, Link, StructureKind, Surroundings
 
 
 class NormalDepth(Link):
@@ -18,7 +18,7 @@ class NormalDepth(Link):
     type: Literal["normal_depth"] = "normal_depth"
     slope: Annotated[float, Field(gt=0, le=0.2)] | None = None
 
-    kind: ClassVar[Kind] = Kind.PASSAGE
+    kind: ClassVar[StructureKind] = StructureKind.PASSAGE
 
     def check_place(self, canals: Mapping[str, Canal]) -> None:
         super().check_place(canals)
@@ -31,6 +31,6 @@ class NormalDepth(Link):
     def configure(self, device: Record, around: Surroundings) -> None:
         if self.slope is None and around.reach_slope <= 0:
             raise SpecError("needs a `slope`, since the bed of the last reach does not fall")
-        device.law = Law.NORMAL_DEPTH
+        device.law = FlowLaw.NORMAL_DEPTH
         device.sill = around.bed_level_m
         device.coefficient = math.sqrt(self.slope or around.reach_slope)

@@ -8,7 +8,15 @@ from pydantic import Field, model_validator
 from plant.jit import kernel
 from plant.records import Record
 from plant.spec import Capacity, Flow, Seconds, Size, SpecError
-from plant.structures.base import LEVEL, Kind, Law, Outlet, Reading, Setting, Surroundings
+from plant.structures.base import (
+    LEVEL,
+    FlowLaw,
+    Outlet,
+    Reading,
+    Setting,
+    StructureKind,
+    Surroundings,
+)
 from plant.structures.hydraulics import orifice_share, ramp
 
 # What an offtake passes wide open at its design head, as a multiple of its design flow.
@@ -23,7 +31,7 @@ class Offtake(Outlet):
     design_head_m: Size | None = None
     travel_time_s: Seconds = 300.0
 
-    kind: ClassVar[Kind] = Kind.OFFTAKE
+    kind: ClassVar[StructureKind] = StructureKind.OFFTAKE
     readings: ClassVar[tuple[Reading, ...]] = (
         LEVEL,
         Reading("flow", "flow", "m3/s", "Flow delivered"),
@@ -64,7 +72,7 @@ class GravityOfftake(Offtake):
 
     def configure(self, device: Record, around: Surroundings) -> None:
         super().configure(device, around)
-        device.law = Law.TENDED_OFFTAKE if self.tended else Law.OFFTAKE
+        device.law = FlowLaw.TENDED_OFFTAKE if self.tended else FlowLaw.OFFTAKE
         if not self.tended and self.design_head_m is None:
             device.design_head *= 3 / 2
 
@@ -74,7 +82,7 @@ class SelfRegulatingOfftake(Offtake):
 
     def configure(self, device: Record, around: Surroundings) -> None:
         super().configure(device, around)
-        device.law = Law.TENDED_OFFTAKE
+        device.law = FlowLaw.TENDED_OFFTAKE
 
 
 class Pump(Offtake):
@@ -85,7 +93,7 @@ class Pump(Offtake):
 
     def configure(self, device: Record, around: Surroundings) -> None:
         super().configure(device, around)
-        device.law = Law.PUMP
+        device.law = FlowLaw.PUMP
 
 
 @kernel

@@ -7,7 +7,7 @@ from pydantic import Field
 from plant.jit import kernel
 from plant.records import Record
 from plant.spec import Level, SpecError
-from plant.structures.base import LEVEL, Kind, Law, Reading, Structure, Surroundings
+from plant.structures.base import LEVEL, FlowLaw, Reading, Structure, StructureKind, Surroundings
 
 _Area = Annotated[float, Field(ge=0, le=1e8)]
 
@@ -23,7 +23,7 @@ class Pond(Structure):
     bank_area_m2: _Area | None = None
     floor_level_m: Level | None = None
 
-    kind: ClassVar[Kind] = Kind.POND
+    kind: ClassVar[StructureKind] = StructureKind.POND
     readings: ClassVar[tuple[Reading, ...]] = (
         LEVEL,
         Reading("flow", "flow", "m3/s", "Flow into the pond"),
@@ -31,7 +31,7 @@ class Pond(Structure):
     )
 
     def configure(self, device: Record, around: Surroundings) -> None:
-        device.law = Law.POND
+        device.law = FlowLaw.POND
         device.sill = around.floor(self.floor_level_m, "floor_level_m")
         if device.sill >= around.bank_level_m:
             raise SpecError(

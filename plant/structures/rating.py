@@ -12,11 +12,11 @@ from plant.sections import Floats
 from plant.spec import Flow, KeyPath, Level, Seconds, SpecError
 from plant.structures.base import (
     OPENING,
-    Kind,
-    Law,
+    FlowLaw,
     Link,
     Reading,
     Setting,
+    StructureKind,
     Surroundings,
     require_above_bed,
     require_within,
@@ -108,7 +108,7 @@ class _Rated(Link):
         return heads_m, flows
 
     def configure(self, device: Record, around: Surroundings) -> None:
-        device.law = Law.RATING
+        device.law = FlowLaw.RATING
         device.sill = max(self._datum(around), around.bed_level_m)
         device.modular_limit = _BY_DROP if self.drops_m else self.modular_limit
 
@@ -117,7 +117,7 @@ class Rating(_Rated):
     type: Literal["rating"] = "rating"
     flows_m3s: _Flows
 
-    kind: ClassVar[Kind] = Kind.BARRIER
+    kind: ClassVar[StructureKind] = StructureKind.BARRIER
 
     @model_validator(mode="after")
     def _is_a_rating(self) -> Self:
@@ -142,7 +142,7 @@ class RatedGate(_Rated):
     opening_m: Annotated[float, Field(ge=0)] | None = None
     travel_time_s: Seconds = 600.0
 
-    kind: ClassVar[Kind] = Kind.GATE
+    kind: ClassVar[StructureKind] = StructureKind.GATE
     readings: ClassVar[tuple[Reading, ...]] = (*Link.readings, OPENING)
 
     @model_validator(mode="after")

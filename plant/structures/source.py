@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from plant.records import Record
 from plant.spec import Capacity, Flow, Seconds, SpecError
-from plant.structures.base import FLOW, Law, Reading, Setting, Source, Surroundings
+from plant.structures.base import FLOW, FlowLaw, Reading, Setting, Source, Surroundings
 
 _READINGS = (Reading("level", "level_down", "m", "Canal level"), FLOW)
 
@@ -24,7 +24,7 @@ class _FlowSource(Source):
         return self
 
     def configure(self, device: Record, around: Surroundings) -> None:
-        device.law = Law.SOURCE
+        device.law = FlowLaw.SOURCE
 
 
 class Inflow(_FlowSource):
@@ -68,5 +68,5 @@ class Inlet(Source):
     readings: ClassVar[tuple[Reading, ...]] = _READINGS
 
     def configure(self, device: Record, around: Surroundings) -> None:
-        device.law = Law.SOURCE
+        device.law = FlowLaw.SOURCE
         device.rate = 1e9 * self.max_flow_m3s

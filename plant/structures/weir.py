@@ -9,7 +9,7 @@ from plant.constants import OUT_OF_REACH_M
 from plant.jit import kernel
 from plant.records import Record
 from plant.spec import Id, Level, Width
-from plant.structures.base import DRAIN, Kind, Law, Link, Surroundings
+from plant.structures.base import DRAIN, FlowLaw, Link, StructureKind, Surroundings
 from plant.structures.conduit import configure_open_mouth
 from plant.structures.hydraulics import (
     VILLEMONTE_EXPONENT,
@@ -22,7 +22,7 @@ from plant.structures.hydraulics import (
 # A trapezoidal crest passes what a rectangle of its mean width at this share of the head does.
 _CRITICAL_SHARE = 0.72
 CrestShape = Literal["broad", "sharp"]
-CREST_LAWS: dict[CrestShape, Law] = {"broad": Law.WEIR, "sharp": Law.SHARP_WEIR}
+CREST_LAWS: dict[CrestShape, FlowLaw] = {"broad": FlowLaw.WEIR, "sharp": FlowLaw.SHARP_WEIR}
 
 
 class Crest(Link):
@@ -30,7 +30,7 @@ class Crest(Link):
 
     coefficient: Annotated[float, Field(ge=0.3, le=2)] = 1.0
 
-    kind: ClassVar[Kind] = Kind.BARRIER
+    kind: ClassVar[StructureKind] = StructureKind.BARRIER
 
 
 class _SizedCrest(Crest):
@@ -66,7 +66,7 @@ class Fall(Crest):
         if (self.crest_height_m, self.width_m, self.coefficient) == (0, None, 1):
             configure_open_mouth(device, around, None)
             return
-        device.law = Law.WEIR
+        device.law = FlowLaw.WEIR
         device.sill = around.bed_level_m + self.crest_height_m
         device.width = self.coefficient * (self.width_m or around.mean_width_m)
         if self.width_m is None and around.approach_area_m2:

@@ -6,9 +6,9 @@ from typing import Any
 from plant.constants import OUT_OF_REACH_M, OUTSIDE
 from plant.layout import Layout
 from plant.plant import Plant
-from plant.structures.base import Kind
+from plant.structures.base import StructureKind
 
-_REGULATORS = (Kind.GATE, Kind.FLOAT_GATE, Kind.MOVABLE_CREST)
+_REGULATORS = (StructureKind.GATE, StructureKind.FLOAT_GATE, StructureKind.MOVABLE_CREST)
 
 
 def long_sections(plant: Plant) -> list[dict[str, Any]]:
@@ -57,15 +57,15 @@ def _describe(plant: Plant, route: list[int]) -> dict[str, Any]:
         entry = {"id": structure.id, "name": structure.title, "place": place}
         is_aside = placed.down not in places and getattr(structure, "to", None) is not None
         kind = structure.kind
-        if kind == Kind.OFFTAKE or (kind in _REGULATORS and is_aside):
+        if kind == StructureKind.OFFTAKE or (kind in _REGULATORS and is_aside):
             entry["kind"] = "offtake"
-        elif kind == Kind.MOVABLE_CREST:
+        elif kind == StructureKind.MOVABLE_CREST:
             entry |= {"kind": "movable_crest", "sill_m": device.sill_m}
         elif kind in _REGULATORS:
             bank_m = plant.bed_and_bank(route[place])[1]
             top_m = bank_m if device.top_m == OUT_OF_REACH_M else device.top_m
             entry |= {"kind": "gate", "sill_m": device.sill_m, "top_m": top_m}
-        elif kind == Kind.POND:
+        elif kind == StructureKind.POND:
             entry["kind"] = "pond"
         else:
             entry["kind"] = "source" if placed.up == OUTSIDE else "other"

@@ -17,18 +17,18 @@ MAX_POINTS = 3000
 _LONGEST_FIGURE = 30
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
-class Page:
+class ReportPage:
     def __init__(self) -> None:
         self._sections: list[str] = []
         self._plots: list[list[Any]] = []
 
-    def add_table(self, table: Table, note: str = "") -> None:
+    def add_table(self, table: ReportTable, note: str = "") -> None:
         # Figures stand to the right, and sentences to the left.
         columns = zip(*table.rows, strict=False)
         styles = [' class="words"' * (max(map(len, texts)) > _LONGEST_FIGURE) for texts in columns]

@@ -7,7 +7,7 @@ import typer
 
 from scadasim.cli import options
 from scadasim.errors import InputError, require_known
-from scadasim.room.roles import Role
+from scadasim.live.scada.roles import Role
 
 app = typer.Typer(no_args_is_help=True, help="Accounts for the HMI.")
 
@@ -22,7 +22,7 @@ def _ask_password() -> str:
 
 
 def _known(name: str, names: list[str]) -> str:
-    from scadasim.room.accounts import usual_form
+    from scadasim.live.scada.accounts import usual_form
 
     require_known("account", usual_form(name), names)
     return usual_form(name)
@@ -35,7 +35,7 @@ def add(
     data_dir: options.DataDir = options.DATA_DIR,
 ) -> None:
     """Add an account. It asks for the password, or reads it from standard input."""
-    from scadasim.room.accounts import check_name, new_account, read_accounts, write_accounts
+    from scadasim.live.scada.accounts import check_name, new_account, read_accounts, write_accounts
 
     if (name := check_name(name)) in read_accounts(data_dir):
         raise InputError(f"there is already an account '{name}'; use `scadasim account change`")
@@ -51,7 +51,7 @@ def change(
     data_dir: options.DataDir = options.DATA_DIR,
 ) -> None:
     """Give an account a new password, which logs it out; or a new role."""
-    from scadasim.room.accounts import new_account, read_accounts, write_accounts
+    from scadasim.live.scada.accounts import new_account, read_accounts, write_accounts
 
     accounts = read_accounts(data_dir)
     old = accounts[name := _known(name, list(accounts))]
@@ -63,7 +63,7 @@ def change(
 @app.command()
 def remove(name: _Name, data_dir: options.DataDir = options.DATA_DIR) -> None:
     """Remove an account. The journal keeps its name."""
-    from scadasim.room.accounts import read_accounts, write_accounts
+    from scadasim.live.scada.accounts import read_accounts, write_accounts
 
     accounts = read_accounts(data_dir)
     del accounts[name := _known(name, list(accounts))]
@@ -75,7 +75,7 @@ def remove(name: _Name, data_dir: options.DataDir = options.DATA_DIR) -> None:
 @app.command("list")
 def list_accounts(data_dir: options.DataDir = options.DATA_DIR) -> None:
     """Print each name and role."""
-    from scadasim.room.accounts import read_accounts
+    from scadasim.live.scada.accounts import read_accounts
 
     lines = [f"{account.role:<11}{name}" for name, account in read_accounts(data_dir).items()]
     print("\n".join(lines) or f"{data_dir} has no accounts.")

@@ -8,15 +8,15 @@ import typer
 
 from scadasim.cli import options, terminal
 from scadasim.errors import InputError
-from scadasim.files.output import write_files
+from scadasim.inputs.files.output import write_files
 
 
 def check(
-    site: options.Site, settings: options.Settings = None, as_json: options.Json = False
+    site: options.SiteArgument, settings: options.Settings = None, as_json: options.Json = False
 ) -> None:
     """Explain the faults in a design. Exits with 1 on a fault, but not on a warning."""
-    from scadasim.design.check import check_design
     from scadasim.engine.simulation import Simulation
+    from scadasim.offline.design.check import check_design
 
     simulation = Simulation(options.load(site, settings))
     findings = check_design(simulation)
@@ -35,7 +35,7 @@ def check(
 
 
 def calibrate(
-    site: options.Site,
+    site: options.SiteArgument,
     gaugings: Annotated[
         Path, typer.Argument(help="CSV: a row for each steady state, a column a tag.")
     ],
@@ -45,8 +45,8 @@ def calibrate(
     as_json: options.Json = False,
 ) -> None:
     """Fit the roughness of each reach to gauged levels."""
-    from scadasim.design import calibrate as fitting
-    from scadasim.site.site import load_site
+    from scadasim.inputs.site.site import load_site
+    from scadasim.offline.design import calibrate as fitting
 
     if not 0.001 <= min_n < max_n <= 0.2:
         raise InputError("--min-n must be less than --max-n, and both from 0.001 to 0.2")
@@ -90,7 +90,7 @@ def calibrate(
 
 def validate(as_json: options.Json = False) -> None:
     """Compare the solver and the bundled sites with independent answers, as Markdown."""
-    from scadasim.validation import page
+    from scadasim.offline.validation import page
 
     terminal.announce_compiling()
     with terminal.progress_bar("Validating") as progress:

@@ -28,7 +28,7 @@ def storm(
 ) -> None:
     """The rain of each return period, by station-year ranking and by log-Pearson III."""
     from plant.runoff.frequency import by_log_pearson, by_ranking
-    from scadasim.formats.rainfall import load_maxima
+    from scadasim.inputs.formats.rainfall import load_maxima
 
     if unit not in (None, "mm", "in"):
         raise InputError("--unit is mm or in")
@@ -62,7 +62,7 @@ def runoff(
     as_json: options.Json = False,
 ) -> None:
     """The runoff of a storm; with --area and --tc, its hydrograph too."""
-    from scadasim.files.output import replacing
+    from scadasim.inputs.files.output import replacing
 
     units = Units(imperial)
     days = land.days(units)

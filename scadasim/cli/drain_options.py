@@ -8,8 +8,8 @@ import typer
 
 from scadasim.cli import terminal
 from scadasim.cli.options import within
-from scadasim.errors import InputError, about, shorten, suggest
-from scadasim.files.units import FACTORS, parse_quantity
+from scadasim.errors import InputError, error_context, shorten, suggest
+from scadasim.inputs.files.units import FACTORS, parse_quantity
 
 if TYPE_CHECKING:
     from plant.runoff.design_storm import Day, Hydrograph
@@ -87,7 +87,7 @@ def _is_bare(text: str) -> bool:
 
 
 def _parse(flag: str, text: str, assumed_unit: str, unit: str) -> float:
-    with about(f"{flag} {shorten(text)}"):
+    with error_context(f"{flag} {shorten(text)}"):
         return parse_quantity(f"{text} {assumed_unit}".strip(), unit)
 
 

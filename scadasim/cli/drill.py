@@ -14,8 +14,8 @@ from scadasim.cli import options, terminal
 from scadasim.errors import InputError
 
 if TYPE_CHECKING:
-    from scadasim.training.drill import Drill
-    from scadasim.training.score import Mark
+    from scadasim.live.training.drill import Drill
+    from scadasim.live.training.score import ObjectiveScore
 
 app = typer.Typer(no_args_is_help=True, help="Training drills. Trainees play them in the HMI.")
 
@@ -32,20 +32,20 @@ class _Actions(StrEnum):
 
 
 def _open(name: str, data_dir: Path) -> "Drill":
-    from scadasim.training.catalogue import Catalogue
-    from scadasim.training.drill import Drill
+    from scadasim.live.training.catalogue import DrillCatalogue
+    from scadasim.live.training.drill import Drill
 
     terminal.announce_compiling()
-    catalogue = Catalogue(data_dir)
+    catalogue = DrillCatalogue(data_dir)
     return (catalogue.open(name) if name in catalogue else Drill(name)).check()
 
 
 @app.command("list")
 def list_drills(data_dir: _DataDir = options.DATA_DIR, as_json: options.Json = False) -> None:
     """The drills, easiest first."""
-    from scadasim.training.catalogue import Catalogue
+    from scadasim.live.training.catalogue import DrillCatalogue
 
-    drills, faults = Catalogue(data_dir).listing()
+    drills, faults = DrillCatalogue(data_dir).listing()
     for fault in faults:
         terminal.messages.print(f"Left out: {fault}")
     if as_json:
@@ -65,7 +65,7 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Play a drill without a trainee, and score it."""
-    from scadasim.training.players import play
+    from scadasim.live.training.players import play
 
     drill = _open(name, data_dir)
     exercise = play(drill.case(seed), actions.value)
@@ -84,7 +84,7 @@ def run(
     terminal.print_table(title, ("Objective", "Measured", "Points"), rows)
 
 
-def _measured(mark: "Mark") -> str:
+def _measured(mark: "ObjectiveScore") -> str:
     if mark.value is None:
         return "never"
     if mark.unit == "s":
@@ -100,12 +100,12 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Whether a drill can be passed, and not by luck or idleness. Exits with 1 if not."""
-    from scadasim.training.proof import prove
+    from scadasim.live.training.drill_check import check_drill
 
     drill, proofs = _open(name, data_dir), []
     with terminal.progress_bar("Playing") as show:
         for seed in range(seeds):
-            proofs.append(prove(drill, seed))
+            proofs.append(check_drill(drill, seed))
             show((seed + 1) / seeds)
     if as_json:
         terminal.print_json([asdict(proof) for proof in proofs])
@@ -127,16 +127,16 @@ def results(
     as_json: options.Json = False,
 ) -> None:
     """Trainees' results as CSV, newest first."""
-    from scadasim.files.output import inert
-    from scadasim.room.accounts import usual_form
-    from scadasim.training.records import FILE_NAME, Records, as_rows
+    from scadasim.inputs.files.output import escape_formula
+    from scadasim.live.scada.accounts import usual_form
+    from scadasim.live.training.store import FILE_NAME, TrainingStore, as_rows
 
     if not (data_dir / FILE_NAME).is_file():
         raise InputError(f"{data_dir} holds no results; give the --data-dir that serve was given")
-    with closing(Records(data_dir)) as records:
+    with closing(TrainingStore(data_dir)) as records:
         found = records.results(trainee and usual_form(trainee))
     if as_json:
         terminal.print_json([asdict(result) for result in found])
     else:
-        rows = (map(inert, row) for row in as_rows(found))
+        rows = (map(escape_formula, row) for row in as_rows(found))
         csv.writer(sys.stdout, lineterminator="\n").writerows(rows)

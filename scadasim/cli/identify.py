@@ -23,7 +23,7 @@ _FIGURES = {
 
 
 def step(
-    site: options.Site,
+    site: options.SiteArgument,
     loop: _Loop = None,
     size: _Size = "0.02",
     duration: Annotated[str, typer.Option(help="How long to watch.")] = "6h",
@@ -31,8 +31,8 @@ def step(
     as_json: options.Json = False,
 ) -> None:
     """Step the actuator by hand, and fit the pool's delay and storage area."""
-    from scadasim.tuning.problem import choose_loops
-    from scadasim.tuning.quick import step_test
+    from scadasim.offline.tuning.identify import step_test
+    from scadasim.offline.tuning.problem import choose_loops
 
     scenario = options.load(site, settings)
     loop_id = choose_loops(scenario, [loop] if loop else [])[0]
@@ -44,7 +44,7 @@ def step(
 
 
 def relay(
-    site: options.Site,
+    site: options.SiteArgument,
     loop: _Loop = None,
     size: _Size = "0.05",
     hysteresis: Annotated[str, typer.Option(help="The error at which the relay turns.")] = "3cm",
@@ -52,8 +52,8 @@ def relay(
     as_json: options.Json = False,
 ) -> None:
     """Make the level oscillate with a relay (ATV), and find its ultimate gain and period."""
-    from scadasim.tuning.problem import choose_loops
-    from scadasim.tuning.quick import relay_test
+    from scadasim.offline.tuning.identify import relay_test
+    from scadasim.offline.tuning.problem import choose_loops
 
     scenario = options.load(site, settings)
     loop_id = choose_loops(scenario, [loop] if loop else [])[0]
@@ -77,8 +77,8 @@ def log(
     as_json: options.Json = False,
 ) -> None:
     """Fit a pool's delay and storage area to a log of a real canal."""
-    from scadasim.formats.logs import load_log
-    from scadasim.tuning.quick import identify_log
+    from scadasim.inputs.formats.logs import load_log
+    from scadasim.offline.tuning.identify import identify_log
 
     period_s = options.quantity("--sample-time", sample_time, "s", 1, 86_400)
     _print(identify_log(load_log(file, level, inflow, outflow), period_s), as_json)

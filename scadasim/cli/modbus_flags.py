@@ -11,14 +11,14 @@ import typer
 
 from scadasim.cli import options, terminal
 from scadasim.errors import InputError, shorten
-from scadasim.live.ports import LOOPBACK, Ports, is_loopback
-from scadasim.modbus.line import USUAL_LINE, Line, parse_line, parse_station
+from scadasim.live.modbus.line import USUAL_LINE, SerialLine, parse_line, parse_station
+from scadasim.live.runtime.ports import LOOPBACK, Ports, is_loopback
 
 if TYPE_CHECKING:
-    from scadasim.formats.scenario import Scenario
-    from scadasim.modbus.master import Polling
-    from scadasim.modbus.register_map import RegisterMap
-    from scadasim.site.tags import TagSet
+    from scadasim.inputs.formats.scenario import Scenario
+    from scadasim.inputs.site.tags import TagSet
+    from scadasim.live.modbus.master import Polling
+    from scadasim.live.modbus.register_map import RegisterMap
 
 _flag = partial(typer.Option, rich_help_panel="Modbus")
 MapFile = Annotated[
@@ -67,7 +67,7 @@ class ModbusFlags:
         if self.rtu and self.rtu == self.master:
             raise InputError("--rtu and --master cannot share a line")
         parse_line("", self.serial)
-        is_serial = self.master and isinstance(parse_station(self.master, self.serial), Line)
+        is_serial = self.master and isinstance(parse_station(self.master, self.serial), SerialLine)
         if (self.rtu or is_serial) and not 1 <= self.unit <= 247:
             raise InputError("--unit must be from 1 to 247 on a serial line")
 
@@ -84,8 +84,8 @@ class ModbusFlags:
         return networks
 
     def polling(self, tags: "TagSet") -> "Polling | None":
-        from scadasim.modbus.map_file import load_exchange
-        from scadasim.modbus.master import Polling
+        from scadasim.live.modbus.map_file import load_exchange
+        from scadasim.live.modbus.master import Polling
 
         if not (self.master and self.master_map):
             return None
@@ -95,13 +95,13 @@ class ModbusFlags:
 
 def load_map(scenario: "Scenario", file: Path | None, is_shown: bool = False) -> "RegisterMap":
     """Addresses that are shown to somebody are remembered, since programs will rely on them."""
-    from scadasim.live.tags import live_tags
-    from scadasim.modbus.kept import kept_file, kept_for, save_kept
-    from scadasim.modbus.map_file import load_points
-    from scadasim.modbus.register_map import register_map, tenants
+    from scadasim.live.modbus.map_file import load_points
+    from scadasim.live.modbus.register_map import block_owners, register_map
+    from scadasim.live.modbus.saved_addresses import address_file, addresses_for, save_addresses
+    from scadasim.live.runtime.tags import live_tags
 
-    tags, path, say = live_tags(scenario.tags), kept_file(scenario.site_file), terminal.messages
-    known = kept_for(scenario.site_file, tags, tenants(tags))
+    tags, path, say = live_tags(scenario.tags), address_file(scenario.site_file), terminal.messages
+    known = addresses_for(scenario.site_file, tags, block_owners(tags))
     layout = register_map(tags, load_points(file, tags) if file else (), known)
     if path and layout.contested and not path.exists():
         pairs = ", ".join(f"{later} to {earlier}" for later, earlier in layout.contested)
@@ -111,7 +111,7 @@ def load_map(scenario: "Scenario", file: Path | None, is_shown: bool = False) ->
         )
     if path and is_shown and not (path.exists() and layout.kept == known):
         try:
-            save_kept(layout.kept, path)
+            save_addresses(layout.kept, path)
             say.print(f"{path} now keeps these addresses and scalings. Keep it with the site.")
         except InputError as error:
             say.print(f"Warning: a new device may move an address, since {error}")

@@ -9,8 +9,8 @@ import typer
 
 from scadasim.cli import options
 from scadasim.errors import InputError
-from scadasim.live.ports import LOOPBACK, Ports, is_loopback
-from scadasim.mqtt.address import USER, BrokerAddress, parse_broker
+from scadasim.live.mqtt.address import USER, BrokerAddress, parse_broker
+from scadasim.live.runtime.ports import LOOPBACK, Ports, is_loopback
 
 _flag = partial(typer.Option, rich_help_panel="MQTT")
 

@@ -10,25 +10,25 @@ import typer
 
 from scadasim.cli import options, terminal
 from scadasim.errors import InputError, shorten, suggest
-from scadasim.files.finding import bundled
-from scadasim.files.output import make_folder
+from scadasim.inputs.files.locate import bundled
+from scadasim.inputs.files.output import make_folder
 
 _KINDS = ("site", "scenario", "schedule", "crop", "climate", "drill")
 _PLC_FILES = Path(str(resources.files("configs"))) / "plc"
 
 
 def run(
-    scenario: options.Scenario,
+    scenario: options.ScenarioArgument,
     out: options.Out = options.OUT,
     settings: options.Settings = None,
-    gains: options.Gains = None,
+    gains: options.GainsOption = None,
     laws: options.Laws = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a scenario at full speed, and write series.csv, summary.json and report.html."""
-    from scadasim.engine.plugin import load_laws
-    from scadasim.offline import runner
-    from scadasim.offline.tables import HEADLINES, summary_tables
+    from scadasim.engine.user_laws import load_laws
+    from scadasim.offline.runs import runner
+    from scadasim.offline.runs.tables import HEADLINES, summary_tables
 
     loaded = options.load(scenario, settings, gains)
     own_laws = load_laws(laws or (), loaded.site)
@@ -48,11 +48,11 @@ def run(
 
 
 def steady(
-    site: options.Site, settings: options.Settings = None, as_json: options.Json = False
+    site: options.SiteArgument, settings: options.Settings = None, as_json: options.Json = False
 ) -> None:
     """Print every tag in the steady state."""
     from scadasim.engine.simulation import Simulation
-    from scadasim.offline.accuracy import accuracy_warnings
+    from scadasim.offline.runs.accuracy import accuracy_warnings
 
     simulation = Simulation(options.load(site, settings))
     values = simulation.values()

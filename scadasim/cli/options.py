@@ -10,19 +10,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scadasim.cli import terminal
-from scadasim.errors import InputError, about, shorten
-from scadasim.files.units import parse_duration, parse_quantity
+from scadasim.errors import InputError, error_context, shorten
+from scadasim.inputs.files.units import parse_duration, parse_quantity
 
 if TYPE_CHECKING:
-    from scadasim.formats.scenario import Scenario as LoadedScenario
+    from scadasim.inputs.formats.scenario import Scenario
 
 DEFAULT_SITE = "phlc-maira"
 DATA_DIR, OUT = Path("scadasim-data"), Path("out")
 # Exit codes. The first is for work that was done, and found a fault or no answer.
 NOT_PASSED, BAD_INPUT, SOLVER_FAILED = 1, 2, 3
 
-Site = Annotated[str, typer.Argument(metavar="SITE", help="A bundled site, or a site file.")]
-Scenario = Annotated[
+SiteArgument = Annotated[
+    str, typer.Argument(metavar="SITE", help="A bundled site, or a site file.")
+]
+ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A bundled scenario or site, or a file of either.")
 ]
 Settings = Annotated[
@@ -34,14 +36,16 @@ DataDir = Annotated[
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
-Gains = Annotated[Path | None, typer.Option(metavar="FILE", help="Gains, as tune writes them.")]
+GainsOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Gains, as tune writes them.")
+]
 Laws = Annotated[
     list[str] | None,
     typer.Option(
         "--law", metavar="FILE.py:CLASS", help="Your own controller; LOOP=... for one loop."
     ),
 ]
-Workers = Annotated[
+WorkerCount = Annotated[
     int | None, typer.Option(min=1, max=256, help="Processes; by default, one a core.")
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
@@ -83,7 +87,7 @@ def within(flag: str, value: float, lowest: float, highest: float, unit: str = "
 
 
 def quantity(flag: str, text: str, unit: str, lowest: float, highest: float) -> float:
-    with about(flag):
+    with error_context(flag):
         value = parse_duration(text) if unit == "s" else parse_quantity(text, unit)
     return within(flag, value, lowest, highest, unit)
 
@@ -100,10 +104,10 @@ def split_pairs(flag: str, pairs: list[str] | None) -> dict[str, str]:
     return values
 
 
-def load(scenario: str, settings: list[str] | None, gains: Path | None = None) -> "LoadedScenario":
+def load(scenario: str, settings: list[str] | None, gains: Path | None = None) -> "Scenario":
     """The scenario, with a gains file and then --set laid over its starting values."""
-    from scadasim.formats.gains import load_gains
-    from scadasim.formats.scenario import load_scenario
+    from scadasim.inputs.formats.gains import load_gains
+    from scadasim.inputs.formats.scenario import load_scenario
 
     terminal.announce_compiling()
     loaded = load_scenario(scenario)

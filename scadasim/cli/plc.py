@@ -13,17 +13,17 @@ from scadasim.cli import options, terminal
 from scadasim.cli.modbus_flags import MapFile, load_map
 from scadasim.cli.mqtt_flags import BrokerFlags
 from scadasim.cli.running import run_until_stopped
-from scadasim.cli.wiring import Controller, Wiring
+from scadasim.cli.service_flags import ControllerChoice, ServiceFlags
 from scadasim.errors import InputError
-from scadasim.live.ports import LOOPBACK, Ports
-from scadasim.modbus.line import Host
+from scadasim.live.modbus.line import Host
+from scadasim.live.runtime.ports import LOOPBACK, Ports
 
 _USUAL = Ports()
 _PROGRESS_WALL_S = 15
 app = typer.Typer(no_args_is_help=True, help="For connecting a PLC, and testing it.")
 
 
-class Wire(StrEnum):
+class ProtocolChoice(StrEnum):
     MODBUS = "modbus"
     MQTT = "mqtt"
 
@@ -35,8 +35,10 @@ class MapFormat(StrEnum):
 
 @options.grouped
 def controller(
-    site: options.Site = options.DEFAULT_SITE,
-    via: Annotated[Wire, typer.Option(help="The wire to the plant.")] = Wire.MODBUS,
+    site: options.SiteArgument = options.DEFAULT_SITE,
+    via: Annotated[
+        ProtocolChoice, typer.Option(help="The wire to the plant.")
+    ] = ProtocolChoice.MODBUS,
     host: Annotated[str, typer.Option(help="Where the plant is.")] = LOOPBACK,
     port: Annotated[
         int | None, typer.Option(min=1, max=65_535, help="By default, that of serve.")
@@ -47,11 +49,11 @@ def controller(
     mqtt: BrokerFlags,
 ) -> None:
     """Run the controller by itself, for a plant served with --controller external."""
-    from scadasim.engine.plugin import load_laws
-    from scadasim.formats.scenario import load_scenario
-    from scadasim.live.controller import remote_loops
-    from scadasim.modbus.controller import control_by_modbus
-    from scadasim.mqtt.client import control_by_mqtt
+    from scadasim.engine.user_laws import load_laws
+    from scadasim.inputs.formats.scenario import load_scenario
+    from scadasim.live.modbus.controller import control_by_modbus
+    from scadasim.live.mqtt.client import control_by_mqtt
+    from scadasim.live.runtime.controller import remote_loops
 
     scenario = load_scenario(site)
     if not scenario.site.loops:
@@ -60,7 +62,7 @@ def controller(
         raise InputError("--host is empty")
     loops = remote_loops(scenario.site, load_laws(laws or (), scenario.site))
     plant = Host(host, port or getattr(_USUAL, via.value))
-    if via is Wire.MQTT:
+    if via is ProtocolChoice.MQTT:
         address = mqtt.broker_address(*plant)
         plant, work = Host(address.host, address.port), control_by_mqtt(loops, address)
     else:
@@ -71,15 +73,15 @@ def controller(
 
 @app.command("map")
 def register_map(
-    site: options.Site = options.DEFAULT_SITE,
+    site: options.SiteArgument = options.DEFAULT_SITE,
     form: Annotated[
         MapFormat, typer.Option("--format", help="The form of the list.")
     ] = MapFormat.CSV,
     map_file: MapFile = None,
 ) -> None:
     """Print the Modbus address and scaling of every tag."""
-    from scadasim.formats.scenario import load_scenario
-    from scadasim.modbus.export import as_csv, as_markdown
+    from scadasim.inputs.formats.scenario import load_scenario
+    from scadasim.live.modbus.export import as_csv, as_markdown
 
     layout = load_map(load_scenario(site), map_file, is_shown=True)
     print(as_csv(layout) if form is MapFormat.CSV else as_markdown(layout), end="")
@@ -88,7 +90,7 @@ def register_map(
 @app.command("test")
 @options.grouped
 def examine(
-    site: options.Site = options.DEFAULT_SITE,
+    site: options.SiteArgument = options.DEFAULT_SITE,
     loop: Annotated[str | None, typer.Option(metavar="ID", help="By default, the first.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For report.html and junit.xml.")] = Path(
         "out"
@@ -103,20 +105,22 @@ def examine(
     band: Annotated[str, typer.Option(metavar="LENGTH", help="Within this is settled.")] = "1cm",
     settle: Annotated[str, typer.Option(metavar="TIME", help="The longest it may take.")] = "200h",
     settings: options.Settings = None,
-    gains: options.Gains = None,
+    gains: options.GainsOption = None,
     as_json: options.Json = False,
     *,
-    wiring: Wiring,
+    wiring: ServiceFlags,
 ) -> None:
     """Take your controller through its checks. Exits with 1 if it fails one."""
-    wiring, _ = replace(wiring, controller=wiring.controller or Controller.EXTERNAL).checked(0)
+    wiring, _ = replace(wiring, controller=wiring.controller or ControllerChoice.EXTERNAL).checked(
+        0
+    )
 
     from scadasim.engine.simulation import Simulation
-    from scadasim.files.output import make_folder
-    from scadasim.plc.bench import Bench
-    from scadasim.plc.limits import read_limits
-    from scadasim.plc.report import FILES, write_reports
-    from scadasim.plc.verdict import Outcome, Verdict
+    from scadasim.inputs.files.output import make_folder
+    from scadasim.live.plc.bench import Bench
+    from scadasim.live.plc.limits import read_limits
+    from scadasim.live.plc.report import FILES, write_reports
+    from scadasim.live.plc.verdict import CheckOutcome, Verdict
 
     # The checks are all that happens.
     scenario = replace(options.load(site, settings, gains), events=(), series=(), schedule=None)
@@ -131,7 +135,7 @@ def examine(
     make_folder(out)
     say = terminal.messages.print if as_json else partial(print, flush=True)
 
-    def tell(outcome: Outcome) -> None:
+    def tell(outcome: CheckOutcome) -> None:
         result = "FAILED" if outcome.result == "failed" else outcome.result
         say(f"{outcome.name:<14} {result:<8} {outcome.message}")
 

@@ -13,22 +13,22 @@ import typer
 
 from scadasim.cli import options, terminal
 from scadasim.errors import InputError
-from scadasim.files.dates import FIRST_YEAR, LAST_YEAR
-from scadasim.files.finding import find
+from scadasim.inputs.files.dates import FIRST_YEAR, LAST_YEAR
+from scadasim.inputs.files.locate import find
 
 if TYPE_CHECKING:
-    from scadasim.formats.schedule import Reading
-    from scadasim.formats.sheets.calendar import DateOrder
-    from scadasim.scheduling.check import Check
-    from scadasim.scheduling.need import Need
-    from scadasim.site.site import Site
+    from scadasim.inputs.formats.schedule import ParsedSchedule
+    from scadasim.inputs.formats.sheets.calendar import DateOrder
+    from scadasim.inputs.site.site import Site
+    from scadasim.offline.scheduling.check import ScheduleCheck
+    from scadasim.offline.scheduling.need import Need
 
 app = typer.Typer(no_args_is_help=True, help="Check, preview and plan CBIO schedules.")
 
 _YEAR_WEEKS = 52
 
 
-class Order(StrEnum):
+class DateOrderChoice(StrEnum):
     DAY_FIRST = "day-first"
     MONTH_FIRST = "month-first"
 
@@ -43,7 +43,7 @@ _Year = Annotated[
     int | None,
     _option("Y", "Of the first period, if the dates have none.", min=FIRST_YEAR, max=LAST_YEAR),
 ]
-_Dates = Annotated[Order | None, typer.Option(help="For dates like 01/05/2007.")]
+_Dates = Annotated[DateOrderChoice | None, typer.Option(help="For dates like 01/05/2007.")]
 _Sheet = Annotated[str | None, _option("NAME", "If a workbook has several schedules.")]
 _Crops = Annotated[str | None, _option("FILE", "A cropping pattern, for the need.")]
 _Climate = Annotated[str | None, _option("FILE", "In place of the cropping pattern's climate.")]
@@ -65,10 +65,10 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Read a schedule, and show how it was read, what rules it breaks and what it supplies."""
-    from scadasim.scheduling.check import check_schedule
-    from scadasim.scheduling.export import save_schedule
-    from scadasim.scheduling.rotation import rotation_under
-    from scadasim.site.site import load_site
+    from scadasim.inputs.site.site import load_site
+    from scadasim.offline.scheduling.check import check_schedule
+    from scadasim.offline.scheduling.export import save_schedule
+    from scadasim.offline.scheduling.rotation import rotation_under
 
     canal = load_site(site)
     reading = _read(file, canal, year, dates, sheet)
@@ -98,15 +98,17 @@ def preview(
 ) -> None:
     """Simulate a schedule: the release, level excursions, spill and shortfalls."""
     from scadasim.engine.simulation import Simulation
-    from scadasim.files.units import parse_duration
-    from scadasim.scheduling.check import check_schedule
-    from scadasim.scheduling.commands import Commands
-    from scadasim.scheduling.forecast import forecast
-    from scadasim.scheduling.tables import forecast_tables
+    from scadasim.inputs.files.units import parse_duration
+    from scadasim.offline.scheduling.check import check_schedule
+    from scadasim.offline.scheduling.commands import ScheduleCommands
+    from scadasim.offline.scheduling.forecast import forecast
+    from scadasim.offline.scheduling.tables import forecast_tables
 
     simulation = Simulation(options.load(site, settings))
     reading = _read(file, simulation.site, year, dates, sheet)
-    Commands(simulation).activate(reading.schedule, parse_duration(stagger) if stagger else None)
+    ScheduleCommands(simulation).activate(
+        reading.schedule, parse_duration(stagger) if stagger else None
+    )
     with terminal.progress_bar("Running") as progress:
         result = forecast(simulation, days, progress)
     warnings = check_schedule(reading, simulation.site, None).warnings
@@ -149,13 +151,13 @@ def plan(
     as_json: options.Json = False,
 ) -> None:
     """Plan a weekly rotation that obeys the rules, for crops or for a demand."""
-    from scadasim.formats.schedule import Reading, join_schedules, load_schedule
-    from scadasim.scheduling import plan as planning
-    from scadasim.scheduling.check import check_schedule
-    from scadasim.scheduling.export import format_of, save_schedule
-    from scadasim.scheduling.need import scheduled_need
-    from scadasim.scheduling.rotation import chosen_offtakes
-    from scadasim.site.site import load_site
+    from scadasim.inputs.formats.schedule import ParsedSchedule, join_schedules, load_schedule
+    from scadasim.inputs.site.site import load_site
+    from scadasim.offline.scheduling import plan as planning
+    from scadasim.offline.scheduling.check import check_schedule
+    from scadasim.offline.scheduling.export import format_of, save_schedule
+    from scadasim.offline.scheduling.need import scheduled_need
+    from scadasim.offline.scheduling.rotation import chosen_offtakes
 
     if like and (crops or climate or demand or start or weeks):
         raise InputError("--like gives the need and the weeks; leave out the other flags for them")
@@ -182,15 +184,15 @@ def plan(
         schedule = planning.plan_schedule(canal, need, spans, full_days, progress)
     if out:
         save_schedule(schedule := replace(schedule, name=out.name), out)
-    _show(check_schedule(Reading(schedule, "planned"), canal, need), as_json)
+    _show(check_schedule(ParsedSchedule(schedule, "planned"), canal, need), as_json)
 
 
 def _read(
-    file: str, site: "Site", year: int | None, dates: Order | None, sheet: str | None
-) -> "Reading":
-    from scadasim.formats.schedule import Hints, read_schedule
+    file: str, site: "Site", year: int | None, dates: DateOrderChoice | None, sheet: str | None
+) -> "ParsedSchedule":
+    from scadasim.inputs.formats.schedule import ScheduleHints, read_schedule
 
-    hints = Hints(year, cast("DateOrder | None", dates), sheet)
+    hints = ScheduleHints(year, cast("DateOrder | None", dates), sheet)
     return read_schedule(find("schedule", file), site, hints)
 
 
@@ -202,8 +204,8 @@ def _need(
     offtakes: tuple[str, ...],
     first: date | None,
 ) -> "Need | None":
-    from scadasim.formats.cropping import bundled_cropping, load_cropping
-    from scadasim.scheduling.need import crop_need, series_need
+    from scadasim.offline.crops.cropping import bundled_cropping, load_cropping
+    from scadasim.offline.scheduling.need import crop_need, series_need
 
     if demand and (crops or climate):
         raise InputError("--demand takes the place of --crops and --climate; give one or the other")
@@ -225,8 +227,8 @@ def _silence_the_optimiser() -> None:
     sys.stdout = os.fdopen(ours, "w", encoding=sys.stdout.encoding, errors="replace")
 
 
-def _show(result: "Check", as_json: bool) -> None:
-    from scadasim.scheduling.tables import check_tables
+def _show(result: "ScheduleCheck", as_json: bool) -> None:
+    from scadasim.offline.scheduling.tables import check_tables
 
     if as_json:
         _print_json(asdict(result))

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from scadasim.cli import options, terminal
-from scadasim.errors import InputError, about
-from scadasim.files.output import make_folder, write_files
-from scadasim.files.units import parse_duration
+from scadasim.errors import InputError, error_context
+from scadasim.inputs.files.output import make_folder, write_files
+from scadasim.inputs.files.units import parse_duration
 
 if TYPE_CHECKING:
-    from scadasim.formats.scenario import Scenario
-    from scadasim.sediment.season import Season
+    from scadasim.inputs.formats.scenario import Scenario
+    from scadasim.offline.sediment.season import Season
 
 
 def sediment(
@@ -32,14 +32,14 @@ def sediment(
     ] = None,
     out: options.Out = options.OUT,
     settings: options.Settings = None,
-    gains: options.Gains = None,
-    workers: options.Workers = None,
+    gains: options.GainsOption = None,
+    workers: options.WorkerCount = None,
     as_json: options.Json = False,
 ) -> None:
     """Run seasons with their silt, and write a report and a site with the silted bed."""
-    from scadasim.sediment import report
-    from scadasim.sediment.options import plan_options
-    from scadasim.sediment.summary import VERSION, summarise
+    from scadasim.offline.sediment import report
+    from scadasim.offline.sediment.options import plan_options
+    from scadasim.offline.sediment.summary import VERSION, summarise
 
     loaded = [options.load(name, settings, gains) for name in scenarios]
     if duration is not None:
@@ -71,7 +71,7 @@ def sediment(
 
 
 def _duration_s(text: str) -> int:
-    with about("--duration"):
+    with error_context("--duration"):
         if (seconds := parse_duration(text)) < 3600:
             raise InputError("must be an hour or more; give its unit, as in 140d")
     return seconds
@@ -80,8 +80,8 @@ def _duration_s(text: str) -> int:
 def _simulate_all(
     planned: "list[Scenario]", workers: int | None
 ) -> "tuple[list[Season], list[str]]":
-    from scadasim.sediment.season import simulate
-    from scadasim.studies.workers import Failure, open_workers
+    from scadasim.offline.sediment.season import simulate
+    from scadasim.offline.sweeps.workers import Failure, open_workers
 
     with terminal.progress_bar("Running") as progress:
         if len(planned) == 1:

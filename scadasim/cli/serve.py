@@ -6,8 +6,8 @@ import typer
 
 from scadasim.cli import options, terminal
 from scadasim.cli.running import run_until_stopped
-from scadasim.cli.web import Web
-from scadasim.cli.wiring import Wiring
+from scadasim.cli.service_flags import ServiceFlags
+from scadasim.cli.web_flags import WebFlags
 from scadasim.errors import InputError
 
 USUAL_SPEED = 60
@@ -15,7 +15,7 @@ USUAL_SPEED = 60
 
 @options.grouped
 def serve(
-    scenario: options.Scenario = options.DEFAULT_SITE,
+    scenario: options.ScenarioArgument = options.DEFAULT_SITE,
     data_dir: options.DataDir = options.DATA_DIR,
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Begin a new run, and do not resume the last.")
@@ -26,13 +26,13 @@ def serve(
     ] = None,
     paused: Annotated[bool, typer.Option("--paused", help="Start with the clock stopped.")] = False,
     settings: options.Settings = None,
-    gains: options.Gains = None,
+    gains: options.GainsOption = None,
     *,
-    web: Web,
-    wiring: Wiring,
+    web: WebFlags,
+    wiring: ServiceFlags,
 ) -> None:
     """Run the canal live, with its controller, Modbus, MQTT and the HMI."""
-    from scadasim.room.accounts import read_accounts
+    from scadasim.live.scada.accounts import read_accounts
 
     if not web.address.is_loopback and not read_accounts(data_dir):
         raise InputError(
@@ -42,14 +42,14 @@ def serve(
     tls = web.tls()
     wiring, http_port = wiring.checked(web.http_port)
 
-    from hmi.access import Room
+    from hmi.access import ControlRoom
     from hmi.app import create_app
     from hmi.server import serve_http
     from scadasim.engine.simulation import Simulation
-    from scadasim.live.tags import MAX_SPEED, PAUSED, SPEED
-    from scadasim.room.logins import Logins
-    from scadasim.room.restart import open_desk
-    from scadasim.room.store import open_store
+    from scadasim.live.runtime.tags import MAX_SPEED, PAUSED, SPEED
+    from scadasim.live.scada.logins import Logins
+    from scadasim.live.scada.restart import open_session
+    from scadasim.live.scada.store import open_store
 
     if speed is not None and not 1 <= speed <= MAX_SPEED:
         raise InputError(f"--speed must be from 1 to {MAX_SPEED}; --paused stops the clock")
@@ -71,11 +71,11 @@ def serve(
 
     with open_store(data_dir) as database, web.listen(http_port) as listener:
         logins = Logins(data_dir, database, required=not web.address.is_loopback)
-        desk, how = open_desk(
+        desk, how = open_session(
             database, simulation, lambda s: wiring.plant(s, USUAL_SPEED, False), clock, fresh
         )
         wires = wiring.wires(desk.plant)
-        room = Room(data_dir, logins, {"": desk}, wires.registers)
+        room = ControlRoom(data_dir, logins, {"": desk}, wires.registers)
         if not web.address.is_loopback and tls is None:
             terminal.messages.print(
                 "Without --tls-cert, passwords cross the network as plain text."

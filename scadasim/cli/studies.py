@@ -9,8 +9,8 @@ import typer
 
 from scadasim.cli import options, terminal
 from scadasim.errors import InputError
-from scadasim.files.output import make_folder, replacing, write_files
-from scadasim.tuning.limits import Conditions, Limits
+from scadasim.inputs.files.output import make_folder, replacing, write_files
+from scadasim.offline.tuning.limits import TuningConditions, TuningLimits
 
 
 def _limit(most: float, purpose: str) -> Any:
@@ -30,42 +30,42 @@ def tune(
         list[str] | None, typer.Option("--loop", help="Tune only this; by default all.")
     ] = None,
     settings: options.Settings = None,
-    gain_margin: Annotated[float, _limit(60, "In dB.")] = Limits.gain_margin_db,
-    phase_margin: Annotated[float, _limit(180, "In degrees.")] = Limits.phase_margin_deg,
+    gain_margin: Annotated[float, _limit(60, "In dB.")] = TuningLimits.gain_margin_db,
+    phase_margin: Annotated[float, _limit(180, "In degrees.")] = TuningLimits.phase_margin_deg,
     undershoot: Annotated[
         float | None, _limit(100, "In m; by default, that of the installed gains.")
     ] = None,
     travel: Annotated[
         float, _limit(1e6, "Of the actuator in a run, as a share of its range.")
-    ] = Limits.travel,
+    ] = TuningLimits.travel,
     jitter: Annotated[
         float, _limit(1, "The rms move that noise causes, as a share of the range.")
-    ] = Limits.jitter,
+    ] = TuningLimits.jitter,
     noise: Annotated[
         float, _limit(1, "Sensor noise in m, unless the site gives more.")
-    ] = Conditions.noise_m,
+    ] = TuningConditions.noise_m,
     supply: Annotated[
         float, _limit(1, "The least supply, as a share of each demand and inflow.")
-    ] = Conditions.supply,
+    ] = TuningConditions.supply,
     roughness: Annotated[
         float, _limit(0.5, "How far Manning's n may be out, either way.")
-    ] = Conditions.roughness,
+    ] = TuningConditions.roughness,
     seed: options.Seed = 0,
-    workers: options.Workers = None,
+    workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Find Kp and Ti, and write gains.toml and tuning.html. Exits with 1 if none will do."""
-    from scadasim.formats.gains import gains_as_toml
-    from scadasim.studies.workers import open_workers
-    from scadasim.tuning import summary as figures
-    from scadasim.tuning import tuner
-    from scadasim.tuning.problem import pose
-    from scadasim.tuning.report import render_report
+    from scadasim.inputs.formats.gains import gains_as_toml
+    from scadasim.offline.sweeps.workers import open_workers
+    from scadasim.offline.tuning import summary as figures
+    from scadasim.offline.tuning import tuner
+    from scadasim.offline.tuning.problem import define_problem
+    from scadasim.offline.tuning.report import render_report
 
     loaded = [options.load(scenario, settings) for scenario in scenarios]
-    problem = pose(loaded, loops or (), Conditions(supply, roughness, noise))
-    limits = Limits(gain_margin, phase_margin, undershoot, travel, jitter=jitter)
+    problem = define_problem(loaded, loops or (), TuningConditions(supply, roughness, noise))
+    limits = TuningLimits(gain_margin, phase_margin, undershoot, travel, jitter=jitter)
     make_folder(out)
     with open_workers(workers, scheduler) as pool, terminal.progress_bar("Tuning") as progress:
         tuning = tuner.tune(problem, limits, seed, pool, progress)
@@ -97,7 +97,7 @@ def tune(
 
 
 def sweep(
-    scenario: options.Scenario,
+    scenario: options.ScenarioArgument,
     grids: Annotated[
         list[str] | None,
         typer.Option("--grid", metavar="NAME=VALUES", help="1,2,5 or FIRST:LAST:COUNT."),
@@ -113,18 +113,18 @@ def sweep(
     ] = 100,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The table.")] = Path("out/sweep.csv"),
     settings: options.Settings = None,
-    gains: options.Gains = None,
+    gains: options.GainsOption = None,
     laws: options.Laws = None,
     seed: options.Seed = 0,
-    workers: options.Workers = None,
+    workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a grid or a Monte Carlo study into one table. Exits with 1 if any case failed."""
-    from scadasim.engine.plugin import load_laws
     from scadasim.engine.simulation import Simulation
-    from scadasim.studies import sweep as study
-    from scadasim.studies.workers import open_workers
+    from scadasim.engine.user_laws import load_laws
+    from scadasim.offline.sweeps import sweep as study
+    from scadasim.offline.sweeps.workers import open_workers
 
     loaded = options.load(scenario, settings, gains)
     axes, drawn = options.split_pairs("--grid", grids), options.split_pairs("--random", draws)

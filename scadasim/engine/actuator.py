@@ -3,18 +3,18 @@
 import math
 
 from plant.plant import Plant
-from scadasim.engine.part import NEVER, Part
-from scadasim.engine.values import Values
+from scadasim.engine.component import NEVER, Component
+from scadasim.engine.values import TagValues
 
 _SHORTEST_TICK_S, _LONGEST_TICK_S, _TICKS_IN_A_LAG = 5, 60, 8
 
 
-class Actuator(Part):
+class Actuator(Component):
     """A lag is followed in ticks of its own, since it may be shorter than the solver's step."""
 
     stored_kind = "actuator"
 
-    def __init__(self, loop_id: str, plant: Plant, values: Values) -> None:
+    def __init__(self, loop_id: str, plant: Plant, values: TagValues) -> None:
         super().__init__(loop_id)
         self._own, self._command = values.places[f"{loop_id}.command"]
         self._lag, self._deadband, self._stuck = (

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
-from scadasim.formats.scenario import Event
-from scadasim.formats.schedule import Schedule
+from scadasim.inputs.formats.scenario import Event
+from scadasim.inputs.formats.schedule import Schedule
 
 Flows = Mapping[str, float]  # by offtake
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from scadasim.site.tags import Tag
+from scadasim.inputs.site.tags import Tag
 
 
 @dataclass(frozen=True)
-class Entry:
+class JournalEntry:
     """`source` is the route, such as scenario, http or modbus. `user` is whoever logged in."""
 
     time_s: int
@@ -21,6 +21,6 @@ class Entry:
     @classmethod
     def of_change(
         cls, time_s: int, source: str, tag: Tag, old: float, new: float, user: str = ""
-    ) -> "Entry":
+    ) -> "JournalEntry":
         message = f"{tag.name} from {old:.6g} to {new:.6g} {tag.unit}".strip()
         return cls(time_s, source, message, tag.name, old, new, user)

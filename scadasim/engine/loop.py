@@ -5,15 +5,15 @@ from random import Random
 
 import numpy as np
 
-from controllers.pid import Law, Pid, PidInputs
+from controllers.pid import ControlLaw, Pid, PidInputs
 from plant.plant import Plant
 from plant.structures.base import Setting
 from scadasim.engine.actuator import Actuator
 from scadasim.engine.sensor import Sensor, SensorState
-from scadasim.engine.values import Values
-from scadasim.site.loops import LoopSpec
-from scadasim.site.site_tags import manual_quantity
-from scadasim.site.tags import LAST_SAMPLE, TagSet
+from scadasim.engine.values import TagValues
+from scadasim.inputs.site.loops import LoopSpec
+from scadasim.inputs.site.site_tags import manual_quantity
+from scadasim.inputs.site.tags import LAST_SAMPLE, TagSet
 
 # These tags stand together and in this order, so that a sample reads them in one slice.
 _SETTINGS = PidInputs._fields[2:]
@@ -24,7 +24,7 @@ class LoopState:
     """What a loop remembers besides its tags. With no `law`, its controller is outside."""
 
     random: Random
-    law: Law | None
+    law: ControlLaw | None
     sensor: SensorState = field(default_factory=SensorState)
     next_sample_s: int = 0
     manual_preset: bool = False
@@ -35,7 +35,7 @@ class Loop:
     """Manual mode is here and not in the controller, so that it works when the link is down."""
 
     def __init__(
-        self, spec: LoopSpec, plant: Plant, tags: TagSet, values: Values, seed: int
+        self, spec: LoopSpec, plant: Plant, tags: TagSet, values: TagValues, seed: int
     ) -> None:
         setting = plant.network.structure(spec.id).setting
         assert isinstance(setting, Setting)

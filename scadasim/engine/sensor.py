@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from random import Random
 
-from scadasim.engine.values import Values
-from scadasim.site.loops import LoopSpec
-from scadasim.site.tags import TagSet
+from scadasim.engine.values import TagValues
+from scadasim.inputs.site.loops import LoopSpec
+from scadasim.inputs.site.tags import TagSet
 
 
 @dataclass(slots=True)
@@ -17,7 +17,7 @@ class SensorState:
 class Sensor:
     """Its errors change once a sample, so that looking at it changes nothing."""
 
-    def __init__(self, spec: LoopSpec, tags: TagSet, values: Values) -> None:
+    def __init__(self, spec: LoopSpec, tags: TagSet, values: TagValues) -> None:
         self._resolution_m = spec.sensor_resolution_m
         self._bed_m = tags[f"{spec.id}.setpoint"].lowest or 0.0
         self._most_offset_m = tags[f"{spec.id}.sensor_offset"].highest or 0.0

@@ -10,26 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from controllers.pid import Law
+from controllers.pid import ControlLaw
 from plant.balance import Balance
 from plant.plant import NO_RAMPS, SolverError
 from plant.sections import Floats
-from scadasim.engine.journal import Entry
+from scadasim.engine.component import NEVER, Component
+from scadasim.engine.float_gate_fault import FloatGateFault
+from scadasim.engine.journal import JournalEntry
 from scadasim.engine.loop import Loop, LoopState
-from scadasim.engine.part import NEVER, Part
-from scadasim.engine.plugin import plug_in
-from scadasim.engine.programme import Programme
-from scadasim.engine.restraint import Restraint
-from scadasim.engine.storm import storm_parts
-from scadasim.engine.values import Values
+from scadasim.engine.storm import storm_components
+from scadasim.engine.timeline import Timeline
+from scadasim.engine.user_laws import guard_laws
+from scadasim.engine.values import TagValues
 from scadasim.errors import InputError
-from scadasim.files.finding import Reference
-from scadasim.files.units import parse_duration
-from scadasim.formats.scenario import Scenario, load_scenario
-from scadasim.formats.schedule import Schedule, load_schedule
-from scadasim.site.site import Site
-from scadasim.site.site_tags import site_tags
-from scadasim.site.tags import TIME
+from scadasim.inputs.files.locate import NameOrPath
+from scadasim.inputs.files.units import parse_duration
+from scadasim.inputs.formats.scenario import Scenario, load_scenario
+from scadasim.inputs.formats.schedule import Schedule, load_schedule
+from scadasim.inputs.site.site import Site
+from scadasim.inputs.site.site_tags import site_tags
+from scadasim.inputs.site.tags import TIME
 
 JOURNAL_LENGTH = 10_000
 
@@ -44,8 +44,8 @@ class Snapshot:
     before_trial: tuple[int, Floats] | None
     own: Floats
     loops: tuple[LoopState, ...]
-    parts: tuple[dict[str, Any], ...]
-    programme: Programme
+    components: tuple[dict[str, Any], ...]
+    timeline: Timeline
 
 
 class Simulation:
@@ -61,10 +61,10 @@ class Simulation:
 
     def __init__(
         self,
-        scenario: Reference | Scenario | Site,
+        scenario: NameOrPath | Scenario | Site,
         initial: Mapping[str, object] | None = None,
         *,
-        laws: Mapping[str, Law] | None = None,
+        laws: Mapping[str, ControlLaw] | None = None,
         external: bool = False,
     ) -> None:
         scenario = load_scenario(scenario)
@@ -73,28 +73,28 @@ class Simulation:
         self.built_state = self.plant.state.copy()  # what a checkpoint is compared with
         self.tags = site_tags(self.site, self.plant)
         self.scenario = scenario.starting_with(self.tags.check(initial or {}))
-        self.journal: deque[Entry] = deque(maxlen=JOURNAL_LENGTH)
-        self.on_entry: Callable[[Entry], None] = self.journal.append
+        self.journal: deque[JournalEntry] = deque(maxlen=JOURNAL_LENGTH)
+        self.on_entry: Callable[[JournalEntry], None] = self.journal.append
         self.time_s = 0
-        self._values = Values(self.tags, self.plant.state)
+        self._values = TagValues(self.tags, self.plant.state)
         self.loops = {
             spec.id: Loop(spec, self.plant, self.tags, self._values, self.scenario.seed)
             for spec in self.site.loops
         }
         gates = list(self.site.float_gates)
-        self.parts: list[Part] = [
+        self.components: list[Component] = [
             *(loop.actuator for loop in self.loops.values()),
-            *(Restraint(gate, self.plant, self._values) for gate in gates),
-            *storm_parts(self.site, self.plant, self._values),
+            *(FloatGateFault(gate, self.plant, self._values) for gate in gates),
+            *storm_components(self.site, self.plant, self._values),
         ]
-        for name, law in plug_in(laws or {}, self.loops).items():
+        for name, law in guard_laws(laws or {}, self.loops).items():
             self.loops[name].state.law = law
         self._before_trial: tuple[int, Floats] | None = None
-        self.programme = Programme.of(self.scenario)
+        self.timeline = Timeline.of(self.scenario)
         self._start(external)
 
     def _start(self, external: bool) -> None:
-        initial = self.programme.starting_values(self.scenario.initial)
+        initial = self.timeline.starting_values(self.scenario.initial)
         for name, value in initial.items():
             self._values[name] = value
         self.held_levels: dict[str, float] = {}  # what the steady state was asked to hold
@@ -109,15 +109,15 @@ class Simulation:
                     self._values[f"{loop.id}.{name}"] for name in ("setpoint", "sensor_offset")
                 )
                 self.held_levels[loop.id] = setpoint_m - offset_m
-        for part in self.parts:
-            part.prepare()
+        for component in self.components:
+            component.prepare()
         self.plant.settle(self.held_levels)
-        for part in self.parts:
-            part.start()
+        for component in self.components:
+            component.start()
         for loop in self.loops.values():
             loop.start()
             loop.take_sample(0)
-        self.adopt(self.programme)
+        self.adopt(self.timeline)
 
     def __getitem__(self, name: str) -> float:
         self._refresh()
@@ -142,7 +142,7 @@ class Simulation:
     @property
     def date(self) -> datetime | None:
         """The simulated date, once a scenario or a schedule has given one."""
-        epoch = self.programme.epoch
+        epoch = self.timeline.epoch
         return None if epoch is None else epoch + timedelta(seconds=self.time_s)
 
     @property
@@ -167,14 +167,14 @@ class Simulation:
         # A trial step becomes history once somebody acts on what it showed.
         self._before_trial = None
         self._write(checked)
-        self._tell_parts(checked)
+        self._notify_components(checked)
         for name, (old, new) in changes.items():
             tag = self.tags[name]
-            if any(series.tag == name for series in self.programme.series):
-                self.adopt(self.programme.without_series(name))
+            if any(series.tag == name for series in self.timeline.series):
+                self.adopt(self.timeline.without_series(name))
                 self.note(source, f"{name} no longer follows its series", user)
             if old != new and not tag.cyclic:
-                self.on_entry(Entry.of_change(self.time_s, source, tag, old, new, user))
+                self.on_entry(JournalEntry.of_change(self.time_s, source, tag, old, new, user))
 
     def _write(self, values: Mapping[str, float]) -> None:
         for name, value in values.items():
@@ -184,44 +184,46 @@ class Simulation:
             if device in self.loops:
                 self.loops[device].written(quantity, self.time_s)
 
-    def _tell_parts(self, names: Iterable[str]) -> None:
+    def _notify_components(self, names: Iterable[str]) -> None:
         told = [
-            (part, device, quantity)
+            (component, device, quantity)
             for device, _, quantity in (name.partition(".") for name in names)
-            for part in self.parts
-            if device in part.devices
+            for component in self.components
+            if device in component.devices
         ]
-        for part, device, quantity in told:
-            part.written(device, quantity)
+        for component, device, quantity in told:
+            component.written(device, quantity)
         if told:
-            self._reckon_parts()
+            self._update_next_due()
 
     def note(self, source: str, message: str, user: str = "") -> None:
-        self.on_entry(Entry(self.time_s, source, message, user=user))
+        self.on_entry(JournalEntry(self.time_s, source, message, user=user))
 
     def load_schedule(
-        self, schedule: Reference | Schedule | None, source: str = "python", user: str = ""
+        self, schedule: NameOrPath | Schedule | None, source: str = "python", user: str = ""
     ) -> None:
         """Follow a schedule, or none. Unless today lies within it, its first day begins now."""
         if not isinstance(schedule, Schedule | None):
             schedule = load_schedule(schedule, self.site)
-        self.adopt(self.programme.following(schedule, self.site, self.time_s))
+        self.adopt(self.timeline.following(schedule, self.site, self.time_s))
         if schedule is None:
             self.note(source, "Schedule stopped; the offtakes stay as they are", user)
             return
         self.note(
             source, f"Schedule {schedule.name} loaded; the date is {self.date:%Y-%m-%d}", user
         )
-        self.set(self.programme.scheduled_at(self.time_s), "schedule")
+        self.set(self.timeline.scheduled_at(self.time_s), "schedule")
 
-    def adopt(self, programme: Programme) -> None:
+    def adopt(self, timeline: Timeline) -> None:
         """From now on, this is what happens by itself."""
-        self.programme = programme
-        self._due_s = programme.next_due(self.time_s)
-        self._reckon_parts()
+        self.timeline = timeline
+        self._due_s = timeline.next_due(self.time_s)
+        self._update_next_due()
 
-    def _reckon_parts(self) -> None:
-        self._parts_due_s = min([NEVER, *(part.next_due(self.time_s) for part in self.parts)])
+    def _update_next_due(self) -> None:
+        self._components_due_s = min(
+            [NEVER, *(component.next_due(self.time_s) for component in self.components)]
+        )
 
     def advance(self, duration: int | str) -> None:
         """Let time pass: a number of seconds, or a text like "2h"."""
@@ -233,7 +235,7 @@ class Simulation:
             return
         if self.time_s == 0:
             # These wait until now so that time zero shows the steady state, as controllers saw it.
-            for event in self.programme.events:
+            for event in self.timeline.events:
                 if event.time_s == 0:
                     self.set(event.values, "scenario")
         if self._before_trial is not None:
@@ -241,8 +243,8 @@ class Simulation:
             self._before_trial = None
         step_s, loops = self.plant.step_s, self.loops.values()
         while self.time_s < end_s:
-            next_s = min(self._due_s, self._parts_due_s, self.next_sample_s)
-            if self.programme.series:
+            next_s = min(self._due_s, self._components_due_s, self.next_sample_s)
+            if self.timeline.series:
                 next_s = min(next_s, (self.time_s // step_s + 1) * step_s)
             if next_s > end_s:
                 next_s = end_s - end_s % step_s
@@ -252,21 +254,21 @@ class Simulation:
                 self._before_trial = before
                 return
             self._step_to(next_s)
-            if self._parts_due_s == next_s:
-                for part in self.parts:
-                    if part.next_due(next_s - 1) == next_s:
-                        part.act(next_s)
-                self._reckon_parts()
+            if self._components_due_s == next_s:
+                for component in self.components:
+                    if component.next_due(next_s - 1) == next_s:
+                        component.act(next_s)
+                self._update_next_due()
             if self._due_s == next_s:
-                for source, values in self.programme.due_at(next_s):
+                for source, values in self.timeline.due_at(next_s):
                     self.set(values, source)
-                self.adopt(self.programme)
+                self.adopt(self.timeline)
             for loop in loops:
                 if loop.state.next_sample_s == next_s:
                     loop.take_sample(next_s)
 
     def _step_to(self, time_s: int) -> None:
-        ramps = self._follow_series(time_s) if self.programme.series else NO_RAMPS
+        ramps = self._follow_series(time_s) if self.timeline.series else NO_RAMPS
         try:
             self.plant.advance(self.time_s, time_s, ramps)
         except SolverError as error:
@@ -276,7 +278,7 @@ class Simulation:
 
     def _follow_series(self, time_s: int) -> Floats:
         """Write what each series holds at a time. Returns the plant's ramps from now until then."""
-        now, then = (dict(self.programme.series_at(at_s)) for at_s in (self.time_s, time_s))
+        now, then = (dict(self.timeline.series_at(at_s)) for at_s in (self.time_s, time_s))
         self._write(then)
         ramps = [
             (slot, now.get(name, value), value)
@@ -293,8 +295,8 @@ class Simulation:
             self._before_trial,
             self._values.own.copy(),
             tuple(deepcopy(loop.state) for loop in self.loops.values()),
-            tuple(deepcopy(part.state) for part in self.parts),
-            self.programme,
+            tuple(deepcopy(component.state) for component in self.components),
+            self.timeline,
         )
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -309,6 +311,6 @@ class Simulation:
         self.time_s, self._before_trial = snapshot.time_s, snapshot.before_trial
         for loop, state in pairs:
             loop.state = deepcopy(state)
-        for part, remembered in zip(self.parts, snapshot.parts, strict=True):
-            part.state = deepcopy(remembered)
-        self.adopt(snapshot.programme)
+        for component, remembered in zip(self.components, snapshot.components, strict=True):
+            component.state = deepcopy(remembered)
+        self.adopt(snapshot.timeline)

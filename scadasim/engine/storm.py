@@ -7,21 +7,21 @@ from plant.runoff import basin
 from plant.runoff.hydrograph import route
 from plant.runoff.spec import upstream_first
 from plant.structures.source import Inlet
-from scadasim.engine.part import Part
-from scadasim.engine.values import Values
-from scadasim.site.site import Site
+from scadasim.engine.component import Component
+from scadasim.engine.values import TagValues
+from scadasim.inputs.site.site import Site
 
 
-def storm_parts(site: Site, plant: Plant, values: Values) -> list[Part]:
+def storm_components(site: Site, plant: Plant, values: TagValues) -> list[Component]:
     return [Storm(site, plant, values)] if site.catchments or site.drains else []
 
 
-class Storm(Part):
+class Storm(Component):
     """Once a minute: rain to runoff, runoff to the inlets, and the rest down the drains."""
 
     stored_kind = "storm"
 
-    def __init__(self, site: Site, plant: Plant, values: Values) -> None:
+    def __init__(self, site: Site, plant: Plant, values: TagValues) -> None:
         super().__init__(*(catchment.id for catchment in site.catchments))
         self._catchments, self._drains = site.catchments, upstream_first(site.drains)
         self._values, self._plant = values, plant.state

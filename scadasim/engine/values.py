@@ -3,10 +3,10 @@
 import numpy as np
 
 from plant.sections import Floats
-from scadasim.site.tags import TagSet
+from scadasim.inputs.site.tags import TagSet
 
 
-class Values:
+class TagValues:
     """A tag lives in the plant's state or else in `own`, where tags keep their order."""
 
     def __init__(self, tags: TagSet, plant_state: Floats) -> None:

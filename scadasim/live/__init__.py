@@ -1,1 +1,1 @@
-"""The plant against the wall clock, with its servers and its controller."""
+"""The plant in real time: its protocols, SCADA functions, PLC tests and operator training."""

@@ -1,1 +1,1 @@
-"""Runs without a clock or a network, and their results."""
+"""Studies that run at full speed, with no clock or network: runs, sweeps, tuning and design."""

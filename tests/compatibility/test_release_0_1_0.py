@@ -9,13 +9,13 @@ from pathlib import Path
 import pytest
 
 from scadasim import run
-from scadasim.formats.cropping import load_cropping
-from scadasim.formats.gains import load_gains
-from scadasim.formats.scenario import load_scenario
-from scadasim.formats.schedule import load_schedule
-from scadasim.live.tags import live_tags
-from scadasim.modbus.map_file import load_exchange, load_points
-from scadasim.site.site import load_site
+from scadasim.inputs.formats.gains import load_gains
+from scadasim.inputs.formats.scenario import load_scenario
+from scadasim.inputs.formats.schedule import load_schedule
+from scadasim.inputs.site.site import load_site
+from scadasim.live.modbus.map_file import load_exchange, load_points
+from scadasim.live.runtime.tags import live_tags
+from scadasim.offline.crops.cropping import load_cropping
 from tests.support.interface import interface
 from tests.support.live import serving
 from tests.support.tools import scadasim

@@ -9,8 +9,8 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from scadasim.room.accounts import new_account, write_accounts
-from scadasim.room.roles import Role
+from scadasim.live.scada.accounts import new_account, write_accounts
+from scadasim.live.scada.roles import Role
 from tests.support.live import FREE_PORTS, make_certificate, serving
 from tests.support.tools import scadasim
 

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from hmi.app import create_app
-from scadasim.files.output import inert
+from scadasim.inputs.files.output import escape_formula
 from tests.support.live import serving
 from tests.support.tools import eventually
 
@@ -90,7 +90,7 @@ def test_a_name_in_the_journal_is_no_formula_in_its_export(live):
     live.http.put("/api/alarms/gandaf.low/shelf", json={"duration": 60, "reason": '",=1+1\n@x'})
     rows = rows_of(live.http.get("/api/events.csv"))
     assert [row["message"] for row in rows] == [event["message"] for event in live.events()]
-    assert inert(" =1+1") == "' =1+1"
+    assert escape_formula(" =1+1") == "' =1+1"
 
 
 def test_a_wrong_route_is_told_from_a_wrong_method(live):

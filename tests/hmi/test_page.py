@@ -6,8 +6,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from scadasim.room.accounts import new_account, read_accounts, write_accounts
-from scadasim.room.roles import Role
+from scadasim.live.scada.accounts import new_account, read_accounts, write_accounts
+from scadasim.live.scada.roles import Role
 from tests.support.browser import enter, plotted, press
 from tests.support.live import serving
 from tests.support.tools import eventually

@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from playwright.sync_api import expect
 
-from scadasim.formats.schedule import load_schedule
-from scadasim.site.site import load_site
+from scadasim.inputs.formats.schedule import load_schedule
+from scadasim.inputs.site.site import load_site
 from tests.support.live import serving
 
 SHEET = "Days;North;South\n4-10/May;C;O\n11-17/May;O;C\n"

@@ -9,8 +9,8 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from scadasim.room.accounts import new_account, write_accounts
-from scadasim.room.roles import Role
+from scadasim.live.scada.accounts import new_account, write_accounts
+from scadasim.live.scada.roles import Role
 from tests.support.browser import enter, expect, press
 from tests.support.drills import drill_text
 from tests.support.live import serving

@@ -2,7 +2,7 @@ import pytest
 from scipy.optimize import brentq
 
 from scadasim import steady
-from scadasim.site.site import Site
+from scadasim.inputs.site.site import Site
 
 
 def canal(tail, cell_length_m=400):

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from scadasim import steady
-from scadasim.site.site import Site
+from scadasim.inputs.site.site import Site
 
 CASES = Path(__file__).parents[1] / "support" / "hydraulics"
 # Flow, bed width and side slope.

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from scadasim import Simulation, run
-from scadasim.formats.scenario import Event, Scenario, load_scenario
-from scadasim.site.site import Site
-from scadasim.validation import finite_volume
+from scadasim.inputs.formats.scenario import Event, Scenario, load_scenario
+from scadasim.inputs.site.site import Site
+from scadasim.offline.validation import finite_volume
 from tests.support.abuse import abuse
 from tests.support.resolution import compare, level_error
 
@@ -48,8 +48,10 @@ def test_surges_of_any_size_with_no_loop(flow, length_m, travel_s, changed):
     site = {"canals": [{"id": "main", "reaches": [reach]}], "structures": structures}
     ours = Simulation(Site.model_validate(site))
     pump = finite_volume.Drive(flow, travel_s)
-    pool = finite_volume.Pool(length_m, 100, 1e-4, 0.015, 2 * depth_m, 1, cells=400, pump=pump)
-    referee = finite_volume.Canal(finite_volume.Drive(), [pool])
+    pool = finite_volume.FiniteVolumePool(
+        length_m, 100, 1e-4, 0.015, 2 * depth_m, 1, cells=400, pump=pump
+    )
+    referee = finite_volume.FiniteVolumeCanal(finite_volume.Drive(), [pool])
     referee.settle([flow], [ours["tail.level"]])
     read = referee.tail_level_m if changed == "tail" else referee.head_level_m
     levels_m = [(ours[f"{changed}.level"], read(0))]

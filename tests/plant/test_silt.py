@@ -12,7 +12,7 @@ from plant.silt.capacity import fall_velocity_m_s
 from plant.silt.silt import Silt
 from plant.silt.spec import Transport
 from scadasim import Simulation
-from scadasim.site.site import Site, load_site
+from scadasim.inputs.site.site import Site, load_site
 from tests.support.abuse import EVERY_STRUCTURE
 
 FLOW, WIDTH, SLOPE, N, LENGTH = 10.0, 10.0, 2e-4, 0.02, 12_000

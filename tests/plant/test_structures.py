@@ -13,11 +13,11 @@ from plant.solver.sides import read_channels, read_levels
 from plant.solver.tables import look_up
 from plant.spec import SpecError
 from plant.structures import Amil, Avio, Avis, GravityOfftake, Pump, Sluice, Weir
-from plant.structures.base import Law, Surroundings
+from plant.structures.base import FlowLaw, Surroundings
 from plant.structures.conduit import begin_conduit
 from plant.structures.laws import any_flow, device_flow
-from scadasim.site.site import load_site
-from scadasim.validation.comparison import published
+from scadasim.inputs.site.site import load_site
+from scadasim.offline.validation.comparison import published
 
 ROOT_2G = math.sqrt(2 * 9.81)
 
@@ -58,7 +58,7 @@ def in_canal(kind, side_slope=1.0, **fields):
             look_up(model.tables, nodes[device[side]])
         read_levels(device, nodes)
         read_channels(device, nodes, model.tables)
-        if device["law"] in (Law.JUNCTION, Law.SIPHON):
+        if device["law"] in (FlowLaw.JUNCTION, FlowLaw.SIPHON):
             begin_conduit(device, 0.0, 0.0)
         levels = device["level_up"], device["level_down"]
         return any_flow(model.tables, device, *levels, device["position"])
@@ -180,7 +180,7 @@ def test_a_law_that_is_not_registered_is_an_error(monkeypatch):
             Plant(network({"type": "sluice", **SLUICE}))
 
 
-@pytest.mark.parametrize("number", list(Law))
+@pytest.mark.parametrize("number", list(FlowLaw))
 def test_every_registered_law_has_an_equation(number):
     model = Plant(network({"type": "culvert", "diameter_m": 1, "length_m": 5})).model
     model.devices["law"][0] = number

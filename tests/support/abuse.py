@@ -9,8 +9,8 @@ import numpy as np
 
 from plant.solver.losses import FILM_M
 from scadasim import Simulation
-from scadasim.formats.scenario import Scenario
-from scadasim.site.site import load_site
+from scadasim.inputs.formats.scenario import Scenario
+from scadasim.inputs.site.site import load_site
 from tests.support.random_canal import random_canal
 
 EVERY_STRUCTURE = Path(__file__).with_name("every-structure.toml")

@@ -1,8 +1,8 @@
 """Small drills for tests."""
 
-from scadasim.training.drill import Drill
-from scadasim.training.exercise import Exercise
-from scadasim.training.view import TraineeView
+from scadasim.live.training.drill import Drill
+from scadasim.live.training.exercise import Exercise
+from scadasim.live.training.view import TraineeView
 
 HEAD = """title = "Test"
 scenario = "{scenario}"

@@ -3,7 +3,7 @@
 import math
 from random import Random
 
-from scadasim.site.site import Site
+from scadasim.inputs.site.site import Site
 
 # Where a loop reads its level: at the far end of the pool that it feeds, at the near end, or above.
 CONTROLS = ("distant", "local", "upstream")

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from scadasim.site.site import Site
+from scadasim.inputs.site.site import Site
 
 
 def random_canal(seed):

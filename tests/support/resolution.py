@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scadasim import Simulation
-from scadasim.validation import finite_volume
+from scadasim.offline.validation import finite_volume
 from tests.support.loop_canal import loop_canal
 
 DECIBEL, WIDEST_DB = 10 ** (1 / 20), 6
@@ -68,8 +68,8 @@ def _pulse_responses(fine, samples):
     start, before = simulation.snapshot(), np.array([simulation[tag] for tag in tags])
     for name, loop in simulation.loops.items():
         simulation.restore(start)
-        command, size = simulation[f"{name}.command"], 0.005 * fine.holds[name].highest
-        size *= 1 if command + size < fine.holds[name].highest else -1
+        command, size = simulation[f"{name}.command"], 0.005 * fine.level_controls[name].highest
+        size *= 1 if command + size < fine.level_controls[name].highest else -1
         commands = {0: {loop.manual_tag: command + size}, 1: {loop.manual_tag: command}}
         responses.append((_watch(simulation, tags, samples, commands) - before) / size)
     return np.stack(responses, axis=2)
@@ -77,7 +77,7 @@ def _pulse_responses(fine, samples):
 
 def _linear_run(site, responses, gain):
     """The loops closed round the pulse responses, after one knock at every actuator."""
-    kp = gain * np.array([loop.kp * site.holds[loop.id].direction for loop in site.loops])
+    kp = gain * np.array([loop.kp * site.level_controls[loop.id].direction for loop in site.loops])
     ki = kp * [loop.sample_time_s / loop.ti_s for loop in site.loops]
     levels, total, output = np.zeros(responses.shape[:2]), 0, np.ones(len(kp))
     with np.errstate(all="ignore"):
@@ -162,10 +162,10 @@ def refusal_by_finite_volumes(site, gain, samples, cells=150):
     steady, Drive = Simulation(site), finite_volume.Drive  # noqa: N806
     valve, *gates = (site.structure(loop.id) for loop in site.loops)
     pumps = list(site.offtakes.values())
-    canal = finite_volume.Canal(
+    canal = finite_volume.FiniteVolumeCanal(
         Drive(valve.max_flow_m3s, valve.travel_time_s),
         [
-            finite_volume.Pool(
+            finite_volume.FiniteVolumePool(
                 *(reach.length_m, reach.bed_level_m, reach.bed_slope, reach.manning_n),
                 *(reach.section.bed_width_m, reach.section.side_slope),
                 cells=max(
@@ -176,7 +176,7 @@ def refusal_by_finite_volumes(site, gain, samples, cells=150):
             for reach, pump in zip(site.canals[0].reaches, pumps, strict=True)
         ],
         [
-            finite_volume.Gate(
+            finite_volume.FiniteVolumeGate(
                 g.width_m, g.discharge_coefficient, Drive(g.max_opening_m, g.travel_time_s)
             )
             for g in gates
@@ -196,7 +196,7 @@ def refusal_by_finite_volumes(site, gain, samples, cells=150):
             before, errors[n] = errors[n], loop.setpoint_m - read(n)
             change = errors[n] - before + errors[n] * loop.sample_time_s / loop.ti_s
             outputs[n] = min(
-                max(outputs[n] + gain * loop.kp * change, 0), site.holds[loop.id].highest
+                max(outputs[n] + gain * loop.kp * change, 0), site.level_controls[loop.id].highest
             )
             canal.command_gate(n - 1, outputs[n]) if n else canal.command_valve(outputs[n])
     return np.array(rows)

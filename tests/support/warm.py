@@ -2,7 +2,7 @@
 
 import hmi.app
 import scadasim.cli.main
-import scadasim.wires
+import scadasim.live.services
 
 scadasim.Simulation("three-pools").advance(60)
 __all__ = ["hmi"]

@@ -8,7 +8,7 @@ import threading
 from contextlib import contextmanager
 
 from scadasim import Simulation
-from scadasim.cli.wiring import Controller, Wiring
+from scadasim.cli.service_flags import ControllerChoice, ServiceFlags
 from tests.support.tools import eventually, tool
 
 
@@ -48,7 +48,9 @@ class Wired:
 def wired(scenario="three-pools", initial=None, speed=60, paused=True, prepare=None, **flags):
     """`flags` are those of `serve`. `prepare` is given the plant before it starts."""
     usual = {"modbus_port": 0, "mqtt_port": 0, "controller": "external"} | flags
-    wiring, _ = Wiring(**usual | {"controller": Controller(usual["controller"])}).checked(0)
+    wiring, _ = ServiceFlags(
+        **usual | {"controller": ControllerChoice(usual["controller"])}
+    ).checked(0)
     plant = wiring.plant(Simulation(scenario, initial, external=True), speed, paused)
     if prepare:
         prepare(plant)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from scadasim import Simulation, run
-from scadasim.live.plant import LivePlant
+from scadasim.live.runtime.plant import LivePlant
 from tests.support.live import serving, started
 from tests.support.tools import eventually, scadasim
 

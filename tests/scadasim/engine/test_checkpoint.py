@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scadasim import InputError, Simulation
-from scadasim.engine.checkpoint import capture, resume
+from scadasim.engine.checkpoints.checkpoint import capture, resume
 
 COMMANDS = [
     {"north.demand": 0},

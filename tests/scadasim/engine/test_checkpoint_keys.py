@@ -9,8 +9,8 @@ import pytest
 
 from plant.stored_state import KEYS, RETIRED_KEYS, state_columns
 from scadasim import InputError, Simulation
-from scadasim.engine.checkpoint import capture, resume
-from scadasim.site.site import load_site
+from scadasim.engine.checkpoints.checkpoint import capture, resume
+from scadasim.inputs.site.site import load_site
 from tests.support.abuse import SITES, abuse
 
 SAMPLES = Path(__file__).parents[2] / "support/checkpoints-0.1.0"

@@ -9,9 +9,9 @@ import pytest
 
 from plant.canal import Reach
 from scadasim import InputError, Simulation
-from scadasim.engine.checkpoint import capture, resume
-from scadasim.engine.columns import packed, unpacked
-from scadasim.site.site import load_site
+from scadasim.engine.checkpoints.checkpoint import capture, resume
+from scadasim.engine.checkpoints.columns import packed, unpacked
+from scadasim.inputs.site.site import load_site
 
 SUPPORT = Path(__file__).parents[2] / "support"
 SAMPLES = SUPPORT / "checkpoints-0.1.0"

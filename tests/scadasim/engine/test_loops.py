@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from scadasim import InputError, Simulation, run, steady
-from scadasim.formats.scenario import load_scenario
-from scadasim.tuning.linear import linearise
+from scadasim.inputs.formats.scenario import load_scenario
+from scadasim.offline.tuning.linear import linearise
 from tests.support.abuse import EVERY_STRUCTURE
 from tests.support.live import serving
 from tests.support.tools import eventually, scadasim

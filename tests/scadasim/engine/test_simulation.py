@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scadasim import InputError, Simulation, steady
-from scadasim.files.finding import bundled
-from scadasim.formats.scenario import Event, Scenario
-from scadasim.site.site import load_site
+from scadasim.inputs.files.locate import bundled
+from scadasim.inputs.formats.scenario import Event, Scenario
+from scadasim.inputs.site.site import load_site
 from tests.support.abuse import EVERY_STRUCTURE
 
 SMALL = load_site("three-pools")

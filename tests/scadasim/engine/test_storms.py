@@ -9,7 +9,7 @@ import pytest
 import scadasim
 from plant.runoff.curve_number import runoff_mm
 from scadasim import InputError, Simulation
-from scadasim.formats.scenario import Event, load_scenario
+from scadasim.inputs.formats.scenario import Event, load_scenario
 
 SITE = """
 extends = "three-pools"
@@ -84,7 +84,7 @@ def test_a_snapshot_holds_the_storm_and_looking_changes_nothing(storm):
     saved = canal.snapshot()
     canal.advance("2h")
     expected = canal.values()
-    canal.restore(replace(saved, parts=tuple(json.loads(json.dumps(saved.parts)))))
+    canal.restore(replace(saved, components=tuple(json.loads(json.dumps(saved.components)))))
     for _ in range(160):
         canal.advance(45)
     assert canal.values() == expected

@@ -8,10 +8,10 @@ import pytest
 
 from scadasim import Simulation, run
 from scadasim.errors import InputError
-from scadasim.formats.scenario import load_scenario
-from scadasim.site.site import load_site
-from scadasim.studies.parameters import varied
-from scadasim.tuning.quick import step_test
+from scadasim.inputs.formats.scenario import load_scenario
+from scadasim.inputs.site.site import load_site
+from scadasim.offline.sweeps.parameters import varied
+from scadasim.offline.tuning.identify import step_test
 
 SITE = Path(__file__).parents[2] / "support" / "crests-and-culverts.toml"
 

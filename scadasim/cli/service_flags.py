@@ -1,0 +1,147 @@
+"""The flags that say how the plant is wired to its controller, and what they start."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scadasim.cli import options
+from scadasim.cli.modbus_flags import ModbusFlags, WordOrder, load_map
+from scadasim.cli.mqtt_flags import MqttFlags
+from scadasim.errors import InputError, error_context, shorten, suggest
+from scadasim.live.modbus.line import Host, parse_line
+from scadasim.live.runtime.ports import LOOPBACK, Ports, claim
+
+if TYPE_CHECKING:
+    from scadasim.engine.simulation import Simulation
+    from scadasim.live.modbus.register_map import RegisterMap
+    from scadasim.live.runtime.plant import LivePlant
+    from scadasim.live.services import Services
+
+_flag = partial(typer.Option, rich_help_panel="Controller")
+
+
+class ControllerChoice(StrEnum):
+    MODBUS = "modbus"
+    MQTT = "mqtt"
+    EXTERNAL = "external"
+
+
+@dataclass(frozen=True)
+class ServiceFlags(MqttFlags, ModbusFlags):
+    controller: Annotated[
+        ControllerChoice | None,
+        _flag(
+            metavar="WIRE",
+            help="modbus or mqtt runs the built-in controller on that wire; external runs none.",
+            show_default="modbus, but external for a test or with --master",
+        ),
+    ] = None
+    laws: options.Laws = None
+    watchdog: Annotated[
+        float, _flag(metavar="SECONDS", help="Real time without a heartbeat that loses control.")
+    ] = 3.0
+    fail_output: Annotated[
+        list[str] | None, _flag(metavar="LOOP=VALUE", help="Go there then, instead of holding.")
+    ] = None
+    lock_step: Annotated[
+        bool, _flag(help="Wait for a controller that answers samples by number.")
+    ] = True
+
+    @property
+    def via(self) -> str | None:
+        usual = ControllerChoice.EXTERNAL if self.master else ControllerChoice.MODBUS
+        chosen = self.controller or usual
+        return None if chosen is ControllerChoice.EXTERNAL else chosen.value
+
+    def checked(self, http_port: int) -> tuple["ServiceFlags", int]:
+        """Refuse what cannot work, before anything slow. Each port of 0 becomes a free one."""
+        self.check()
+        hosts = {"modbus": self.modbus_host, "mqtt": self.mqtt_host}
+        wanted = Ports(http_port, self.modbus_port, 0 if self.broker else self.mqtt_port)
+        ports = claim(wanted, hosts)
+        return replace(self, modbus_port=ports.modbus, mqtt_port=ports.mqtt), ports.http
+
+    def check(self) -> None:
+        """All that can be told from the flags alone."""
+        if self.laws and self.via is None:
+            raise InputError("--law goes to `scadasim controller` when the controller is external")
+        if not 0.5 <= self.watchdog <= 86_400:
+            raise InputError("--watchdog must be from 0.5 to 86400 seconds")
+        if self.master and not 0.001 <= self.poll <= self.watchdog / 2:
+            raise InputError("--poll must be from 0.001 seconds to half of --watchdog")
+        self.check_modbus()
+        self.check_mqtt()
+
+    def plant(self, simulation: "Simulation", speed: float, paused: bool) -> "LivePlant":
+        from scadasim.live.runtime.handover import HandoverRules
+        from scadasim.live.runtime.plant import LivePlant
+
+        rules = HandoverRules(self.watchdog, self.lock_step, dict(self._fail_outputs(simulation)))
+        return LivePlant(simulation, speed, paused, self.via is not None, rules)
+
+    def _fail_outputs(self, simulation: "Simulation") -> Iterator[tuple[str, float]]:
+        for pair in self.fail_output or ():
+            name, equals, given = (part.strip() for part in pair.partition("="))
+            with error_context(f"--fail-output {shorten(pair)}"):
+                if not equals or name not in simulation.loops:
+                    raise InputError(f"write it as LOOP=VALUE{suggest(name, simulation.loops)}")
+                control, tag = (
+                    simulation.site.level_controls[name],
+                    simulation.tags[f"{name}.output"],
+                )
+                yield (
+                    name,
+                    replace(tag, lowest=control.lowest, highest=control.highest).check(given),
+                )
+
+    def wires(self, plant: "LivePlant") -> "Services":
+        from scadasim.engine.user_laws import load_laws
+        from scadasim.live.modbus.registers import Registers
+        from scadasim.live.services import Services
+
+        polling, scenario = self.polling(plant.tags), plant.simulation.scenario
+        layout = load_map(scenario, self.map_file, is_shown=self._awaits_master)
+        return Services(
+            registers=Registers(plant, layout, low_first=self.word_order is WordOrder.LOW),
+            modbus=Host(self.modbus_host, self.modbus_port),
+            broker=self.broker_address(LOOPBACK, self.mqtt_port),
+            mqtt_host=None if self.broker else self.mqtt_host,
+            allowed=self.allowed(),
+            rtu=parse_line(self.rtu, self.serial) if self.rtu else None,
+            unit=self.unit,
+            polling=polling,
+            via=self.via,
+            laws=load_laws(self.laws or (), scenario.site),
+        )
+
+    @property
+    def _awaits_master(self) -> bool:
+        return self.via is None and not self.master
+
+    def describe(self, wires: "Services") -> Iterator[str]:
+        """Lines that say where the wires are."""
+        yield f"Modbus TCP  {wires.modbus}"
+        embedded = f"{self.mqtt_host}:{self.mqtt_port}"
+        yield f"MQTT        {f'{wires.broker}, external' if self.broker else embedded}"
+        if wires.rtu:
+            yield f"Modbus RTU  {wires.rtu}, unit {self.unit}"
+        if wires.polling:
+            yield f"Polling     {wires.polling.plc}, unit {self.unit}"
+        yield f"Controller  {self.via or ControllerChoice.EXTERNAL.value}"
+        if self._awaits_master and self.map_file:
+            yield f"  at the addresses of {self.map_file}; `plc map --map` lists the rest"
+        elif self._awaits_master:
+            registers = wires.registers
+            yield from (_words_of(loop, registers.layout) for loop in registers.plant.handovers)
+
+
+def _words_of(loop: str, layout: "RegisterMap") -> str:
+    inputs, commands = (layout.block(f"{loop} {name}") for name in ("inputs", "commands"))
+    return (
+        f"  {loop}: read {inputs.size} input registers from {inputs.address}, "
+        f"write {len(commands.points)} holding registers from {commands.address}"
+    )

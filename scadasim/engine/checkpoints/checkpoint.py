@@ -1,0 +1,286 @@
+"""A simulation's state as named data, fit for JSON, which later releases and edited sites can read.
+
+Only what has changed since the plant was built is kept. So a new roughness or gate setting in the
+site file takes effect on resuming, and a field that a later release adds keeps its default.
+Where the nodes lay is kept too, so that the water can be carried over to another mesh.
+
+Every key is written out, here or in `plant.stored_state`, and none comes from a name in the code.
+An unknown key is an error. Only what belongs to a device that the site no longer has is dropped.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from operator import index
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from controllers.pid import Pid
+from plant import stored_state
+from plant.remesh import CELL_STATE, Mesh, StoredWater, transfer_water
+from plant.sections import Floats
+from plant.stored_state import state_columns
+from scadasim.engine.checkpoints.columns import packed, unpacked
+from scadasim.engine.checkpoints.stored_mesh import mesh_data, stored_mesh, transitions
+from scadasim.engine.loop import LoopState
+from scadasim.engine.sensor import SensorState
+from scadasim.engine.simulation import Simulation, Snapshot
+from scadasim.errors import InputError
+from scadasim.inputs.files.stored_keys import StoredKeys, require_known_keys
+from scadasim.inputs.site.tags import Tag
+
+VERSION = 2
+_METERS, _STOPS = ("forward", "withheld"), ("lowest", "highest")
+# What goes over to another mesh as it is. No constant of a law may, nor the number of a node.
+_DEVICE_STATE = (
+    *("position", "target", "flow", "opening", "overflow", "level_up", "level_down", "volume"),
+    *("float_level", "float_leak", "blockage"),
+)
+_DEVICE_METERS = (*_METERS, "backward", "overflowed")
+_WHOLE_PLANT = (
+    *("pools.spill", "pools.freeboard", "totals.seeped", "totals.outlets"),
+    *("totals.steps", "totals.iterations", "totals.subdivisions"),
+)
+_KEYS = (
+    *("version", "time_s", "step_s", "mesh", "canal", "nodes", "start_storage_m3", "structures"),
+    *("plant", "tags", "loops", "parts", "programme"),
+)
+_PART_KINDS = ("actuator", "restraint", "storm")
+_LOOP_KEYS = ("random", "pid", "sensor", "next_sample_s", "manual_preset", "in_transit")
+_PID = StoredKeys("integral", "level", "output", "signals", "gains")
+_SENSOR = StoredKeys("error_m", "frozen_m")
+
+_meshes: WeakKeyDictionary[Simulation, dict[str, Any]] = WeakKeyDictionary()
+
+
+def capture(simulation: Simulation) -> dict[str, Any]:
+    now = simulation.snapshot()
+    step_s, state = now.before_trial or (now.time_s, now.plant)
+    built = _built(simulation)
+    tags = simulation.tags.values()
+    return {
+        "version": VERSION,
+        "time_s": now.time_s,
+        "step_s": step_s,
+        **_mesh_data(simulation),
+        "start_storage_m3": simulation.balance().start_storage_m3,
+        "structures": [structure.id for structure in simulation.site.structures],
+        "plant": {
+            key: _packed(column, built[key])
+            for key, column in state_columns(simulation.plant, state).items()
+            if column.tobytes() != built[key].tobytes()
+        },
+        "tags": {
+            tag.name: value
+            for tag, value in zip(tags, simulation.row().tolist(), strict=True)
+            if (tag.slot is None or tag.writable) and value != _as_built(simulation, tag)
+        },
+        "loops": dict(zip(simulation.loops, map(_loop_data, now.loops), strict=True)),
+        "parts": dict(
+            zip(
+                (component.stored_name for component in simulation.components),
+                now.components,
+                strict=True,
+            )
+        ),
+        "programme": now.timeline.as_data(),
+    }
+
+
+def resume(simulation: Simulation, data: Mapping[str, Any]) -> bool:
+    """Carry on from a checkpoint, in a simulation that has not run yet.
+
+    Returns whether the water was kept, on the same mesh or another. If the canal's shape has
+    changed since, it carries on from the steady state of the settings that were kept.
+    """
+    before = simulation.snapshot()
+    try:
+        if data["version"] > VERSION:
+            raise InputError(f"the checkpoint's version, {data['version']}, needs a newer scadasim")
+        require_known_keys(data, _KEYS)
+        require_known_keys(data["plant"], (*stored_state.KEYS, *stored_state.RETIRED_KEYS))
+        require_known_keys((name.partition(" ")[0] for name in data["parts"]), _PART_KINDS)
+        loops = zip(simulation.loops, simulation.snapshot().loops, strict=True)
+        states = tuple(_loop_state(state, data["loops"].get(name), data) for name, state in loops)
+        timeline = simulation.timeline.with_data(data["programme"], simulation.site)
+        step_s, time_s = index(data["step_s"]), index(data["time_s"])
+        with_water = _with_water(simulation, data)
+        start = with_water or _at_rest(simulation, data)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        simulation.restore(before)
+        raise InputError(f"the checkpoint is damaged ({error!r})") from None
+    simulation.restore(
+        replace(start, time_s=step_s, before_trial=None, loops=states, timeline=timeline)
+    )
+    _keep_within_ranges(simulation)
+    simulation.advance_to(time_s)
+    return with_water is not None
+
+
+def _built(simulation: Simulation) -> dict[str, Floats]:
+    return state_columns(simulation.plant, simulation.built_state)
+
+
+def _mesh_data(simulation: Simulation) -> dict[str, Any]:
+    """Worked out once, since every command waits for a checkpoint."""
+    if simulation not in _meshes:
+        _meshes[simulation] = mesh_data(simulation.plant, _built(simulation))
+    return _meshes[simulation]
+
+
+def _as_built(simulation: Simulation, tag: Tag) -> float:
+    return tag.initial if tag.slot is None else float(simulation.built_state[tag.slot])
+
+
+def _packed(column: Floats, built: Floats) -> str:
+    """NaN stands for a value that is still as it was built."""
+    return packed(np.where(column == built, np.nan, column))
+
+
+def _column(data: Mapping[str, Any], key: str, built: Floats) -> Floats:
+    if key not in data["plant"]:
+        return built
+    kept = unpacked(data["plant"][key]).reshape(len(built))
+    return np.where(np.isnan(kept), built, kept)
+
+
+def _keep_within_ranges(simulation: Simulation) -> None:
+    """The site may have been edited since, to allow less."""
+    for name, tag in simulation.tags.items():
+        if tag.writable and not tag.cyclic:
+            within = float(np.clip(simulation[name], tag.lowest, tag.highest))
+            if abs(within - simulation[name]) > 1e-9:
+                simulation.set({name: within}, "system")
+
+
+def _with_water(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot | None:
+    """None if the canal's shape has changed."""
+    own = [data["tags"].get(tag.name, tag.initial) for tag in simulation.tags.values()]
+    components = tuple(
+        component.state | data["parts"].get(component.stored_name, {})
+        for component in simulation.components
+    )
+    start = replace(simulation.snapshot(), own=np.array(own, float), components=components)
+    # An earlier version lacks fields that the solver needs now, even if its mesh is the same.
+    if data["version"] == VERSION and data["mesh"] == _mesh_data(simulation)["mesh"]:
+        _put_back(simulation, data)
+    elif mesh := stored_mesh(simulation.site, data):
+        _carry_over(simulation, data, mesh)
+    else:
+        return None
+    return replace(start, plant=simulation.plant.state.copy())
+
+
+def _put_back(simulation: Simulation, data: Mapping[str, Any]) -> None:
+    built = _built(simulation)
+    for key, column in state_columns(simulation.plant, simulation.plant.state).items():
+        column[:] = _column(data, key, built[key])
+    simulation.plant.start_storage_m3 = float(data["start_storage_m3"])
+
+
+def _carry_over(simulation: Simulation, data: Mapping[str, Any], mesh: Mesh) -> None:
+    site, plant = simulation.site, simulation.plant
+    water, built, columns = (
+        _water(data, mesh),
+        _built(simulation),
+        state_columns(plant, plant.state),
+    )
+    for key in _WHOLE_PLANT:
+        columns[key][:] = _column(data, key, built[key])
+
+    # The fingerprint has shown that the structures are the same, and in the same order.
+    ids = [structure.id for structure in site.structures]
+    names: list[object] = [*ids, *transitions(site, plant.layout)]
+    old_names: list[object] = [*ids, *mesh.transitions]
+    float_gates = site.float_gates
+    for field in (*_DEVICE_STATE, *_DEVICE_METERS, *_STOPS):
+        kept, key = _by_device(data, field, old_names), f"devices.{field}"
+        for place, known in enumerate(names):
+            # The stops of any other structure are the limits that the site gives its loop.
+            if field not in _STOPS or known in float_gates:
+                columns[key][place] = kept.get(known, built[key][place])
+    transfer_water(
+        plant, water, [place for place, known in enumerate(names) if known not in old_names]
+    )
+
+
+def _water(data: Mapping[str, Any], mesh: Mesh) -> StoredWater:
+    if missing := {"nodes.depth", "nodes.area"} - data["plant"].keys():
+        raise KeyError(min(missing))
+    by_node, by_cell = np.zeros(len(mesh.bed_m)), np.zeros(len(mesh.cell_ups))
+    return StoredWater(
+        mesh,
+        bed_m=_column(data, "nodes.bed", mesh.bed_m),
+        silt_m=_column(data, "nodes.silt", mesh.silt_m) if "nodes.silt" in data["plant"] else None,
+        depth_m=_column(data, "nodes.depth", by_node),
+        area_m2=_column(data, "nodes.area", by_node),
+        spilled_m3=_column(data, "nodes.spilled", by_node),
+        cells={field: _column(data, f"cells.{field}", by_cell) for field in CELL_STATE},
+    )
+
+
+def _by_device(data: Mapping[str, Any], field: str, names: Sequence[object]) -> dict[object, float]:
+    """The values that are no longer as built, for the first devices, which have these names."""
+    if (text := data["plant"].get(f"devices.{field}")) is None:
+        return {}
+    column = unpacked(text)[: len(names)]
+    return {name: value for name, value in zip(names, column, strict=True) if not np.isnan(value)}
+
+
+def _at_rest(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot:
+    tracking = {
+        loop.manual_tag
+        for name, loop in simulation.loops.items()
+        if data["tags"].get(f"{name}.auto", 1)
+    }
+    settings = {
+        name: np.clip(data["tags"].get(name, tag.initial), tag.lowest, tag.highest)
+        for name, tag in simulation.tags.items()
+        if tag.writable and not tag.cyclic and name not in tracking
+        if tag.slot is None or name in data["tags"]
+    }
+    rested = Simulation(simulation.site, settings).snapshot()
+    columns = state_columns(simulation.plant, rested.plant)
+    for field in (*_METERS, *_STOPS):
+        kept = _by_device(data, field, data["structures"])
+        for place, name in enumerate(structure.id for structure in simulation.site.structures):
+            if name in kept and (field in _METERS or settings.get(f"{name}.jammed")):
+                columns[f"devices.{field}"][place] = kept[name]
+    return rested
+
+
+def _loop_data(state: LoopState) -> dict[str, Any]:
+    return {
+        "random": state.random.getstate(),
+        "pid": _PID.dump(state.law) if type(state.law) is Pid else None,
+        "sensor": _SENSOR.dump(state.sensor),
+        "next_sample_s": state.next_sample_s,
+        "manual_preset": state.manual_preset,
+        "in_transit": state.in_transit,
+    }
+
+
+def _loop_state(
+    state: LoopState, kept: Mapping[str, Any] | None, data: Mapping[str, Any]
+) -> LoopState:
+    """A law that was not kept starts afresh, which `Pid` does without a bump."""
+    law = Pid() if type(state.law) is Pid else state.law
+    if kept is None:
+        return replace(state, law=law, next_sample_s=data["step_s"] + 1)
+    require_known_keys(kept, _LOOP_KEYS)
+    version, words, spare = kept["random"]
+    state.random.setstate((version, tuple(words), spare))
+    if type(law) is Pid and (pid := kept["pid"]):
+        gains = pid["gains"] and tuple(pid["gains"])
+        law = Pid(**_PID.load(pid | {"signals": tuple(pid["signals"]), "gains": gains}))
+    return LoopState(
+        state.random,
+        law,
+        SensorState(**_SENSOR.load(kept["sensor"])),
+        kept["next_sample_s"],
+        kept["manual_preset"],
+        [(time_s, level_m) for time_s, level_m in kept["in_transit"]],
+    )

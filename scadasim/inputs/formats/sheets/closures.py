@@ -1,0 +1,201 @@
+"""A schedule kept as a list: each row has dates, and the offtakes that close or change."""
+
+import re
+
+from scadasim.errors import shorten
+from scadasim.inputs.files.table import MAX_TITLE_ROWS
+from scadasim.inputs.formats.sheets.calendar import When
+from scadasim.inputs.formats.sheets.grid import Cell, Grid
+from scadasim.inputs.formats.sheets.headings import role_of
+from scadasim.inputs.formats.sheets.marks import CellMark, is_mark, is_state, is_zero, unit_in
+from scadasim.inputs.formats.sheets.matrix import Found, SheetEntry, text_of
+from scadasim.inputs.formats.sheets.names import Match, Names
+from scadasim.inputs.formats.sheets.spans import parse_span
+
+_NOBODY = ("", "-", "none", "nil", "all open")
+_DATING, _NAMING = ("start", "end", "when", "closed"), ("offtake", "closed", "count")
+_SAYS_OPEN = re.compile(r"(?i)(\b(open|running|supplied|operating|in operation)|s to run)\b")
+_SAYS_CLOSED = re.compile(r"(?i)clos|shut")
+_REOPENING = re.compile(r"(?i)\b(re-?)?open")
+_MOST_COLUMNS = 50
+_MAX_DAYS = 366
+
+
+def find_closures(grid: Grid, comments: str, names: Names, notes: list[str]) -> Found | None:
+    for index, header in enumerate(grid[:MAX_TITLE_ROWS]):
+        if any(names.match(cell.text) or parse_span(cell.text) for cell in header):
+            continue
+        roles = {role_of(cell.text) for cell in header}
+        if len(header) > _MOST_COLUMNS or not (roles & {*_DATING} and roles & {*_NAMING}):
+            continue
+        below = [cell.text for row in grid[index + 1 : index + 2] for cell in row]
+        if any(map(names.match, below)) and {"start", "end"} <= {*map(role_of, below)}:
+            continue  # the upper of a table's two rows of headings
+        heading = [cell.text for cell in header]
+        body = [row for row in grid[index + 1 :] if [cell.text for cell in row] != heading]
+        if columns := _columns(header, body, names):
+            titles = f"{comments} {text_of(grid[:index])}"
+            found = Found("one row for each closure", titles, is_list=True)
+            _read(found, header, body, columns, names, notes)
+            return found
+    return None
+
+
+def _columns(header: list[Cell], body: Grid, names: Names) -> dict[str, int] | None:
+    """By role. The offtakes' column is known by what it holds, since a canal may be named too."""
+    roles = [role_of(cell.text) for cell in header]
+    dated = [
+        column
+        for column, role in enumerate(roles)
+        if role in _DATING and any(parse_span(row[column].text) for row in body)
+    ]
+    listing = {
+        column: sum(any(map(names.match, _parts(row[column].text, names))) for row in body)
+        for column, role in enumerate(roles)
+        if role in _NAMING and column not in dated
+    }
+    if not dated or not listing:
+        return None
+    who = max(listing, key=lambda c: (bool(listing[c]) and roles[c] == "closed", listing[c]))
+    if not listing[who] and not (roles[who] == "offtake" and len(header) <= 4):
+        return None
+    more = _more_names(header, body, who, names)
+    ends = [column for column, role in enumerate(roles) if role == "end"]
+    starts = [column for column in dated if roles[column] == "start"] or dated
+    columns = {"offtake": who, "start": starts[0]} | ({"end": ends[0]} if ends else {})
+    for column, (cell, role) in enumerate(zip(header, roles, strict=True)):
+        if column in columns.values() or column in more:
+            continue
+        if role in ("start", "end") and column in dated:
+            raise cell.fault("a second set of dates; give each closure a row of its own")
+        if "end" not in columns and _is_reopening(cell, body):
+            columns["end"] = column
+        elif role == "state" or (role == "closed" and column not in dated):
+            if "state" in columns and not any(is_state(row[column].text) for row in body):
+                continue
+            columns["state"] = column
+        elif re.search(r"(?i)days|weeks|duration", cell.text) and column not in dated:
+            columns["length"] = column
+        elif column in dated and "end" not in columns:
+            raise cell.fault("is this the last closed day? If so, head it end; if not, remove it")
+        elif not role and cell.text and "state" not in roles and _holds_marks(body, column):
+            raise cell.fault("if these are states or flows, head them state; if not, remove them")
+    return columns
+
+
+def _more_names(header: list[Cell], body: Grid, who: int, names: Names) -> list[int]:
+    """Further columns of closed offtakes. One that names offtakes for no clear end is refused."""
+    more = []
+    for column, cell in enumerate(header):
+        role = role_of(cell.text)
+        if column == who or role == "aside" or _SAYS_OPEN.search(cell.text):
+            continue
+        if any(names.match(part) for row in body for part in _parts(row[column].text, names)):
+            if role != "closed" and cell.text not in ("", header[who].text):
+                raise cell.fault(
+                    f"offtakes are named both here and under {shorten(header[who].text)}; "
+                    "head with closed each column of those that close, and remove the others"
+                )
+            more.append(column)
+    return more
+
+
+def _is_reopening(heading: Cell, body: Grid) -> bool:
+    """A column of the days on which the offtakes open again."""
+    dates = (parse_span(row[heading.column].text) for row in body)
+    return bool(_REOPENING.search(heading.text)) and any(dates)
+
+
+def _refuse_open_turns(header: list[Cell], who: Cell, titles: str) -> None:
+    """To read a list of turns as one of closures would turn the schedule inside out."""
+    around = f"{titles} {text_of([header])}"
+    if any(_SAYS_OPEN.search(t) and not _SAYS_CLOSED.search(t) for t in (who.text, around)):
+        raise who.fault(
+            "these seem to be the open offtakes; list the closed ones and head them closed, "
+            "or add a column state with O or C"
+        )
+
+
+def _holds_marks(body: Grid, column: int) -> bool:
+    texts = [row[column].text for row in body if row[column].text]
+    return 2 * sum(map(is_mark, texts)) > len(texts)
+
+
+def _parts(text: str, names: Names) -> list[str]:
+    if text.lower() in _NOBODY:
+        return []
+    if names.match(text):
+        return [text]
+    return [part.strip() for part in re.split(r"[,;+&/\n]|\band\b", text) if part.strip()]
+
+
+def _read(
+    found: Found,
+    header: list[Cell],
+    body: Grid,
+    columns: dict[str, int],
+    names: Names,
+    notes: list[str],
+) -> None:
+    state = header[columns["state"]] if "state" in columns else None
+    if state and role_of(state.text) == "closed":
+        if "end" not in columns and re.search(r"(?i)days|weeks", state.text):
+            columns["length"] = columns["state"]
+        elif not re.search(r"(?i)days|weeks|open", state.text):
+            raise state.fault("1 or yes could mean open or closed here; head it state, with O or C")
+        state = state if "open" in state.text.lower() else None
+    if state and not re.search(r"(?i)stat|%|percent|share", state.text):
+        # A list of closures often gives each offtake's usual flow as well.
+        texts = {row[state.column].text for row in body}
+        if not any(is_zero(text) or is_state(text) or "%" in text for text in texts):
+            raise state.fault(
+                "if they are to run at these flows, head them state; if not, remove them"
+            )
+    if not state:
+        _refuse_open_turns(header, header[columns["offtake"]], found.titles)
+    reopens = not state and "end" in columns and _is_reopening(header[columns["end"]], body)
+    if reopens:
+        notes.append(header[columns["end"]].says("each closure was taken to end the day before"))
+    unit = (unit_in(state.text) or unit_in(found.titles)) if state else ""
+    naming = [columns["offtake"], *_more_names(header, body, columns["offtake"], names)]
+    for row in body:
+        first, who = row[columns["start"]], row[columns["offtake"]]
+        parts = {part: row[c] for c in naming for part in _parts(row[c].text, names)}
+        if not parse_span(first.text) and not any(map(names.match, parts)):
+            texts = {row[column].text for column in columns.values()} - {""}
+            if len(texts) <= 1 or role_of(row[0].text) == "aside":
+                continue  # a subheading, a total or a footnote
+        if not (who.text or parts) and role_of(header[who.column].text) != "closed":
+            raise who.fault("the offtake is missing; name it in every row, or write none")
+        marks = []
+        for part, named in parts.items():
+            match = found.matches[part] = _match(part, named, names)
+            cell = row[state.column] if state else named._replace(text="closed")
+            if not cell.text:
+                raise cell.fault("the state is missing; write O for open or C for closed")
+            marks.append(CellMark(cell, names.offtakes[match.offtake], unit))
+        last = row[columns["end"]] if "end" in columns else None
+        length = columns.get("length") if last is None else None
+        days = 7 if length is None else _days(row[length], header[length])
+        found.entries.append(SheetEntry(When(first, last, days, reopens=reopens), marks))
+    spans = [parse_span(entry.when.first.text) for entry in found.entries]
+    if not {"end", "length"} & {*columns} and any(span and not span.end for span in spans):
+        notes.append("A closure with only a first day was taken to last a week")
+
+
+def _match(text: str, cell: Cell, names: Names) -> Match:
+    if (match := names.match(text)) is None:
+        raise cell.fault(names.refusal(text))
+    return match
+
+
+def _days(cell: Cell, heading: Cell) -> int:
+    count = re.fullmatch(r"(\d{1,3})(?:\.0+)? ?([a-z]*)", cell.text.lower())
+    unit = re.search(r"day|week", f"{count[2]} {heading.text.lower()}") if count else None
+    if (
+        count
+        and unit
+        and 0 < (days := int(count[1]) * (7 if unit[0] == "week" else 1)) <= _MAX_DAYS
+    ):
+        return days
+    raise cell.fault(f"{shorten(cell.text)} should be a length like 7 days, of up to a year")

@@ -1,0 +1,94 @@
+"""A sheet as cells that know their place, whether it came from text or from a workbook."""
+
+import csv
+from collections.abc import Iterable
+from itertools import islice
+from typing import NamedTuple
+
+from scadasim.errors import InputError
+from scadasim.inputs.files.table import DELIMITERS, Row, split_rows
+
+MAX_ROWS = 5000
+MAX_CELLS = 100_000
+MAX_CELL_LENGTH = 2000
+_SAMPLE_ROWS = 200
+
+
+class Cell(NamedTuple):
+    """`line` counts from 1 and `column` from 0."""
+
+    text: str
+    line: int
+    column: int
+
+    @property
+    def place(self) -> str:
+        """As a spreadsheet names it."""
+        letters, rest = "", self.column + 1
+        while rest:
+            rest, index = divmod(rest - 1, 26)
+            letters = chr(ord("A") + index) + letters
+        return f"line {self.line}, cell {letters}{self.line}"
+
+    def says(self, message: str) -> str:
+        return f"{self.place}: {message}"
+
+    def fault(self, message: str) -> "SheetError":
+        return SheetError(self.says(message))
+
+
+class SheetError(InputError):
+    """A refusal that names a place in a sheet, but not yet the file."""
+
+
+Grid = list[list[Cell]]
+
+
+def grid_of(rows: Iterable[Row]) -> Grid:
+    """Every row is made as long as the longest."""
+    kept: list[Row] = []
+    width = 0
+    for line, texts in rows:
+        width = max(width, *(column + 1 for column, text in enumerate(texts) if text))
+        kept.append(Row(line, texts[:width]))
+        if len(kept) > MAX_ROWS or len(kept) * width > MAX_CELLS:
+            raise SheetError(
+                f"line {line}: past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
+            )
+    grid = [
+        [
+            Cell(text, line, column)
+            for column, text in enumerate(texts + [""] * (width - len(texts)))
+        ]
+        for line, texts in kept
+    ]
+    for row in grid:
+        for cell in row:
+            if len(cell.text) > MAX_CELL_LENGTH:
+                raise cell.fault(f"holds more than {MAX_CELL_LENGTH:,} characters")
+    return grid
+
+
+def text_grid(text: str) -> Grid:
+    try:
+        return grid_of(split_rows(text, _delimiter(text)))
+    except csv.Error as error:
+        raise SheetError(f"its text is not a readable table: {error}") from None
+
+
+def _delimiter(text: str) -> str:
+    """The one that splits the most rows alike. A comma loses a tie: it may be a decimal one."""
+
+    def merit(delimiter: str) -> tuple[int, int, bool]:
+        try:
+            widths = [len(row.cells) for row in islice(split_rows(text, delimiter), _SAMPLE_ROWS)]
+        except csv.Error:
+            return len(text), 0, False  # so that the fault is reported
+        split = [width for width in widths if width > 1]
+        return len(split), max(map(split.count, split), default=0), delimiter != ","
+
+    return max(DELIMITERS, key=merit)
+
+
+def transposed(grid: Grid) -> Grid:
+    return [list(column) for column in zip(*grid, strict=True) if any(c.text for c in column)]

@@ -1,0 +1,33 @@
+"""The words that head a schedule's rows and columns, other than the offtakes' names."""
+
+import re
+
+from scadasim.inputs.formats.sheets.names import in_latin
+
+# The first role that has one of a heading's words is its role.
+_ROLES = {
+    "aside": "remarks? notes? comments? reason why updated modified issued printed approved "
+    "total sum average mean design capacity rd chainage area cca season month year",
+    "end": "end ends ending to until till through last finish",
+    "start": "start starts starting from begin begins beginning first commencing",
+    "closed": "closed closures? shut",
+    "state": "state status mark action flow discharge supply share percent demand value setting",
+    "offtake": "offtakes? channels? canals? distributary distributaries disty minor outlets? name",
+    "count": "no nr number sr serial s id index unnamed row units?",
+    "when": "weeks? wk period dates? days? duration",
+}
+_PATTERNS = {role: re.compile(words.replace(" ", "|")) for role, words in _ROLES.items()}
+_LONGEST = 4
+
+
+def role_of(text: str) -> str:
+    """One of the keys above, or nothing. A sentence is no heading."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", in_latin(text[:100]))
+    plain = re.sub(r"[(\[].*[)\]]", "", spaced).lower().replace("off-take", "offtake")
+    if plain.strip() in ("#", "%"):
+        return "count"
+    if len(words := re.findall(r"[a-z]+", plain)) <= _LONGEST:
+        for role, pattern in _PATTERNS.items():
+            if any(pattern.fullmatch(word) for word in words):
+                return role
+    return ""

@@ -1,0 +1,197 @@
+"""What the cells of a schedule ask for: open, closed, a flow or a percentage."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from plant.structures.offtake import Offtake
+from scadasim.errors import shorten
+from scadasim.inputs.files.units import FACTORS
+from scadasim.inputs.formats.sheets.grid import Cell
+from scadasim.inputs.formats.sheets.names import in_latin
+
+PERCENT, _SHARE = "%", "shares of full supply"
+_FLOWS = {**FACTORS["m3/s"], "cumec": 1, "m3/sec": 1, "cs": FACTORS["m3/s"]["cusecs"]}
+_OPEN = (
+    *("o", "open", "opened", "on", "full", "running"),
+    *("all open", "full supply", "\u2713", "\u2714"),
+)
+_CLOSED = (
+    *("c", "closed", "close", "closure", "shut", "off", "nil"),
+    *("all closed", "annual closure", "canal closure", "\u2717", "\u2718"),
+)
+_BLANK = ("", "-", "\u2013", "\u2014")
+# A Cyrillic C that was saved in its own code page and read in the Western one.
+_CYRILLIC_PAGE = {"\xd1": "C", "\xf1": "c"}
+_NUMBER = re.compile(r"\+?(\d{1,9}(?:[.,]\d{0,20})?|[.,]\d{1,20})(e[+-]?\d\d?)? ?(%|[a-z].*)?")
+_UNIT = re.compile(
+    r"%|percent|(?<![a-z0-9])(?:" + "|".join(sorted(_FLOWS, key=len, reverse=True)) + r")(?![a-z])"
+)
+# A flow that is rounded for print still means full supply, or the most that the gate passes.
+_ROUNDING = 0.005
+_REMEDY = "O for open, C for closed, a flow or a percentage"
+
+
+class CellMark(NamedTuple):
+    """A cell, its offtake, and the unit that a heading or title gives to a bare number."""
+
+    cell: Cell
+    offtake: Offtake
+    unit: str = ""
+
+
+class _Token(NamedTuple):
+    word: str
+    number: float | None = None
+    unit: str = ""
+
+
+def unit_in(text: str) -> str:
+    """The unit that a heading or title names, if it names just one. 80% is a figure, not a unit."""
+    found = set(_UNIT.findall(re.sub(r"\d ?%", "", in_latin(text).lower())))
+    return found.pop().replace("percent", PERCENT) if len(found) == 1 else ""
+
+
+def state_of(text: str) -> str:
+    """Either open or closed, or nothing."""
+    word = _token(text).word
+    return "open" if word in _OPEN else "closed" if word in _CLOSED else ""
+
+
+def is_state(text: str) -> bool:
+    return bool(state_of(text))
+
+
+def is_zero(text: str) -> bool:
+    return _token(text).number == 0
+
+
+def is_mark(text: str) -> bool:
+    return is_state(text) or _token(text).number is not None
+
+
+@lru_cache(maxsize=4096)
+def _token(text: str) -> _Token:
+    word = in_latin(_CYRILLIC_PAGE.get(text, text)).lower().strip().lstrip("'")
+    word = word.rstrip("* ") or word  # a star leads to a footnote
+    if (match := _NUMBER.fullmatch(word)) and match[3] in (None, PERCENT, *_FLOWS):
+        return _Token(word, float(match[1].replace(",", ".") + (match[2] or "")), match[3] or "")
+    return _Token(word.removesuffix("."))
+
+
+def read_marks(marks: Sequence[CellMark], notes: list[str]) -> list[float]:
+    """Each one's flow in m3/s. The whole sheet shows what 0, 1 or a blank means."""
+    tokens = [_token(mark.cell.text) for mark in marks]
+    for mark, token in zip(marks, tokens, strict=True):
+        if token.number is None and token.word not in _OPEN + _CLOSED + _BLANK:
+            remedy = f"{_REMEDY}; or explain it above the table, like X = closed"
+            if token.word.startswith("="):
+                remedy = "calculated: open and save the workbook"
+            raise _fault(mark, f"{shorten(mark.cell.text)} should be {remedy}")
+    _note_lookalikes(marks, notes)
+    pairs = list(zip(marks, tokens, strict=True))
+    open_words = {*_OPEN, *_blanks_as_open(pairs, notes), *_zeros_as_open(pairs, notes)}
+    bare = [(m, t.number) for m, t in pairs if t.number and not (t.unit or m.unit)]
+    bare_unit = _unit_of_bare_numbers(bare, notes)
+    return [
+        mark.offtake.full_supply_m3s
+        if token.word in open_words
+        else _flow(mark, token, token.unit or mark.unit or bare_unit)
+        for mark, token in pairs
+    ]
+
+
+def _fault(mark: CellMark, message: str) -> Exception:
+    return mark.cell.fault(f"for {mark.offtake.id}, {message}")
+
+
+def _note_lookalikes(marks: Sequence[CellMark], notes: list[str]) -> None:
+    odd = [m.cell for m in marks if not m.cell.text.isascii() and is_state(m.cell.text)]
+    odd = [cell for cell in odd if _token(cell.text).word.isalpha()]
+    first = {cell.text: cell for cell in reversed(odd)}
+    for text, count in Counter(cell.text for cell in odd).items():
+        code = next(f"U+{ord(letter):04X}" for letter in text if not letter.isascii())
+        meaning = "O, open" if _token(text).word in _OPEN else "C, closed"
+        message = f"{shorten(text)} ({code}) is not a plain Latin letter, and was read as {meaning}"
+        notes.append(first[text].says(message + _and_others(count)))
+
+
+def _and_others(count: int) -> str:
+    return f", here and in {count - 1} more cells" if count > 1 else ""
+
+
+def _blanks_as_open(pairs: list[tuple[CellMark, _Token]], notes: list[str]) -> tuple[str, ...]:
+    """Only in a sheet that marks nothing but its closures."""
+    blanks = [(mark, token) for mark, token in pairs if token.word in _BLANK]
+    if not blanks:
+        return ()
+    mark = blanks[0][0]
+    others = [token.word for _, token in pairs if token.word not in _BLANK]
+    if not others or not {*others} <= {*_CLOSED} or len({t.word for _, t in blanks}) > 1:
+        what = f"{shorten(mark.cell.text)} is unclear" if mark.cell.text else "the cell is empty"
+        raise _fault(mark, f"{what}; write {_REMEDY}{'' if others else '. Colours are not read'}")
+    notes.append(mark.cell.says(f"an empty cell was read as open{_and_others(len(blanks))}"))
+    return _BLANK
+
+
+def _zeros_as_open(pairs: list[tuple[CellMark, _Token]], notes: list[str]) -> tuple[str, ...]:
+    """A scanner reads O as 0. Beside the letter C and no other number, that is what it is."""
+    words = Counter(token.word for _, token in pairs)
+    if not (zeros := words["0"]) or not (words["c"] or words["o"]):
+        return ()
+    mark = next(mark for mark, token in pairs if token.word == "0")
+    numbers = sum(bool(token.number) for _, token in pairs)
+    opens = sum(words[word] for word in _OPEN)
+    if words["c"] and not numbers and zeros > opens:
+        message = (
+            f"0 (zero) stands beside C, and was read as the letter O, open{_and_others(zeros)}"
+        )
+        notes.append(mark.cell.says(message))
+        return ("0",)
+    if numbers and (not words["c"] or numbers + opens >= zeros):
+        notes.append(mark.cell.says(f"0 was read as no flow, closed{_and_others(zeros)}"))
+        return ()
+    raise _fault(mark, "0 could be the letter O or no flow; write O for open and C for closed")
+
+
+def _unit_of_bare_numbers(bare: list[tuple[CellMark, float]], notes: list[str]) -> str:
+    numbers = [number for _, number in bare]
+    if {*numbers} <= {1}:
+        return _SHARE
+    too_much = [m for m, n in bare if n > m.offtake.setting.highest * (1 + _ROUNDING)]
+    commonest = Counter(numbers).most_common(1)[0][0]
+    could_be_shares = max(numbers) <= 1.25 and any(
+        number == 1 != mark.offtake.full_supply_m3s for mark, number in bare
+    )
+    if too_much and (commonest == 100 or could_be_shares):
+        unit = _SHARE if could_be_shares else PERCENT
+    elif not too_much and not could_be_shares:
+        unit = "m3/s"
+    else:
+        mark = (too_much or [mark for mark, number in bare if number != 1])[0]
+        raise _fault(
+            mark,
+            f"{shorten(mark.cell.text)} has no unit, and the sheet does not show one; "
+            "write m3/s, cusecs, l/s or % in the cell, its heading or the title",
+        )
+    notes.append(f"The numbers have no unit, and were read as {unit}")
+    return unit
+
+
+def _flow(mark: CellMark, token: _Token, unit: str) -> float:
+    if not token.number:
+        return 0.0
+    if unit in ("l/s", "lps") and re.match(r"[1-9]\d{0,2}[.,]\d{3}(?!\d)", token.word):
+        message = f"the separator in {shorten(mark.cell.text)} could mark decimals or thousands"
+        raise _fault(mark, f"{message}; write whole litres, with no separator")
+    full, highest = mark.offtake.full_supply_m3s, mark.offtake.setting.highest
+    flow = token.number * {**_FLOWS, PERCENT: full / 100, _SHARE: full}[unit]
+    if flow > highest * (1 + _ROUNDING):
+        raise _fault(
+            mark,
+            f"{shorten(mark.cell.text)} is {flow:.3g} m3/s, more than its {highest:g}; "
+            "correct the number or its unit",
+        )
+    return full if abs(flow - full) <= _ROUNDING * full else min(round(flow, 6), highest)

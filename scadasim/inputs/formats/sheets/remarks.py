@@ -1,0 +1,40 @@
+"""Changes that people make to a schedule beside its table, and that would else be missed."""
+
+import re
+from collections.abc import Collection
+
+from scadasim.errors import shorten
+from scadasim.inputs.files.dates import MONTHS
+from scadasim.inputs.formats.sheets.grid import Grid
+from scadasim.inputs.formats.sheets.matrix import Found
+
+_CANCELLED = re.compile(r"(?i)\b(cancel|postpon|withdrawn|supersed)")
+_CLOSURE = re.compile(r"(?i)clos|shut")
+_MONTH = "|".join(month[:3] for month in MONTHS)
+_DATE = re.compile(
+    rf"(?i)\d(st|nd|rd|th)?[ /-]?({_MONTH})|\b({_MONTH})\w* \d\d?\b|\d[/.-]\d\d?[/.-]\d"
+)
+_MOST_NOTES = 10
+
+
+def heed_remarks(
+    found: Found, grid: Grid, struck: Collection[tuple[int, int]], notes: list[str]
+) -> None:
+    """`struck` has the row and column, both from 1, of each cell that is struck out."""
+    for entry in found.entries:
+        for cell in (entry.when.first, *(mark.cell for mark in entry.marks)):
+            if (cell.line, cell.column + 1) in struck:
+                raise cell.fault("is struck out; delete it, or take the line off it")
+    # A title may well name the dates of the closures below it.
+    top = min(entry.when.first.line for entry in found.entries)
+    said = {
+        cell.text: cell
+        for row in grid
+        for cell in row[::-1]
+        if _CANCELLED.search(cell.text)
+        or (cell.line >= top and _CLOSURE.search(cell.text) and _DATE.search(cell.text))
+    }
+    notes += [
+        cell.says(f"says {shorten(text)}, but remarks change nothing; put it in the table")
+        for text, cell in list(said.items())[:_MOST_NOTES]
+    ]

@@ -1,0 +1,54 @@
+"""A serial line's settings, and the address of another station."""
+
+import re
+from typing import NamedTuple
+
+from scadasim.errors import InputError, shorten
+
+USUAL_LINE = "19200,8E1"
+
+
+class SerialLine(NamedTuple):
+    device: str
+    baud: int
+    parity: str
+    stop_bits: int
+
+    def __str__(self) -> str:
+        return f"{self.device} {self.baud},8{self.parity}{self.stop_bits}"
+
+    @property
+    def gap_s(self) -> float:
+        """The silence that must come before a frame: three and a half characters."""
+        return max(3.5 * 11 / self.baud, 0.00175)
+
+    def failure(self, error: Exception) -> str:
+        """pyserial lets through whatever the system's own calls raise."""
+        cause = str(error.args[-1] if error.args else error)
+        hint = f"; a virtual port may need --serial {self.baud},8N1" if "argument" in cause else ""
+        return f"cannot open {self}: {cause}{hint}"
+
+
+class Host(NamedTuple):
+    name: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"{self.name}:{self.port}"
+
+
+def parse_line(device: str, settings: str) -> SerialLine:
+    match = re.fullmatch(r"([0-9]{3,7})[ ,-]*8[ ,-]*([NEO])[ ,-]*([12])", settings.strip().upper())
+    if not match or not int(match[1]):
+        raise InputError(f"--serial {shorten(settings)}: write it like {USUAL_LINE} or 9600,8N2")
+    return SerialLine(device, int(match[1]), match[2], int(match[3]))
+
+
+def parse_station(text: str, settings: str) -> Host | SerialLine:
+    """HOST, HOST:PORT, or a serial device: a path, or a name like COM3."""
+    if re.fullmatch(r"[./\\].*|COM\d+", text, re.IGNORECASE):
+        return parse_line(text, settings)
+    match = re.fullmatch(r"((?:[\w-]{1,63}\.)*[\w-]{1,63})(?::([0-9]{1,5}))?", text, re.ASCII)
+    if not match or not 0 < (port := int(match[2] or 502)) < 65_536:
+        raise InputError(f"--master {shorten(text)}: give HOST, HOST:PORT or a serial device")
+    return Host(match[1], port)

@@ -1,0 +1,189 @@
+"""A user's own addresses and scaling: a table with a row for each point."""
+
+import re
+from difflib import get_close_matches
+from pathlib import Path
+from typing import NamedTuple
+
+from scadasim.errors import InputError, shorten, suggest
+from scadasim.inputs.files.table import Row, Table, parse_table
+from scadasim.inputs.files.text import read_text
+from scadasim.inputs.files.units import parse_quantity
+from scadasim.inputs.site.tags import Tag, TagSet
+from scadasim.live.modbus.point import ADDRESSES, BIT_TABLES, TABLES, TYPES, WRITABLE_TABLES, Point
+from scadasim.live.runtime.tags import is_command
+
+MAX_BYTES = 5_000_000
+_SPAN = ("raw_min", "raw_max", "min", "max")
+_NUMBERS = ("scale", "offset", *_SPAN, "if_bad")
+_COLUMNS = ("tag", "table", "address", "reference", "type", "unit", "direction", *_NUMBERS)
+_IGNORED = ("block", "description")
+_PLC_TYPES = {"int": "int16", "uint": "uint16", "word": "uint16", "dint": "int32"}
+_PLC_TYPES |= {"udint": "uint32", "real": "float32"}
+
+
+class Exchange(NamedTuple):
+    """The points in a PLC that the plant, as its master, writes and reads."""
+
+    to_plc: list[Point]
+    from_plc: list[Point]
+
+
+def load_points(path: Path, tags: TagSet) -> list[Point]:
+    """Points for the plant to serve."""
+    points = []
+    for row in _rows(path, tags):
+        if row.text("direction"):
+            raise row.fault("direction", "only a --master-map has directions")
+        points.append(row.point)
+    return points
+
+
+def load_exchange(path: Path, tags: TagSet) -> Exchange:
+    exchange = Exchange([], [])
+    for row in _rows(path, tags):
+        point = row.point
+        is_read = is_command(point.tag) or point.table not in WRITABLE_TABLES
+        direction = re.sub(r"[\s-]+", "_", row.text("direction").lower())
+        direction = direction or ("from_plc" if is_read else "to_plc")
+        if direction not in Exchange._fields:
+            raise row.fault("direction", f"{shorten(direction)} is neither to_plc nor from_plc")
+        if direction == "to_plc" and point.table not in WRITABLE_TABLES:
+            raise row.fault("direction", "a master can write only holding registers and coils")
+        if direction == "from_plc" and not point.tag.writable:
+            raise row.fault(
+                "tag", f"{point.tag.name} is read-only, so it goes to a holding register or a coil"
+            )
+        if direction == "from_plc" and any(p.tag == point.tag for p in exchange.from_plc):
+            message = f"{point.tag.name} is read from the PLC twice; make one of them to_plc"
+            raise row.fault("direction", message)
+        getattr(exchange, direction).append(point)
+    read = {point.tag.name for point in exchange.from_plc}
+    for loop in sorted({p.tag.device for p in exchange.from_plc if is_command(p.tag)}):
+        for quantity in ("enable", "heartbeat", "output"):
+            if f"{loop}.{quantity}" not in read:
+                raise InputError(f"{path}: to control {loop}, the PLC must give {loop}.{quantity}")
+    return exchange
+
+
+def _rows(path: Path, tags: TagSet) -> list["_PointRow"]:
+    table = parse_table(
+        read_text(path, MAX_BYTES, any_code_page=True),
+        str(path),
+        lambda headings: "tag" in headings and len(headings) > 1,
+        "the columns tag, table and address, or tag and reference",
+    )
+    headings = table.header.cells
+    for column, heading in enumerate(headings):
+        if heading not in (*_COLUMNS, *_IGNORED) and not _is_remark(table, column):
+            raise table.fault(table.header, column, f"unknown column{suggest(heading, _COLUMNS)}")
+    numbers = {
+        (row.line, heading): number
+        for column, heading in enumerate(headings)
+        if heading in _NUMBERS
+        for row, number in table.quantities(column, "", blanks=True)
+    }
+    rows = [_PointRow(table, row, numbers, tags) for row in table.rows]
+    users: dict[tuple[str, int], _PointRow] = {}
+    for row in rows:
+        for address in range(row.point.address, row.point.end):
+            if (other := users.setdefault((row.point.table, address), row)) is not row:
+                whose = f"{other.point.tag.name}, on line {other.line}"
+                raise row.fault("address", f"{row.point.table} {address} is taken by {whose}")
+    return rows
+
+
+def _is_remark(table: Table, column: int) -> bool:
+    """Types, units and directions are words too, and must not be lost to a misspelt heading."""
+    is_near = get_close_matches(table.header.cells[column], _COLUMNS, cutoff=0.75)
+    words = {row.cells[column].lower() for row in table.rows} - {""}
+    is_meant = words and words <= {*TYPES, *_PLC_TYPES, *Exchange._fields}
+    return table.is_remark(column) and not is_near and not is_meant
+
+
+class _PointRow:
+    def __init__(
+        self, table: Table, row: Row, numbers: dict[tuple[int, str], float], tags: TagSet
+    ) -> None:
+        self._table, self._row, self.line = table, row, row.line
+        self._numbers = {
+            key: numbers[row.line, key] for key in _NUMBERS if (row.line, key) in numbers
+        }
+        with table.cell(row, table.header.cells.index("tag")) as name:
+            tag = tags.find(name.lower())
+        kind, address = self._place()
+        type_ = self._type(kind)
+        if address + TYPES[type_][0] > ADDRESSES:
+            raise self.fault("address", f"runs past the last address, {ADDRESSES - 1}")
+        for key in ("raw_min", "raw_max", "if_bad"):
+            if not TYPES[type_][1] <= self._numbers.get(key, 0) <= TYPES[type_][2]:
+                raise self.fault(key, f"does not fit the type {type_}")
+        scale, offset = self._scaling(tag)
+        self.point = Point(tag, kind, address, type_, scale, offset, self._numbers.get("if_bad"))
+
+    def text(self, heading: str) -> str:
+        headings = self._table.header.cells
+        return self._row.cells[headings.index(heading)] if heading in headings else ""
+
+    def fault(self, heading: str, message: str) -> InputError:
+        if heading not in (headings := self._table.header.cells):
+            return InputError(f"{self._table.name}, line {self.line}: {message}")
+        return self._table.fault(self._row, headings.index(heading), message)
+
+    def _whole(self, heading: str) -> str:
+        if not (match := re.fullmatch(r"([0-9]{1,6})(?:[.,]0{1,2})?", text := self.text(heading))):
+            raise self.fault(heading, f"{shorten(text)} is not a whole number in plain digits")
+        return match[1]
+
+    def _place(self) -> tuple[str, int]:
+        kind = re.sub(r"([ _](register|input)s?|s)$", "", self.text("table").lower())
+        if kind and kind not in TABLES:
+            raise self.fault("table", f"there is no table {shorten(kind)}{suggest(kind, TABLES)}")
+        digits = self._whole("reference") if self.text("reference") else ""
+        if kind and self.text("address"):
+            address = int(self._whole("address"))
+            # A spreadsheet drops the noughts in front of a coil's reference.
+            same = (TABLES[kind] * 10**places + address + 1 for places in (4, 5))
+            if digits and int(digits) not in same:
+                raise self.fault("reference", f"is not {kind} {address}; give one or the other")
+            return kind, address
+        if not digits or self.text("address"):
+            raise self.fault("table", "give a table and an address from 0, or a reference (40001)")
+        digits = digits.zfill(5)
+        named = next((name for name, digit in TABLES.items() if digit == int(digits[0])), None)
+        if named is None or kind not in ("", named) or not int(digits[1:]):
+            example = f"{TABLES[kind or 'holding']}0001"
+            raise self.fault("reference", f"{digits} is not a reference like {example}")
+        return named, int(digits[1:]) - 1
+
+    def _type(self, kind: str) -> str:
+        given = self.text("type").lower() or ("bool" if kind in BIT_TABLES else "int16")
+        type_ = _PLC_TYPES.get(given, given)
+        if type_ not in TYPES:
+            raise self.fault("type", f"there is no type {shorten(given)}{suggest(given, TYPES)}")
+        if (type_ == "bool") != (kind in BIT_TABLES):
+            raise self.fault("type", "coils and discrete inputs are bool, and registers are not")
+        return type_
+
+    def _scaling(self, tag: Tag) -> tuple[float, float]:
+        numbers = self._numbers
+        scale, offset = numbers.get("scale", 1.0), numbers.get("offset", 0.0)
+        if numbers.keys() & set(_SPAN):
+            if missing := [key for key in _SPAN if key not in numbers]:
+                raise self.fault(missing[0], f"{', '.join(_SPAN)} go together")
+            if numbers.keys() & {"scale", "offset"}:
+                raise self.fault("scale", "give a scale and an offset, or a span, but not both")
+            raw_min, raw_max, least, most = (numbers[key] for key in _SPAN)
+            if raw_min == raw_max or least == most:
+                raise self.fault("max", "the two ends of a span must differ")
+            scale = (most - least) / (raw_max - raw_min)
+            offset = least - raw_min * scale
+        if not 1e-12 <= abs(scale) <= 1e12 or abs(offset) > 1e12:
+            raise self.fault(
+                "scale", "must be from 1e-12 to 1e12 in size, with an offset below 1e12"
+            )
+        if (unit := self.text("unit")).lower() in ("", "-", tag.unit.lower()):
+            return scale, offset
+        with self._table.cell(self._row, self._table.header.cells.index("unit")):
+            factor = parse_quantity(f"1 {unit}", tag.unit)
+        return scale * factor, offset * factor

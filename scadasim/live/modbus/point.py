@@ -1,0 +1,98 @@
+"""One tag at one address, and how its value is encoded there."""
+
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scadasim.inputs.site.tags import TIME, Tag
+
+ADDRESSES = 65_536
+# By table, the first digit of its references.
+TABLES = {"coil": 0, "discrete": 1, "input": 3, "holding": 4}
+BIT_TABLES = ("coil", "discrete")
+WRITABLE_TABLES = ("coil", "holding")
+# By type: its words, and its least and greatest raw value.
+TYPES = {
+    "bool": (1, 0, 1),
+    "uint16": (1, 0, 2**16 - 1),
+    "int16": (1, -(2**15), 2**15 - 1),
+    "uint32": (2, 0, 2**32 - 1),
+    "int32": (2, -(2**31), 2**31 - 1),
+    "float32": (2, -3.4e38, 3.4e38),
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """value = raw x scale + offset. `if_bad` is the raw value while the tag's quality is bad."""
+
+    tag: Tag
+    table: str
+    address: int
+    type: str
+    scale: float = 1.0
+    offset: float = 0.0
+    if_bad: float | None = None
+
+    @property
+    def size(self) -> int:
+        return TYPES[self.type][0]
+
+    @property
+    def end(self) -> int:
+        return self.address + self.size
+
+    @property
+    def reference(self) -> str:
+        """As in 40001: the table's digit, then the address counted from 1, in six if need be."""
+        number = self.address + 1
+        return f"{TABLES[self.table]}{number:0{4 if number < 10_000 else 5}}"
+
+    def encode(self, value: float, low_first: bool, is_bad: bool = False) -> list[int]:
+        """A count wraps round. Anything else stops at the ends of the type, as a signal does."""
+        _, lowest, highest = TYPES[self.type]
+        raw = (value - self.offset) / self.scale
+        if is_bad and self.if_bad is not None:
+            raw = self.if_bad
+        if self.type == "bool":
+            return [int(abs(raw) >= 0.5)]
+        if not (self.tag.name == TIME or (self.tag.cyclic and self.tag.whole)):
+            raw = min(max(raw, lowest), highest)
+        if self.type == "float32":
+            words = list(struct.unpack(">HH", struct.pack(">f", raw)))
+        else:
+            words = list(divmod(round(raw) % 2**32, 2**16))[-self.size :]
+        return words[::-1] if low_first else words
+
+    def decode(self, words: Sequence[int], low_first: bool) -> float:
+        data = struct.pack(f">{self.size}H", *(words[::-1] if low_first else words))
+        if self.type == "float32":
+            # The shortest decimal that gives this float32 is what its writer meant: 28.3.
+            raw = float(str(np.float32(struct.unpack(">f", data)[0])))
+        else:
+            raw = int.from_bytes(data, signed=self.type.startswith("int"))
+        return float(f"{raw * self.scale + self.offset:.12g}")
+
+    def setting(self, words: Sequence[int], low_first: bool) -> float:
+        """As `decode`, but the count that lies nearest to a limit of the tag means that limit."""
+        value, tag = self.decode(words, low_first), self.tag
+        if self.type != "float32" and tag.lowest is not None and tag.highest is not None:
+            within = min(max(value, tag.lowest), tag.highest)
+            if abs(value - within) <= abs(self.scale) / 2:
+                return float(round(within) if tag.whole else within)
+        return value
+
+
+def runs(points: Iterable[Point], most_words: int, most_gap: int = 0) -> list[list[Point]]:
+    """The points in groups that one request each can carry: of one table, and close together."""
+    groups: list[list[Point]] = []
+    for point in sorted(points, key=lambda point: (point.table, point.address)):
+        group = groups[-1] if groups and groups[-1][-1].table == point.table else None
+        is_near = group and point.address - group[-1].end <= most_gap
+        if group and is_near and point.end - group[0].address <= most_words:
+            group.append(point)
+        else:
+            groups.append([point])
+    return groups

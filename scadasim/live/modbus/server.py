@@ -1,0 +1,140 @@
+"""Answering one request, whichever wire it came by.
+
+pymodbus decodes it, checks its limits and encodes the reply. Its own servers cannot say who is
+asking, nor keep silent, so the listeners in `tcp` and `rtu` are ours.
+"""
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+from pymodbus.constants import ExcCodes
+from pymodbus.exceptions import ModbusException
+from pymodbus.framer import FramerRTU
+from pymodbus.pdu import DecodePDU
+
+from scadasim.errors import InputError
+from scadasim.live.modbus.point import BIT_TABLES
+from scadasim.live.modbus.registers import BadAddressError, Registers
+from scadasim.live.runtime.link import LinkFaults
+from scadasim.live.runtime.traffic import Client
+
+# By function: its table, its verb, and the bytes of a request before any data that it counts.
+FUNCTIONS = {
+    1: ("coil", "read", 5),
+    2: ("discrete", "read", 5),
+    3: ("holding", "read", 5),
+    4: ("input", "read", 5),
+    5: ("coil", "write", 5),
+    6: ("holding", "write", 5),
+    15: ("coil", "write", 6),
+    16: ("holding", "write", 6),
+    22: ("holding", "mask", 7),
+    23: ("holding", "write and read", 10),
+}
+_COUNTS_ITS_DATA = (15, 16, 23)
+_DECODER = DecodePDU(is_server=True)
+
+
+def request_length(pdu: bytes) -> int | None:
+    """How long a request that starts like this is, if that can be told yet."""
+    if not pdu or pdu[0] not in FUNCTIONS or len(pdu) < (fixed := FUNCTIONS[pdu[0]][2]):
+        return None
+    return fixed + pdu[fixed - 1] if pdu[0] in _COUNTS_ITS_DATA else fixed
+
+
+def reply_length(pdu: bytes) -> int | None:
+    """The same for a reply, of which the first two bytes tell it."""
+    if pdu[0] & 0x80:
+        return 2
+    if pdu[0] not in FUNCTIONS:
+        return None
+    return 2 + pdu[1] if "read" in FUNCTIONS[pdu[0]][1] else 7 if pdu[0] == 22 else 5
+
+
+def crc(data: bytes) -> bytes:
+    return FramerRTU.compute_CRC(data).to_bytes(2)
+
+
+class _LostError(Exception):
+    pass
+
+
+class _ServerContext:
+    """What pymodbus calls a server's context, for one request of one client."""
+
+    def __init__(self, registers: Registers, client: Client) -> None:
+        self._registers, self._client = registers, client
+        self._written: Sequence[int] = ()
+        self.links: list[LinkFaults] | None = None
+        self.error = ""
+        self.also_reads: tuple[int, int] | None = None
+
+    def _arrive(self, table: str, address: int, count: int) -> None:
+        if self.links is None:
+            # Both spans of function 23 count, so a bad read is refused before the write is made.
+            spans = [(address, count), *filter(None, [self.also_reads])]
+            found = (link for span in spans for link in self._registers.find(table, *span)[1])
+            self.links = list(dict.fromkeys(found))
+            if any(link.drops_frame() for link in self.links):
+                raise _LostError
+
+    async def async_getValues(  # noqa: N802
+        self, _: int, function: int, address: int, count: int = 1
+    ) -> Sequence[int]:
+        if function in (5, 6):
+            return self._written  # the reply is an echo, even of a command that was not obeyed
+        table = FUNCTIONS[function][0]
+        self._arrive(table, address, count)
+        words = self._registers.read(table, address, count)
+        return [bool(word) for word in words] if table in BIT_TABLES else words
+
+    async def async_setValues(  # noqa: N802
+        self, _: int, function: int, address: int, words: Sequence[int]
+    ) -> None:
+        table = FUNCTIONS[function][0]
+        self._arrive(table, address, len(words))
+        self._written = words
+        self.error = self._registers.write(self._client, table, address, [int(w) for w in words])
+
+
+async def answer(registers: Registers, client: Client, pdu: bytes) -> bytes | None:
+    """The reply to a request, or None if a link fault has lost it."""
+    function, text = pdu[0], _describe(pdu)
+
+    def refuse(code: int, reason: object) -> bytes:
+        client.record(text, f"exception {int(code)}: {reason}")
+        return bytes([function | 0x80, code])
+
+    if function not in FUNCTIONS:
+        return refuse(ExcCodes.ILLEGAL_FUNCTION, "no such function here")
+    if len(pdu) != request_length(pdu):
+        return refuse(ExcCodes.ILLEGAL_VALUE, "the request is of the wrong length")
+    request = _ServerContext(registers, client)
+    if function == 23:
+        request.also_reads = int.from_bytes(pdu[1:3]), int.from_bytes(pdu[3:5])
+    try:
+        reply = await _DECODER.decode(pdu).datastore_update(cast(Any, request), 0)
+    except _LostError:
+        client.record(text, "no reply: link fault")
+        return None
+    except BadAddressError as error:
+        return refuse(ExcCodes.ILLEGAL_ADDRESS, error)
+    except InputError as error:
+        return refuse(ExcCodes.ILLEGAL_VALUE, error)
+    except ModbusException:
+        reply = None
+    if reply is None or reply.isError():
+        return refuse(ExcCodes.ILLEGAL_VALUE, "a count or value is beyond the function's limits")
+    client.record(text, request.error)
+    await registers.plant.delay_frame(request.links or ())
+    return bytes([function]) + _DECODER.encode(reply)
+
+
+def _describe(pdu: bytes) -> str:
+    if pdu[0] not in FUNCTIONS or len(pdu) < 5:
+        return f"function {pdu[0]}"
+    table, verb, _ = FUNCTIONS[pdu[0]]
+    count = 1 if pdu[0] in (5, 6, 22) else int.from_bytes(pdu[3:5])
+    if pdu[0] == 23:
+        verb = f"write {int.from_bytes(pdu[7:9])} at {int.from_bytes(pdu[5:7])} and read"
+    return f"function {pdu[0]}: {verb} {count} {table} at {int.from_bytes(pdu[1:3])}"

@@ -1,0 +1,173 @@
+"""The plant's tags as MQTT topics. docs/protocols.md lists them."""
+
+import asyncio
+import json
+import time
+from datetime import UTC, datetime
+from typing import Any
+
+import aiomqtt
+
+from scadasim.errors import InputError
+from scadasim.inputs.site.tags import TIME
+from scadasim.live.mqtt.address import BrokerAddress
+from scadasim.live.mqtt.commands import RETAINED, Controllers, fields_of, obey
+from scadasim.live.mqtt.connection import publish, stay_connected
+from scadasim.live.runtime.connection_log import ConnectionLog
+from scadasim.live.runtime.controller import HEARTBEAT_WALL_S, SAMPLE_QUANTITIES
+from scadasim.live.runtime.link import LinkFaults
+from scadasim.live.runtime.plant import LivePlant
+from scadasim.live.runtime.tags import LOOPS_CHECK
+from scadasim.live.runtime.traffic import Owner
+from scadasim.live.runtime.waiting import stop_if_cancelled, until
+
+PUBLISH_WALL_S = 1.0
+MAX_DELAYED = 1000
+# Tags go out a few at a time, so that a Modbus request never waits behind all of them.
+_BATCH, _BATCH_WALL_S = 2, 0.002
+
+
+class Bridge:
+    """`ready` is set once it has tried the broker, with whatever luck."""
+
+    def __init__(self, plant: LivePlant, broker: BrokerAddress) -> None:
+        self._plant, self._broker, self._root = plant, broker, broker.root
+        self._commands, self._answers = f"{self._root}/set/+/+", f"{self._root}/loop/+/answer"
+        self._status = f"{self._root}/status"
+        self._client = plant.traffic.add_fixed(Owner.MQTT, f"MQTT broker {broker}")
+        self._controllers = Controllers(plant)
+        self._complaint = ConnectionLog(self._client.name, self._note)
+        self._delayed = 0
+        self._sampled = asyncio.Event()
+        self.ready = asyncio.Event()
+        plant.on_sample.append(self._on_sample)
+
+    def _on_sample(self) -> None:
+        """A controller on another wire need not be slowed by a message for each of its samples."""
+        holders = (handover.holder for handover in self._plant.handovers.values())
+        if any(holder is None or holder.client.kind is Owner.MQTT for holder in holders):
+            self._sampled.set()
+
+    def _note(self, text: str) -> None:
+        self._plant.simulation.note("system", text)
+
+    async def run(self) -> None:
+        will = aiomqtt.Will(self._status, "offline", qos=1, retain=True)
+        topics = (self._commands, self._answers)
+        await stay_connected(self._broker, topics, self._serve, self._failed, will)
+
+    def _failed(self, cause: str) -> None:
+        self._client.connected = False
+        self._client.record("connect", cause)
+        self._controllers.forget_silent(time.time())
+        self._complaint.failed(cause)
+        self.ready.set()
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        try:
+            await client.publish(self._status, "online", qos=1, retain=True)
+            self._client.connected = True
+            self._complaint.works()
+            self.ready.set()
+            stop_if_cancelled()
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._publish_tags(client))
+                tasks.create_task(self._publish_samples(client, tasks))
+                async for message in client.messages:
+                    await self._receive(client, message)
+        except asyncio.CancelledError:
+            values = self._plant.values()
+            stamp = _stamp(values)
+            for name, value in values.items():
+                topic, reading = self._reading(name, round(value, 5), "stale")
+                await client.publish(topic, json.dumps(reading | stamp), retain=True, timeout=1)
+            # The broker sends no will for a client that leaves in good order.
+            await client.publish(self._status, "offline", qos=1, retain=True, timeout=1)
+            raise
+
+    def _reading(self, name: str, value: float, quality: str) -> tuple[str, dict[str, object]]:
+        tag = self._plant.tags[name]
+        topic = f"{self._root}/tag/{tag.device}/{tag.quantity}"
+        return topic, {"value": value, "unit": tag.unit, "quality": quality}
+
+    async def _publish_tags(self, client: aiomqtt.Client) -> None:
+        plant, published = self._plant, dict[str, tuple[float, str]]()
+        while True:
+            started, values, sent = time.monotonic(), plant.values(), 0
+            qualities, stamp = {name: plant.quality(name) for name in values}, _stamp(values)
+            for name in plant.tags:
+                # The solver's last digits never rest, and would have every tag sent every time.
+                value, quality = round(values[name], 5), qualities[name]
+                if published.get(name) != (value, quality):
+                    published[name] = (value, quality)
+                    topic, reading = self._reading(name, value, quality)
+                    await publish(client, topic, reading | stamp, retain=True)
+                    if (sent := sent + 1) % _BATCH == 0:
+                        await asyncio.sleep(_BATCH_WALL_S)
+            self._controllers.forget_silent(time.time() - plant.rules.watchdog_s)
+            await asyncio.sleep(started + PUBLISH_WALL_S - time.monotonic())
+
+    async def _publish_samples(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
+        """Samples are repeated, so a controller that answers every message has a heartbeat."""
+        while True:
+            self._sampled.clear()
+            for name in self._plant.handovers:
+                await self._publish_sample(client, name, tasks)
+            await until(self._sampled, HEARTBEAT_WALL_S)
+
+    async def _publish_sample(
+        self, client: aiomqtt.Client, name: str, tasks: asyncio.TaskGroup
+    ) -> None:
+        link = self._plant.handovers[name].link
+        if link.drops_frame():
+            return
+        values = self._plant.values() | link.told
+        sample: dict[str, Any] = {q: values[f"{name}.{q}"] for q in (*SAMPLE_QUANTITIES, "link")}
+        sample |= {"owner": self._plant.owner(name), "loops_check": values[LOOPS_CHECK]}
+        topic, sample = f"{self._root}/loop/{name}/sample", sample | _stamp(values)
+        if not link.frame_delay_s():
+            await publish(client, topic, sample)
+        elif self._delayed < MAX_DELAYED:
+            tasks.create_task(self._publish_late(client, topic, sample, link))
+
+    async def _publish_late(
+        self, client: aiomqtt.Client, topic: str, sample: object, link: LinkFaults
+    ) -> None:
+        self._delayed += 1
+        try:
+            await self._plant.delay_frame([link])
+            await publish(client, topic, sample)
+        finally:
+            self._delayed -= 1
+
+    async def _receive(self, client: aiomqtt.Client, message: aiomqtt.Message) -> None:
+        is_command = message.topic.matches(self._commands)
+        if not is_command and not message.topic.matches(self._answers):
+            return
+        device, quantity = message.topic.value.split("/")[-2:]
+        handover = None if is_command else self._plant.handovers.get(device)
+        if not message.payload or (handover and handover.link.drops_frame()):
+            return  # an empty message only clears a retained one
+        sender, error, reply = self._client, "", dict[str, object]()
+        try:
+            fields = fields_of(message.payload)
+            if isinstance(fields.get("id"), str | int):
+                reply["id"] = fields["id"]
+            if message.retain:
+                raise InputError(RETAINED)
+            if is_command:
+                obey(self._plant, f"{device}.{quantity}", fields)
+            else:
+                sender = self._controllers.client(fields.get("controller"))
+                error = self._controllers.hand_over(device, sender, fields)
+        except InputError as refusal:
+            error = str(refusal)
+        sender.record(message.topic.value[:200], error)
+        if is_command or error:
+            reply = {"ok": not error} | reply | ({"error": error} if error else {})
+            await publish(client, f"{self._root}/ack/{device}/{quantity}", reply)
+
+
+def _stamp(values: dict[str, float]) -> dict[str, object]:
+    wall_time = datetime.now(UTC).isoformat(timespec="milliseconds")
+    return {"time_s": int(values[TIME]), "wall_time": wall_time}

@@ -1,0 +1,108 @@
+"""What both of our MQTT clients need: a connection that comes back, and careful reading."""
+
+import asyncio
+import json
+import socket
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any
+
+import aiomqtt
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from scadasim.errors import InputError
+from scadasim.live.mqtt.address import BrokerAddress
+from scadasim.live.runtime.controller import RETRY_WALL_S
+from scadasim.live.runtime.waiting import stop_if_cancelled
+
+MAX_PAYLOAD_BYTES = 4096
+MAX_QUEUED = 10_000
+KEEPALIVE_S = 5
+_UNSUPPORTED_VERSION = 132
+
+
+class _MqttClient(aiomqtt.Client):
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt 2.5 would watch the socket a moment later, even if it has closed by then."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
+
+
+async def stay_connected(
+    broker: BrokerAddress,
+    topics: Sequence[str],
+    work: Callable[[aiomqtt.Client], Awaitable[None]],
+    on_failure: Callable[[str], None],
+    will: aiomqtt.Will | None = None,
+) -> None:
+    """Subscribe and run `work` on each new connection. aiomqtt does not reconnect by itself.
+
+    It tries MQTT 5 first, since only that says of a fresh message whether it was to be retained.
+    """
+    is_five = True
+    # Without this option each small message waits some 40 ms for the one before it.
+    no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+    while True:
+        cause: BaseException | None = None
+        try:
+            async with _MqttClient(
+                broker.host,
+                broker.port,
+                username=broker.user,
+                password=broker.password,
+                tls_context=broker.tls,
+                protocol=aiomqtt.ProtocolVersion.V5 if is_five else aiomqtt.ProtocolVersion.V311,
+                keepalive=KEEPALIVE_S,
+                timeout=KEEPALIVE_S,
+                will=will,
+                socket_options=no_delay,
+                max_queued_incoming_messages=MAX_QUEUED,
+            ) as client:
+                if is_five:
+                    options = SubscribeOptions(qos=1, retainAsPublished=True)
+                    codes = await client.subscribe([(topic, options) for topic in topics])
+                else:
+                    codes = await client.subscribe([(topic, 1) for topic in topics])
+                # aiomqtt returns a refusal, and does not raise it.
+                if any(getattr(code, "value", code) not in (0, 1) for code in codes):
+                    raise aiomqtt.MqttError(f"it refuses a subscription to {' or '.join(topics)}")
+                stop_if_cancelled()
+                await work(client)
+        except* aiomqtt.MqttError as errors:
+            cause = errors.exceptions[0]
+        stop_if_cancelled()
+        if is_five and getattr(cause, "rc", None) == _UNSUPPORTED_VERSION:
+            is_five = False
+            continue
+        is_five = True
+        on_failure(str(cause))
+        await asyncio.sleep(RETRY_WALL_S)
+
+
+async def publish(client: aiomqtt.Client, topic: str, value: object, retain: bool = False) -> None:
+    await client.publish(topic, json.dumps(value), retain=retain)
+    stop_if_cancelled()
+
+
+def read_text(payload: bytes) -> str:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise InputError(f"the payload is longer than {MAX_PAYLOAD_BYTES} bytes")
+    return payload.decode("utf-8-sig", errors="replace").strip()
+
+
+def read_json(payload: bytes) -> Any:
+    text = read_text(payload)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        raise InputError("the payload is not JSON") from None

@@ -1,0 +1,55 @@
+"""What a controller is asked to do, and how long it is given."""
+
+from dataclasses import dataclass
+
+from scadasim.engine.simulation import Simulation
+from scadasim.errors import InputError, error_context, require_known
+from scadasim.inputs.files.units import parse_duration, parse_quantity
+from scadasim.live.runtime.tags import MAX_SPEED
+
+
+@dataclass(frozen=True)
+class AcceptanceLimits:
+    """`wait_s` is real time. With no `speed`, the bench picks one."""
+
+    step_m: float = 0.1
+    band_m: float = 0.01
+    settle_s: int = 200 * 3600
+    wait_s: float = 120.0
+    speed: float | None = None
+
+
+def read_limits(
+    simulation: Simulation,
+    loop_id: str,
+    step: str,
+    band: str,
+    settle: str,
+    wait_s: float,
+    speed: float | None,
+) -> AcceptanceLimits:
+    """From the flags of the same names."""
+    with error_context("--loop"):
+        require_known("loop", loop_id, simulation.loops)
+    if not simulation[f"{loop_id}.auto"]:
+        raise InputError(f"{loop_id} starts in manual, where its controller has no say")
+    with error_context("--step"):
+        step_m = parse_quantity(step, "m")
+    with error_context("--band"):
+        band_m = parse_quantity(band, "m")
+    with error_context("--settle"):
+        settle_s = parse_duration(settle)
+    setpoint = simulation.tags[f"{loop_id}.setpoint"]
+    depth_m = simulation[setpoint.name] - (setpoint.lowest or 0)
+    if not 0.001 <= band_m <= step_m / 2 <= depth_m / 4:
+        raise InputError(
+            "--band must be from 1 mm to half of --step, and --step at most half the depth, "
+            f"which is {depth_m:.2f} m"
+        )
+    if not 60 <= settle_s <= 30 * 86_400:
+        raise InputError("--settle must be from 1min to 30d")
+    if not 0 < wait_s <= 86_400:
+        raise InputError("--wait must be above 0, and at most 86400 seconds")
+    if speed is not None and not 1 <= speed <= MAX_SPEED:
+        raise InputError(f"--speed must be from 1 to {MAX_SPEED}")
+    return AcceptanceLimits(step_m, band_m, settle_s, wait_s, speed)

@@ -1,0 +1,1 @@
+"""The plant against the wall clock, with its servers and its controller."""

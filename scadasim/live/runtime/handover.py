@@ -1,0 +1,241 @@
+"""Who commands a loop's actuator. Every controller, on every wire, comes through here."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from scadasim.engine.simulation import Simulation
+from scadasim.inputs.site.tags import LAST_SAMPLE
+from scadasim.live.runtime.link import LinkFaults
+from scadasim.live.runtime.traffic import Client, Owner
+
+GOOD, CLAMPED, NOT_A_NUMBER = 0, 1, 2
+MAX_CANDIDATES = 32
+# An output that is over a limit by less than this share of the range has only been rounded.
+_ROUNDING_SHARE = 5e-4
+
+
+@dataclass(frozen=True)
+class HandoverRules:
+    """`fail_outputs` are by loop, and take the place of the site's."""
+
+    watchdog_s: float = 3.0
+    lock_step: bool = True
+    fail_outputs: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def grace_s(self) -> float:
+        """Time enough for a controller to give up a request and connect again."""
+        return max(self.watchdog_s, 3.0)
+
+
+@dataclass(eq=False)
+class ControlCandidate:
+    """A client, and the words that it has written so far: some write them one at a time."""
+
+    client: Client
+    words: dict[str, float] = field(default_factory=dict)
+    pulse: float | None = None  # its last heartbeat while enabled
+    silent_s: float = 0.0
+    was_refused: bool = False
+
+    @property
+    def is_enabled(self) -> bool:
+        return bool(self.words.get("enable"))
+
+    @property
+    def answered(self) -> int:
+        return round(self.words.get("answered", 0)) % (LAST_SAMPLE + 1)
+
+
+class Handover:
+    """Control goes to the first client that is enabled and whose heartbeat then changes.
+
+    That takes two writes. So a PLC's first one moves nothing, whether it is all zeros or was
+    computed from inputs that it had not yet read, or had read before an outage.
+    """
+
+    def __init__(
+        self, simulation: Simulation, loop_id: str, rules: HandoverRules, expected: bool
+    ) -> None:
+        self._simulation, self._id, self._rules = simulation, loop_id, rules
+        self._loop = simulation.loops[loop_id]
+        spec = next(spec for spec in simulation.site.loops if spec.id == loop_id)
+        self.fail_output = rules.fail_outputs.get(loop_id, spec.fail_output)
+        self.link = LinkFaults(simulation, loop_id)
+        self.candidates: list[ControlCandidate] = []
+        self.holder: ControlCandidate | None = None
+        self.command_fault = GOOD
+        self.missed_sample = False
+        self._is_lost = False
+        self._heard_this_sample = self._moved_this_sample = self._is_new = False
+        # The plant gives a controller that it expects this much longer to appear.
+        self._grace_s = rules.grace_s if expected and self._is_outside else 0.0
+        self._is_starting = self._grace_s > 0
+        self.link.in_lock_step = self._is_starting and rules.lock_step
+        if self._is_outside:
+            self.link.send_sample()
+
+    @property
+    def _is_outside(self) -> bool:
+        return self._loop.state.law is None
+
+    @property
+    def is_linked(self) -> bool:
+        if not self._is_outside:
+            return not self._loop.awaits_answer
+        return self.holder is not None or self._is_starting
+
+    @property
+    def holds_plant_up(self) -> bool:
+        link = self.link
+        is_due = link.in_lock_step and self._loop.awaits_answer and not link.sample_is_lost
+        return is_due and (self.holder is not None or self._grace_s > 0) and not link.is_down
+
+    def owner(self) -> tuple[Owner, str]:
+        if not self._loop.is_automatic:
+            return Owner.MANUAL, "manual"
+        if self.holder:
+            return self.holder.client.kind, self.holder.client.name
+        if not self._is_outside and self.is_linked:
+            return Owner.INTERNAL, "controller"
+        return Owner.NOBODY, "nobody"
+
+    def values(self) -> dict[str, float]:
+        name, holder = self._id, self.holder
+        return {
+            f"{name}.link": float(self.is_linked),
+            f"{name}.owner": float(self.owner()[0]),
+            f"{name}.command_fault": float(self.command_fault),
+            f"{name}.enable": float(holder is not None),
+            f"{name}.heartbeat": (holder.pulse or 0.0) % (LAST_SAMPLE + 1) if holder else 0.0,
+        }
+
+    def write(self, client: Client, words: Mapping[str, float]) -> str:
+        """Take some of enable, heartbeat, output and answered. Returns what is amiss, if any."""
+        if not self._is_outside:
+            return f"{self._id} has a controller of its own"
+        candidate = self._candidate(client)
+        last_output = candidate.words.get("output")
+        candidate.words |= {q: v for q, v in words.items() if q == "output" or math.isfinite(v)}
+        if not candidate.is_enabled:
+            candidate.pulse, candidate.was_refused = None, False
+            if candidate is self.holder:
+                self._lose(f"{client.name} gave up {self._id}")
+            return ""
+        beats = False
+        if "heartbeat" in words and (pulse := candidate.words.get("heartbeat")) != candidate.pulse:
+            beats = candidate.pulse is not None and candidate.silent_s <= self._rules.watchdog_s
+            candidate.pulse, candidate.silent_s = pulse, 0.0
+        if self.holder is None and beats:
+            self._give(candidate)
+        if self.holder is None:
+            stopped = candidate.silent_s > self._rules.watchdog_s or candidate.pulse is None
+            return "enabled, but the heartbeat does not change" if stopped else ""
+        if self.holder is not candidate:
+            return self._refuse(candidate, self.holder)
+        self._heard_this_sample |= beats
+        self._obey(candidate, candidate.words.get("output") != last_output)
+        return ("", "output clamped", "output is not a number")[self.command_fault]
+
+    def _candidate(self, client: Client) -> ControlCandidate:
+        own = [c for c in self.candidates if c.client is client]
+        if known := own or [c for c in self.candidates if client.succeeds(c.client)]:
+            candidate = self.holder if self.holder and self.holder in known else known[-1]
+            candidate.client = client
+            return candidate
+        if len(self.candidates) >= MAX_CANDIDATES:
+            self.candidates.remove(next(c for c in self.candidates if c is not self.holder))
+        self.candidates.append(candidate := ControlCandidate(client))
+        return candidate
+
+    def _give(self, candidate: ControlCandidate) -> None:
+        self.holder, self._grace_s, self._is_new = candidate, 0.0, True
+        self._is_lost = self._is_starting = self._moved_this_sample = candidate.was_refused = False
+        client = candidate.client
+        self._simulation.note(client.source, f"{client.name} took control of {self._id}")
+
+    def _refuse(self, candidate: ControlCandidate, holder: ControlCandidate) -> str:
+        reason = f"{holder.client.name} is in control of {self._id}"
+        if not candidate.was_refused and candidate.client.connected:
+            client, candidate.was_refused = candidate.client, True
+            self._simulation.note(client.source, f"{client.name} must wait: {reason}")
+        return f"ignored: {reason}"
+
+    def _obey(self, holder: ControlCandidate, is_changed: bool) -> None:
+        """A PLC repeats itself many times a sample. Only what is new reaches the plant."""
+        simulation, name, values = self._simulation, self._id, {}
+        self.link.in_lock_step = self._rules.lock_step and holder.answered != 0
+        if not self.link.in_lock_step:
+            self.link.told, self.link.sample_is_lost = {}, False
+        if holder.answered not in (0, simulation[f"{name}.answered"]):
+            values[f"{name}.answered"] = float(holder.answered)
+        is_due = bool(values) if holder.answered else not self._moved_this_sample
+        if "output" in holder.words and (is_changed or is_due):
+            self._moved_this_sample = True
+            if (output := self._screen(holder.words["output"])) is not None:
+                values[f"{name}.output"] = output
+        if values:
+            simulation.set(values, holder.client.source)
+
+    def _screen(self, output: float) -> float | None:
+        if not math.isfinite(output):
+            self.command_fault = NOT_A_NUMBER
+            return None
+        # Manual mode may have left the actuator beyond a limit, and staying there is no fault.
+        now = self._loop.inputs()
+        least, most = min(now.output_min, now.command), max(now.output_max, now.command)
+        clamped = min(max(output, least), most)
+        is_out = abs(output - clamped) > _ROUNDING_SHARE * (most - least)
+        self.command_fault = CLAMPED if is_out else GOOD
+        return clamped
+
+    def pass_wall_time(self, wall_s: float) -> None:
+        for candidate in self.candidates:
+            candidate.silent_s += wall_s
+        if self.holder and self.holder.silent_s > self._rules.watchdog_s:
+            self._lose(f"No heartbeat from {self.holder.client.name} for {self._id}")
+        if self._grace_s > 0 and (self._is_starting or self.holds_plant_up):
+            self._grace_s -= wall_s
+            if self._grace_s <= 0:
+                self.link.in_lock_step = False
+                if self._is_starting:
+                    self._lose(f"No controller answers for {self._id}")
+
+    def take_sample(self) -> None:
+        """Call when the loop has just taken one."""
+        if not self._is_outside:
+            return
+        holder, link = self.holder, self.link
+        self.missed_sample = False
+        if holder and not (link.in_lock_step or self._is_new or link.is_faulty):
+            previous = (self._simulation[f"{self._id}.sample"] - 2) % LAST_SAMPLE + 1
+            kept_up = holder.answered == previous if holder.answered else self._heard_this_sample
+            self.missed_sample = not kept_up
+        self._heard_this_sample = self._moved_this_sample = self._is_new = False
+        link.send_sample()
+        if holder and link.is_down:
+            # At a high speed, a whole outage can pass within the watchdog's time.
+            self._lose(f"No heartbeat from {holder.client.name} for {self._id}")
+        elif self._is_lost:
+            self._fail_safe()
+
+    def _lose(self, reason: str) -> None:
+        link = self.link
+        # A controller that was cut off in lock-step is waited for again when its link is back.
+        link.in_lock_step &= link.is_down
+        self._grace_s = self._rules.grace_s if link.in_lock_step else 0.0
+        if self.holder:
+            self.holder.pulse = None
+        self.holder, self.command_fault, self.missed_sample = None, GOOD, False
+        self._is_lost, self._is_starting = True, False
+        outcome = "it holds"
+        if self.fail_output is not None and self._loop.is_automatic:
+            unit = self._simulation.tags[f"{self._id}.output"].unit
+            outcome = f"it goes to {self.fail_output:g} {unit}"
+        self._simulation.note("system", f"{reason}; {outcome}")
+        self._fail_safe()
+
+    def _fail_safe(self) -> None:
+        if self.fail_output is not None:
+            self._simulation.set({f"{self._id}.output": self.fail_output}, "system")

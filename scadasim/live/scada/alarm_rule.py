@@ -1,0 +1,49 @@
+"""What defines an alarm."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+Priority = Literal["high", "medium", "low"]
+TagReadings = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class AlarmLimits:
+    """An alarm comes when its signal has been past `limit` for `delay_s`, and goes when the signal
+    is back by `deadband`.
+    """
+
+    priority: Priority
+    limit: float = 0.5
+    deadband: float = 0.0
+    delay_s: int = 0
+
+
+@dataclass(frozen=True)
+class AlarmRule:
+    """The id is `device.kind`. A `signal` with no `measure` is a switch.
+
+    An alarm is not raised while one of `explained_by` is active, so one cause gives one alarm.
+    A cause goes on explaining for `lingers_s` after it has cleared.
+    """
+
+    id: str
+    message: str
+    signal: Callable[[TagReadings], float]
+    limits: AlarmLimits
+    cause: str
+    action: str
+    measure: str = ""
+    unit: str = ""
+    rising: bool = True
+    explained_by: tuple[str, ...] = ()
+    lingers_s: int = 0
+
+    @property
+    def device(self) -> str:
+        return self.id.partition(".")[0]
+
+
+def reading(tag: str) -> Callable[[TagReadings], float]:
+    return lambda values: values.get(tag, 0.0)

@@ -1,0 +1,130 @@
+"""Every alarm of a site; and here, those about the equipment."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from plant.structures.base import StructureKind
+from scadasim.engine.simulation import Simulation
+from scadasim.inputs.files.units import MINUTE_S
+from scadasim.inputs.site.tags import TagSet
+from scadasim.live.scada.alarm_rule import AlarmLimits, AlarmRule, TagReadings, reading
+from scadasim.live.scada.water_alarms import water_alarms
+
+# Not tags: the desk adds these to the values that the alarms are shown.
+STORE_FAILED, SOLVER_FAILED = "store.failed", "solver.failed"
+
+
+def alarm_rules(simulation: Simulation, tags: TagSet) -> list[AlarmRule]:
+    rules = [*_system(), *_links(simulation)]
+    for loop_id in simulation.loops:
+        rules += _loop(simulation, loop_id)
+    return [*rules, *water_alarms(simulation, tags)]
+
+
+def _system() -> Iterator[AlarmRule]:
+    yield AlarmRule(
+        "sim.store",
+        "Records are not being saved",
+        reading(STORE_FAILED),
+        AlarmLimits("high"),
+        "The data folder's disk is full, or its database is damaged. Control goes on.",
+        "The server's console says which. A restart now would lose what has happened since.",
+    )
+    yield AlarmRule(
+        "sim.solver",
+        "The simulation has paused itself",
+        reading(SOLVER_FAILED),
+        AlarmLimits("high"),
+        "The equations could not be solved. The journal says where. Nothing has been lost.",
+        "Undo the last change, and resume.",
+    )
+
+
+def _links(simulation: Simulation) -> Iterator[AlarmRule]:
+    """One controller may run many loops, and its loss is then one alarm."""
+    advice = (
+        "The controller has stopped, or its link is down. Nothing follows the level.",
+        "Go to manual and hold the level by hand. Have the controller and its link checked.",
+    )
+    # A wire has its own timeout. A built-in law may miss two samples before it counts as lost.
+    patience_s = {
+        name: (loop.state.law is not None) * 3 * int(simulation[f"{name}.sample_time"])
+        for name, loop in simulation.loops.items()
+    }
+    links = [f"{name}.link" for name in simulation.loops]
+    if is_many := len(links) > 1:
+        yield AlarmRule(
+            "sim.link",
+            "Several loops have no controller",
+            lambda values: sum(1 - values[link] for link in links) > 1,
+            AlarmLimits("high", delay_s=min(patience_s.values())),
+            *advice,
+        )
+    for name, link in zip(simulation.loops, links, strict=True):
+        yield AlarmRule(
+            link,
+            f"{simulation.site.structure(name).title}: no controller",
+            _is_zero(link),
+            AlarmLimits("high", delay_s=patience_s[name]),
+            *advice,
+            explained_by=("sim.link",) * is_many,
+        )
+
+
+def _is_zero(tag: str) -> Callable[[TagReadings], float]:
+    return lambda values: 1 - values[tag]
+
+
+def _at_limit_action(simulation: Simulation, loop_id: str) -> str:
+    is_crest = simulation.site.structure(loop_id).kind == StructureKind.MOVABLE_CREST
+    most, least = ("fully lowered", "fully raised") if is_crest else ("fully open", "shut")
+    starved, flooded = (
+        (most, least) if simulation.site.level_controls[loop_id].opens_to_raise else (least, most)
+    )
+    return f"If {starved}, close some offtakes. If {flooded}, open some, or have the inflow cut."
+
+
+def _loop(simulation: Simulation, loop_id: str) -> Iterator[AlarmRule]:
+    name = simulation.site.structure(loop_id).title
+    level, setpoint, auto, ok = (
+        f"{loop_id}.{q}" for q in ("level", "setpoint", "auto", "level_ok")
+    )
+    command, least, most, direction = (
+        f"{loop_id}.{q}" for q in ("command", "output_min", "output_max", "direction")
+    )
+
+    def unanswered_error(values: TagReadings) -> float:
+        if not values[ok]:
+            return math.nan
+        wanted = values[direction] * (values[setpoint] - values[level])
+        room = values[most] - values[command] if wanted > 0 else values[command] - values[least]
+        is_at_limit = room <= 1e-3 * (values[most] - values[least])
+        return abs(wanted) if values[auto] and is_at_limit else 0.0
+
+    yield AlarmRule(
+        f"{loop_id}.sensor",
+        f"{name}: level sensor bad",
+        _is_zero(ok),
+        AlarmLimits("high"),
+        "The sensor or its wiring has failed. The loop is blind.",
+        "Go to manual, and match the flow below. Have the staff gauge read and the sensor mended.",
+    )
+    yield AlarmRule(
+        f"{loop_id}.command",
+        f"{name}: controller sends bad commands",
+        reading(f"{loop_id}.command_fault"),
+        AlarmLimits("medium"),
+        "Its output is out of range, and is clamped; or is not a number, and is ignored.",
+        "Check the controller's scaling and limits.",
+    )
+    yield AlarmRule(
+        f"{loop_id}.saturated",
+        f"{name}: loop at its limit",
+        unanswered_error,
+        AlarmLimits("medium", 0.05, 0.02, 30 * MINUTE_S),
+        "The output can go no further, so the level is no longer held.",
+        _at_limit_action(simulation, loop_id),
+        "Error",
+        "m",
+        explained_by=(f"{loop_id}.link",),
+    )

@@ -1,0 +1,141 @@
+"""A desk: one running plant, with its alarms, history and journal, saved as one."""
+
+import asyncio
+import logging
+import sqlite3
+from collections.abc import Mapping
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from scadasim.engine.checkpoints.checkpoint import capture
+from scadasim.engine.journal import JournalEntry
+from scadasim.live.scada.alarm_rules import SOLVER_FAILED, STORE_FAILED, alarm_rules
+from scadasim.live.scada.alarms import Alarms
+from scadasim.live.scada.historian import MAX_WAITING, Historian
+from scadasim.live.scada.journal import Journal
+from scadasim.live.scada.runs import begin_run, write_checkpoint
+from scadasim.live.scada.store import memory_store
+from scadasim.live.scada.view import View
+from scadasim.live.scada.water import WaterAccount
+
+SAVE_EVERY_WALL_S = 1.0
+
+_log = logging.getLogger(__name__)
+
+
+class PlantSession:
+    """History, journal and checkpoint go into one transaction, so after a crash they agree.
+
+    With no database, the records are kept in memory and there is no checkpoint.
+    """
+
+    def __init__(
+        self, view: View, database: sqlite3.Connection | None = None, run: int | None = None
+    ) -> None:
+        self.view, self.plant, self.simulation = view, view.plant, view.plant.simulation
+        self._checkpoints = database is not None
+        self.database = database or memory_store()
+        self.run_id = run or begin_run(self.database, self.simulation.scenario)
+        self.journal = Journal(self.database, self.run_id)
+        self.historian = Historian(self.database, self.run_id, list(view.tags))
+        self.water = WaterAccount(self.database, self.run_id, self.simulation)
+        self.alarms = Alarms(alarm_rules(view.drawn, view.tags), self.record)
+        self.rewinds = 0
+        self._store_failed = False
+        self._saved_s: int | None = None
+        self._in_order = itemgetter(*view.tags)
+        self._sensed = [
+            (list(view.tags).index(f"{name}.level"), f"{name}.level_ok")
+            for name in self.simulation.loops
+        ]
+        self.simulation.on_entry = self.record
+        self.plant.on_row.append(self.take_row)
+        self.plant.on_command.append(self.save)
+        if self.simulation.time_s == 0:
+            self._add_row(view.values())
+
+    def record(self, entry: JournalEntry) -> None:
+        if self.view.shows(entry):
+            self.journal.add(entry, self.simulation.date)
+
+    def take_row(self) -> None:
+        values = self.view.values()
+        self._add_row(values)
+        self.water.read_meters()
+        self._scan(values)
+        if len(self.historian.waiting) >= MAX_WAITING // 10 and not self._store_failed:
+            self.save()
+
+    def _add_row(self, values: Mapping[str, float]) -> None:
+        row = np.array(self._in_order(values))
+        for column, is_ok in self._sensed:
+            if not values[is_ok]:
+                row[column] = np.nan
+        self.historian.add(self.simulation.time_s, row)
+
+    def _scan(self, values: dict[str, float]) -> None:
+        values[STORE_FAILED] = self._store_failed
+        values[SOLVER_FAILED] = self.plant.fault is not None
+        self.alarms.scan(values, self.simulation.time_s)
+
+    def save(self) -> None:
+        """A disk that fails raises an alarm. It never stops the plant or refuses a command."""
+        books = (self.journal, self.historian, self.water)
+        try:
+            with self.database:
+                for book in books:
+                    book.write()
+                if self._checkpoints:
+                    write_checkpoint(
+                        self.database, self.run_id, self.simulation.time_s, self._kept()
+                    )
+        except sqlite3.Error as error:
+            if not self._store_failed:
+                _log.error("The data folder cannot be written to: %s", error)
+            self._store_failed = True
+            return
+        self._store_failed, self._saved_s = False, self.simulation.time_s
+        for book in books:
+            book.waiting.clear()
+
+    def catch_up(self) -> None:
+        """Save, if anything has happened since the last save."""
+        if self._saved_s != self.simulation.time_s or self.journal.waiting or self._store_failed:
+            self.save()
+
+    def catch_up_history(self) -> None:
+        """For a reader of the past, who needs no checkpoint of a minute that is still running."""
+        if self.historian.waiting and not self._store_failed:
+            self.save()
+
+    def _kept(self) -> dict[str, Any]:
+        values, offline = self.plant.values(), self.simulation.tags
+        return {
+            "simulation": capture(self.simulation),
+            "initial": dict(self.simulation.scenario.initial),
+            "live": {
+                name: values[name]
+                for name, tag in self.plant.tags.items()
+                if tag.writable and not tag.cyclic and name not in offline
+            },
+            "alarms": self.alarms.as_data(),
+        }
+
+    def rewound(self) -> None:
+        """Call after the simulation has been restored to a snapshot. The journal keeps it all."""
+        self.save()
+        with self.database:
+            self.historian.forget_after(self.simulation.time_s)
+            self.water.forget_after(self.simulation.time_s)
+        self.water.read_meters()
+        self.save()
+        self.rewinds += 1
+
+    async def run(self) -> None:
+        """What must go on between the plant's rows, and while it is paused."""
+        while True:
+            await asyncio.sleep(SAVE_EVERY_WALL_S)
+            self._scan(self.view.values())
+            self.catch_up()

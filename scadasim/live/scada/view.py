@@ -1,0 +1,61 @@
+"""What the people at a desk can see of its plant, and may set."""
+
+from collections.abc import Mapping
+
+from plant.sections import Floats
+from scadasim.engine.journal import JournalEntry
+from scadasim.inputs.site.tags import Tag, TagSet
+from scadasim.live.runtime.plant import LivePlant
+from scadasim.live.scada.roles import Role, User
+
+# Inflows, rain and the levels of reservoirs and tailwaters are the world's doing, so not here.
+_OPERATING = {
+    "setpoint",
+    "auto",
+    "manual_flow",
+    "manual_opening",
+    "manual_height",
+    "demand",
+    "command",
+}
+
+
+class View:
+    """This one shows everything. Pages, alarms, history and the journal all look through a view,
+    so a subclass that hides something hides it everywhere.
+    """
+
+    # Whether the true state may be used, as by a forecast or a diagnostic page.
+    shows_truth = True
+
+    def __init__(self, plant: LivePlant) -> None:
+        self.plant = plant
+        self.tags: TagSet = plant.tags
+        self.drawn = plant.simulation  # the canal as the drawings have it: bed, banks and limits
+
+    def values(self) -> dict[str, float]:
+        """One for each of `tags`, in a new dictionary."""
+        return self.plant.values()
+
+    def quality(self, name: str) -> str:
+        return self.plant.quality(name)
+
+    def levels_m(self) -> Floats:
+        """The water surface at every node."""
+        return self.plant.simulation.plant.levels_m
+
+    def shows(self, entry: JournalEntry) -> bool:
+        return True
+
+    def role_of(self, user: User) -> Role | None:
+        """The role that a user has at this desk, if they may come near it at all."""
+        return user.role
+
+    def role_to_set(self, tag: Tag) -> Role | None:
+        """The least role that may write a tag; None if none may."""
+        if not tag.writable:
+            return None
+        return Role.OPERATOR if tag.quantity in _OPERATING else Role.ENGINEER
+
+    def set(self, values: Mapping[str, object], source: str, user: str) -> None:
+        self.plant.set(values, source, user)

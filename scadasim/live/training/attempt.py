@@ -1,0 +1,201 @@
+"""A trainee's live canal: an exercise with a desk and a clock, which can be put back in time."""
+
+import asyncio
+import json
+import time
+from collections.abc import AsyncIterator, Generator, Iterator, Mapping, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+from plant.plant import SolverError
+from scadasim.errors import InputError, require_known
+from scadasim.inputs.files.stored_keys import StoredKeys
+from scadasim.inputs.files.units import MINUTE_S
+from scadasim.live.runtime.tags import PAUSED, SPEED
+from scadasim.live.scada.plant_session import PlantSession
+from scadasim.live.training.drill import Case
+from scadasim.live.training.exercise import Action, Exercise, Moment
+from scadasim.live.training.view import TraineeView
+
+T = TypeVar("T")
+
+SOURCE = "instructor"
+FROZEN, BUSY = "the instructor has frozen the canal", "the canal is being run ahead; wait a moment"
+MAX_SNAPSHOTS = 20
+_WAYPOINTS = 40
+_TURN_WALL_S = 0.01
+_ACTION = StoredKeys("time_s", "kind", "values", "task", "device", "value")
+
+
+async def in_turns(work: Generator[None, None, T] | Iterator[None]) -> T:
+    """Do a long job in short pieces, between which the other canals run."""
+    while True:
+        until = time.monotonic() + _TURN_WALL_S
+        try:
+            while time.monotonic() < until:
+                next(work)
+        except StopIteration as end:
+            return end.value  # type: ignore[no-any-return]
+        await asyncio.sleep(0)
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """A snapshot is a time and the actions that led there. Replaying them gives all the rest."""
+
+    time_s: int
+    actions: Sequence[Action]
+
+    @cached_property
+    def as_json(self) -> str:
+        """Made once, since every command saves all of a canal's snapshots."""
+        return json.dumps({"time_s": self.time_s, "actions": [*map(_ACTION.dump, self.actions)]})
+
+    @classmethod
+    def of(cls, data: Mapping[str, Any]) -> "Bookmark":
+        return cls(data["time_s"], [Action(**_ACTION.load(action)) for action in data["actions"]])
+
+
+class _Waypoint(NamedTuple):
+    """A full copy of the state, so that a replay need not begin at the start."""
+
+    moment: Moment
+    alarms: dict[str, Any]
+
+
+@dataclass
+class Ticket:
+    """`account` is empty where there are no accounts. `trainee` is the name for the results."""
+
+    id: str
+    trainee: str
+    account: str
+    self_paced: bool
+    is_frozen: bool = False
+    hints: int = 0
+    rewinds: int = 0
+
+
+@dataclass(eq=False)
+class Attempt:
+    """`result` is the id of its result, once that is kept; `trouble` is why it cannot be."""
+
+    ticket: Ticket
+    case: Case
+    snapshots: dict[str, Bookmark] = field(default_factory=dict)
+    result: int | None = None
+    trouble: str = ""
+    is_busy: bool = False
+
+    def __post_init__(self) -> None:
+        self.exercise = Exercise(self.case)
+        self.view = TraineeView(self.exercise, self.ticket.account, self.ticket.self_paced)
+        self.desk = PlantSession(self.view)
+        self._waypoint_s = -(-self.exercise.duration_s // (_WAYPOINTS * MINUTE_S)) * MINUTE_S
+        self._waypoints: list[_Waypoint] = []
+        self._tasks: list[asyncio.Task[None]] = []
+        self.exercise.plant.on_row.append(self._pass_minute)
+        self._pass_minute()
+        self._hold()
+
+    def _pass_minute(self) -> None:
+        if self.exercise.time_s % self._waypoint_s == 0:
+            self._waypoints.append(_Waypoint(self.exercise.moment(), self.desk.alarms.as_data()))
+
+    def _hold(self) -> None:
+        self.view.held = BUSY if self.is_busy else FROZEN if self.ticket.is_frozen else ""
+
+    def start(self) -> None:
+        self._tasks = [asyncio.create_task(job.run()) for job in (self.exercise.plant, self.desk)]
+
+    def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+
+    async def stop(self) -> None:
+        self.close()
+        tasks, self._tasks = self._tasks, []
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    @property
+    def awaits_result(self) -> bool:
+        return self.exercise.is_over and self.result is None and not self.trouble
+
+    def require_idle(self) -> None:
+        if self.is_busy:
+            raise InputError(BUSY)
+
+    def set_clock(self, frozen: bool | None, speed: float | None, user: str) -> None:
+        """A frozen canal stands still and takes no commands. Thawing it starts its clock."""
+        self.require_idle()
+        clock = {} if speed is None else self.view.tags.check({SPEED: speed})
+        if frozen is not None:
+            self.ticket.is_frozen = frozen
+            clock[PAUSED] = frozen or self.exercise.is_over
+        self.exercise.plant.set(clock, SOURCE, user)
+        self._hold()
+
+    def bookmark(self) -> Bookmark:
+        return Bookmark(self.exercise.time_s, [*self.exercise.story.actions])
+
+    def save_snapshot(self, name: str) -> None:
+        self.require_idle()
+        if self.exercise.is_over:
+            raise InputError("the drill is over")
+        if name not in self.snapshots and len(self.snapshots) >= MAX_SNAPSHOTS:
+            raise InputError(f"a canal keeps {MAX_SNAPSHOTS} snapshots; save over an old one")
+        self.snapshots[name] = self.bookmark()
+
+    def snapshot(self, name: str) -> Bookmark:
+        require_known("snapshot", name, self.snapshots)
+        return self.snapshots[name]
+
+    def earlier(self, time_s: int) -> Bookmark:
+        """The canal as it was, before anything that was done at that very second."""
+        if not 0 <= time_s <= min(self.exercise.time_s, self.exercise.duration_s - 1):
+            raise InputError("that time is not in this canal's past")
+        return Bookmark(time_s, [a for a in self.exercise.story.actions if a.time_s < time_s])
+
+    @asynccontextmanager
+    async def _off_the_clock(self) -> AsyncIterator[None]:
+        self.require_idle()
+        self.is_busy, was_running = True, bool(self._tasks)
+        self._hold()
+        try:
+            self.exercise.plant.set({PAUSED: 1}, "system")
+            await self.stop()
+            yield
+        except SolverError as error:
+            raise InputError(str(error)) from None
+        finally:
+            self.is_busy = self.view.is_muted = False
+            self._hold()
+            if was_running:
+                self.start()
+
+    async def go_to(self, bookmark: Bookmark) -> None:
+        """It ends paused. The journal has kept all that happened, so a replay need not add."""
+        async with self._off_the_clock():
+            self.view.is_muted = True
+            self.result, self.trouble = None, ""
+            while not _leads_to(self._waypoints[-1].moment, bookmark):
+                self._waypoints.pop()
+            moment, alarms = self._waypoints[-1]
+            self.exercise.restore(moment)
+            self.desk.alarms.restore(alarms)
+            self.desk.rewound()
+            later = bookmark.actions[len(moment.story.actions) :]
+            await in_turns(self.exercise.replay(later, bookmark.time_s))
+
+    async def run_out(self) -> None:
+        """Let the rest of the drill pass at once, with nobody at the controls."""
+        async with self._off_the_clock():
+            await in_turns(self.exercise.minutes(self.exercise.duration_s))
+
+
+def _leads_to(moment: Moment, bookmark: Bookmark) -> bool:
+    time_s = moment.simulation.time_s
+    before = [action for action in bookmark.actions if action.time_s < time_s]
+    return time_s <= bookmark.time_s and before == moment.story.actions

@@ -1,0 +1,220 @@
+"""All the drills that one server runs, each on a canal of its own."""
+
+import asyncio
+import json
+import logging
+import secrets
+import sqlite3
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, closing
+from dataclasses import asdict
+from pathlib import Path
+
+from plant.plant import SolverError
+from scadasim.errors import InputError
+from scadasim.inputs.files.stored_keys import StoredKeys
+from scadasim.live.runtime.tags import SPEED
+from scadasim.live.scada.plant_session import PlantSession
+from scadasim.live.scada.runs import wall_time
+from scadasim.live.training.attempt import SOURCE, Attempt, Bookmark, Ticket, in_turns
+from scadasim.live.training.catalogue import DrillCatalogue
+from scadasim.live.training.debrief import Debrief, prepare
+from scadasim.live.training.drill import Case
+from scadasim.live.training.store import DrillResult, TrainingStore
+
+MAX_CANALS = 40
+MAX_SEED = 999_999
+KEPT_ENTRIES = 1000
+_ROUND_WALL_S = 0.25
+_ROUNDS_TO_A_SAVE = 8
+_TICKET = StoredKeys("id", "trainee", "account", "self_paced", "is_frozen", "hints", "rewinds")
+
+_log = logging.getLogger(__name__)
+
+
+class TrainingManager:
+    """It adds each trainee's desk to `desks`, under the id of the canal."""
+
+    def __init__(self, folder: Path, desks: dict[str, PlantSession]) -> None:
+        self.catalogue, self.attempts = DrillCatalogue(folder), dict[str, Attempt]()
+        self._folder, self._desks = folder, desks
+        self._saved_at: dict[str, tuple[int, int]] = {}
+        self._stranded: dict[str, str] = {}  # by trainee, the id of one that could not be resumed
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Drills that were under way at the last stop come back, paused."""
+        self.records = TrainingStore(self._folder)
+        with closing(self.records):
+            for attempt_id, text in self.records.attempts().items():
+                await self._resume(attempt_id, text)
+            rounds = asyncio.create_task(self._go_round())
+            try:
+                yield
+            finally:
+                rounds.cancel()
+                for attempt in [*self.attempts.values()]:
+                    self.save(attempt)
+                    await attempt.stop()
+                await asyncio.gather(rounds, return_exceptions=True)
+
+    async def enrol(
+        self, name: str, accounts: Mapping[str, str], seed: int | None, self_paced: bool
+    ) -> list[Attempt]:
+        """A canal for each trainee in `accounts`, or for none. A class starts frozen."""
+        self._make_room(accounts)
+        drill = await asyncio.to_thread(self.catalogue.checked, name)  # the plant must not wait
+        attempts = []
+        for trainee in accounts:
+            case = drill.case(secrets.randbelow(MAX_SEED + 1) if seed is None else seed)
+            ticket = Ticket(secrets.token_hex(8), trainee, accounts[trainee], self_paced)
+            ticket.is_frozen = not self_paced
+            attempts.append(_attempt(ticket, case))
+            await asyncio.sleep(0)
+        for old in self._make_room(accounts):  # again, since others may have come meanwhile
+            self.dismiss(old)
+        for attempt in attempts:
+            if stranded := self._stranded.pop(attempt.ticket.trainee, None):
+                self.records.forget(stranded)
+            self._admit(attempt)
+        return attempts
+
+    def _make_room(self, trainees: Mapping[str, str]) -> list[Attempt]:
+        """The finished canals that must go: those of these trainees, and then the oldest."""
+        present = self.attempts.values()
+        own = [attempt for attempt in present if attempt.ticket.trainee in trainees]
+        if busy := [attempt.ticket.trainee for attempt in own if attempt.result is None]:
+            raise InputError(f"a drill is still under way for {', '.join(busy)}; end that first")
+        spare = [a for a in present if a.result is not None and a not in own]
+        excess = max(len(present) - len(own) + len(trainees) - MAX_CANALS, 0)
+        if excess > len(spare):
+            raise InputError(f"at most {MAX_CANALS} drills can be under way at once")
+        return own + spare[:excess]
+
+    def _admit(self, attempt: Attempt) -> None:
+        self.attempts[attempt.ticket.id], self._desks[attempt.ticket.id] = attempt, attempt.desk
+        attempt.view.on_action = lambda: self.save(attempt)
+        attempt.start()
+        self.save(attempt)
+
+    def dismiss(self, attempt: Attempt) -> None:
+        if attempt.awaits_result:
+            raise InputError("the drill is being scored; close it once its result is kept")
+        attempt.require_idle()
+        self.records.forget(attempt_id := attempt.ticket.id)
+        del self.attempts[attempt_id], self._desks[attempt_id]
+        self._saved_at.pop(attempt_id, None)
+        attempt.close()
+
+    async def put_back(self, attempt: Attempt, bookmark: Bookmark, user: str) -> None:
+        await attempt.go_to(bookmark)
+        attempt.ticket.rewinds += 1
+        attempt.set_clock(not attempt.ticket.self_paced or None, None, user)
+        message = f"The canal was put back to {bookmark.time_s / 3600:.2f} h"
+        attempt.exercise.simulation.note(SOURCE, message, user)
+        self.save(attempt)
+
+    def save(self, attempt: Attempt) -> None:
+        """A disk that fails costs only the chance to resume, so the drill goes on."""
+        if attempt.result is not None or attempt.is_busy:
+            return
+        data = {
+            "ticket": _TICKET.dump(attempt.ticket),
+            "drill": attempt.case.drill.name,
+            "text": attempt.case.drill.text,
+            "seed": attempt.case.seed,
+            "speed": attempt.exercise.plant.values()[SPEED],
+            "alarms": attempt.desk.alarms.as_data(),
+            "journal": attempt.desk.journal.newest(KEPT_ENTRIES),
+        }
+        parts = {key: json.dumps(value) for key, value in data.items()}
+        parts["now"] = attempt.bookmark().as_json
+        parts["snapshots"] = _joined({n: mark.as_json for n, mark in attempt.snapshots.items()})
+        self._saved_at[attempt.ticket.id] = _progress(attempt)
+        try:
+            self.records.keep(attempt.ticket.id, _joined(parts))
+        except sqlite3.Error as error:
+            _log.error("A drill could not be saved: %s", error)
+
+    async def _resume(self, attempt_id: str, text: str) -> None:
+        """One whose site or scenario is out of order is kept, for when that has been mended."""
+        try:
+            data = json.loads(text)
+            ticket = Ticket(**_TICKET.load(data["ticket"]))
+            self._stranded[ticket.trainee] = attempt_id
+            drill = self.catalogue.as_it_was(data["drill"], data["text"])
+            attempt = _attempt(ticket, drill.case(data["seed"]))
+            attempt.snapshots = {name: Bookmark.of(s) for name, s in data["snapshots"].items()}
+            attempt.desk.journal.restore(data.get("journal", []))
+            await attempt.go_to(Bookmark.of(data["now"]))
+            attempt.desk.alarms.restore(data["alarms"])
+            attempt.set_clock(not ticket.self_paced or None, data["speed"], "")
+        except (ValueError, KeyError, TypeError, SolverError) as error:
+            _log.warning("A drill that was under way cannot be resumed: %s", error)
+        else:
+            del self._stranded[ticket.trainee]
+            self._admit(attempt)
+
+    async def _go_round(self) -> None:
+        while True:
+            for _ in range(_ROUNDS_TO_A_SAVE):
+                await asyncio.sleep(_ROUND_WALL_S)
+                for attempt in [*self.attempts.values()]:
+                    if attempt.awaits_result and not attempt.is_busy:
+                        await self._grade(attempt)
+            for attempt_id, attempt in self.attempts.items():
+                if self._saved_at.get(attempt_id) != _progress(attempt):
+                    self.save(attempt)
+
+    async def _grade(self, attempt: Attempt) -> None:
+        if attempt.ticket.id not in self.attempts:
+            return
+        self.save(attempt)
+        attempt.is_busy = True
+        try:
+            debrief: Debrief = await in_turns(prepare(attempt.exercise))
+            result = _result(attempt, debrief)
+            attempt.result = self.records.add(attempt.ticket.id, result, asdict(debrief))
+        except (InputError, SolverError, sqlite3.Error) as error:
+            attempt.trouble = f"No result could be kept: {error}"
+            _log.error(attempt.trouble)
+        finally:
+            attempt.is_busy = False
+
+
+def _progress(attempt: Attempt) -> tuple[int, int]:
+    """What changes whenever there is something to save."""
+    return attempt.exercise.time_s, attempt.desk.journal.last_id
+
+
+def _joined(parts: Mapping[str, str]) -> str:
+    """A JSON object, of values that are JSON already."""
+    return "{" + ", ".join(f"{json.dumps(key)}: {text}" for key, text in parts.items()) + "}"
+
+
+def _attempt(ticket: Ticket, case: Case) -> Attempt:
+    try:
+        return Attempt(ticket, case)
+    except SolverError as error:
+        raise InputError(f"{case.drill.name} cannot start: {error}") from None
+
+
+def _result(attempt: Attempt, debrief: Debrief) -> DrillResult:
+    ticket, drill, runs = attempt.ticket, attempt.case.drill, debrief.runs
+    points: dict[str, float] = {}
+    for mark in runs["trainee"].marks:
+        points[mark.measure] = round(points.get(mark.measure, 0) + mark.points, 1)
+    return DrillResult(
+        id=0,
+        finished=wall_time(),
+        trainee=ticket.trainee,
+        drill=drill.name,
+        title=drill.heading.title,
+        seed=attempt.case.seed,
+        score=runs["trainee"].score,
+        score_none=runs["none"].score if "none" in runs else None,
+        score_reference=runs["reference"].score if "reference" in runs else None,
+        hints=ticket.hints,
+        rewinds=ticket.rewinds,
+        points=points,
+    )

@@ -1,0 +1,1 @@
+"""The water that crops need: climate, evapotranspiration and cropping patterns."""

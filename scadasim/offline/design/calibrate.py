@@ -1,0 +1,129 @@
+"""Fitting the roughness of each reach to gauged levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from plant.sections import Floats
+from scadasim.engine.simulation import Simulation
+from scadasim.errors import InputError
+from scadasim.inputs.formats.gaugings import Gauging, load_gaugings
+from scadasim.inputs.formats.scenario import Scenario
+from scadasim.inputs.site.site import Site
+
+MAX_REACHES = 200
+_HIGHEST_OVER_BANK_M = 2.0
+# Doubling a roughness costs about as much as 1 mm of misfit. That leaves a well-gauged reach free,
+# and among reaches that the gauges cannot tell apart it picks the least change.
+_PULL_M = 1.5e-3
+# A reach whose doubled roughness would move no gauge by this much is not seen by the gauges.
+_SEEN_M = 0.005
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Errors are model less gauge. Efficiency is Nash-Sutcliffe's, on depths: 1 is perfect."""
+
+    max_error_m: float
+    rmse_m: float
+    efficiency: float | None
+    bias_m: float
+
+
+@dataclass(frozen=True)
+class Roughness:
+    canal: str
+    start_m: float
+    end_m: float
+    before: float
+    after: float
+    note: str
+
+
+@dataclass(frozen=True)
+class Calibration:
+    site: Site
+    reaches: list[Roughness]
+    before: Fit
+    after: Fit
+
+
+def calibrate(site: Site, path: Path, lowest_n: float, highest_n: float) -> Calibration:
+    reaches = [(canal.id, reach) for canal in site.canals for reach in canal.reaches]
+    if len(reaches) > MAX_REACHES:
+        raise InputError(f"calibrate takes a site of at most {MAX_REACHES} reaches")
+    gaugings = load_gaugings(path, Scenario(site).tags)
+    states = [Simulation(site, gauging.settings) for gauging in gaugings]
+    nodes = [_gauged_nodes(*pair, path) for pair in zip(states, gaugings, strict=True)]
+    gauged_m = np.array([level for gauging in gaugings for level in gauging.levels_m.values()])
+    depths_m = gauged_m - states[0].plant.read_nodes().bed_m[np.concatenate(nodes)]
+    order = {id(reach): index for index, (_, reach) in enumerate(reaches)}
+
+    def errors_m(manning_n: Floats) -> Floats:
+        for state in states:
+            state.plant.set_roughness(lambda reach: manning_n[order[id(reach)]])
+            state.plant.settle(state.held_levels)
+        levels = [state.plant.levels_m[at] for state, at in zip(states, nodes, strict=True)]
+        return np.asarray(np.concatenate(levels) - gauged_m)
+
+    given = np.array([reach.manning_n for _, reach in reaches])
+    first_errors_m = errors_m(given)
+    nudges = 1 + 0.01 * np.eye(len(given))
+    seen = np.array(
+        [np.abs(errors_m(given * n) - first_errors_m).max() > _SEEN_M / 100 for n in nudges]
+    )
+    if not seen.any():
+        raise InputError(f"{path}: no gauged level depends on roughness; gauge where none is held")
+
+    def roughness(logs: Floats) -> Floats:
+        values = given.copy()
+        values[seen] = np.exp(logs)
+        return values
+
+    start = np.log(np.clip(given[seen], lowest_n, highest_n))
+    solution = least_squares(
+        lambda logs: np.concatenate([errors_m(roughness(logs)), _PULL_M * (logs - start)]),
+        start,
+        bounds=np.log([lowest_n, highest_n]),
+        diff_step=1e-5,
+        max_nfev=40,
+    )
+    fitted = np.where(seen, roughness(solution.x).round(5), given)
+
+    data = site.as_data()
+    for entry, value in zip((r for c in data["canals"] for r in c["reaches"]), fitted, strict=True):
+        entry["manning_n"] = float(value)
+    at_limit = np.isclose(fitted, lowest_n, atol=2e-5) | np.isclose(fitted, highest_n, atol=2e-5)
+    notes = np.where(seen, np.where(at_limit, "at its limit", ""), "not seen by the gauges")
+    return Calibration(
+        Site.model_validate(data),
+        [
+            Roughness(canal, reach.start_m, reach.end_m, reach.manning_n, float(value), str(note))
+            for (canal, reach), value, note in zip(reaches, fitted, notes, strict=True)
+        ],
+        _fit(first_errors_m, depths_m),
+        _fit(errors_m(fitted), depths_m),
+    )
+
+
+def _gauged_nodes(state: Simulation, gauging: Gauging, path: Path) -> Sequence[int]:
+    nodes = []
+    for name, level_m in gauging.levels_m.items():
+        node = state.site.level_node(name, state.plant)
+        bed_m, bank_m = state.plant.bed_and_bank(node)
+        if not bed_m < level_m < bank_m + _HIGHEST_OVER_BANK_M:
+            raise InputError(
+                f"{path}, line {gauging.line}, column '{name}': {level_m:g} m is not between the "
+                f"bed and the bank, {bed_m:.2f} and {bank_m:.2f} m; give levels, not depths"
+            )
+        nodes.append(node)
+    return nodes
+
+
+def _fit(errors_m: Floats, depths_m: Floats) -> Fit:
+    mean_square, spread = float(np.mean(errors_m**2)), float(np.var(depths_m))
+    efficiency = 1 - mean_square / spread if spread > 1e-12 else None
+    return Fit(float(np.abs(errors_m).max()), mean_square**0.5, efficiency, float(errors_m.mean()))

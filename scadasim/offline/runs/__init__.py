@@ -1,0 +1,1 @@
+"""Runs without a clock or a network, and their results."""

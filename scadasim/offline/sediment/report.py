@@ -1,0 +1,145 @@
+"""What a study of silt shows: tables, a page of plots, and the bed as CSV."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from plant.sections import Floats
+from scadasim.charts.page import ReportPage, ReportTable, line
+from scadasim.offline.sediment.season import Season
+from scadasim.offline.sediment.summary import SHORT_DAYS, SHORT_SHARE
+
+Summary = dict[str, Any]
+
+_PROFILES_SHOWN = 6
+_MOST_LOOPS = 8
+
+
+def tables(summaries: Sequence[Summary]) -> list[ReportTable]:
+    """A column for each option. The first two are the headlines."""
+    several = len(summaries) > 1
+    columns = [str(number) for number in range(1, len(summaries) + 1)] if several else ["This run"]
+
+    def row(label: str, cell: Callable[[Summary], str]) -> list[str]:
+        return [label, *map(cell, summaries)]
+
+    def by_pool(title: str, key: str, form: str) -> ReportTable:
+        rows = [
+            [
+                pool,
+                *(
+                    f"{s['pools'][pool][key]:{form}}" if pool in s["pools"] else "-"
+                    for s in summaries
+                ),
+            ]
+            for pool in dict.fromkeys(pool for s in summaries for pool in s["pools"])
+        ]
+        is_empty = not any(pool[key] for s in summaries for pool in s["pools"].values())
+        return ReportTable(title, ("Pool", *columns), [] if is_empty else rows)
+
+    figures = [
+        row("Deposited, m3", lambda s: f"{s['deposit_m3']:z,.0f}"),
+        row("Most at one time, m3", lambda s: f"{s['peak_m3']:,.0f}"),
+        row("Desilted, m3", lambda s: f"{s['desilted_m3']:,.0f}"),
+        row("Left to dredge, m3", lambda s: f"{s['dredge_m3']:,.0f}"),
+        row("Deliveries short from day", lambda s: str(s["short_from_day"] or "never")),
+        row("First at", lambda s: s["first_short_offtake"] or "-"),
+        row("Water not delivered, m3", lambda s: f"{s['shortfall_m3']:,.0f}"),
+        row("Sediment balance error", lambda s: f"{s['balance_error']:.0e}"),
+    ]
+    masses = {
+        "inflow_kg": "Brought in",
+        "offtakes_kg": "Drawn by offtakes",
+        "outlets_kg": "Direct outlets and bank spills",
+        "outflow_kg": "Escapes and the tail",
+        "desilted_kg": "Desilted",
+        "bed_gain_kg": "Gained by the bed",
+        "suspended_kg": "Still in the water",
+    }
+    balance = [
+        [label, *(f"{s['balance'][key] / 1000:z,.0f}" for s in summaries)]
+        for key, label in masses.items()
+    ]
+    return [
+        ReportTable("Silt", ("", *columns), figures),
+        by_pool("To dredge, m3", "dredge_m3", ",.0f"),
+        by_pool("Deepest silt, m", "deepest_m", ".2f"),
+        by_pool("Desilted, m3", "desilted_m3", ",.0f"),
+        by_pool("Scoured, m3", "scour_m3", ",.0f"),
+        ReportTable("Sediment balance, t", ("Account", *columns), balance),
+    ]
+
+
+def key_table(summaries: Sequence[Summary]) -> ReportTable:
+    rows = [(s["scenario"], str(number)) for number, s in enumerate(summaries, start=1)]
+    return ReportTable("Options", ("Option", "Column"), rows if len(rows) > 1 else [])
+
+
+def render_report(seasons: Sequence[Season], summaries: Sequence[Summary]) -> str:
+    page, first = ReportPage(), seasons[0].scenario
+    headline, *others = tables(summaries)
+    page.add_table(key_table(summaries))
+    page.add_table(
+        headline,
+        f"Deliveries are short when an offtake gets under {SHORT_SHARE:.0%} of its demand for "
+        f"{SHORT_DAYS} days running.",
+    )
+    for title, y_title, span, lines in _trends(seasons):
+        page.add_plot(
+            title, "trend", lines, {"xTitle": "Day", "yTitle": y_title, "leastSpan": span}
+        )
+    for season in seasons:
+        _add_beds(page, season, f"{season.scenario.name}: " * (len(seasons) > 1))
+    for table in others:
+        page.add_table(table)
+    name = first.name if len(seasons) == 1 else f"{len(seasons)} options"
+    introduction = first.description if len(seasons) == 1 else ""
+    return page.render(f"Silt, {name}: {first.site.name}", introduction, first.site.credit)
+
+
+def _trends(seasons: Sequence[Season]) -> Iterator[tuple[str, str, float, list[dict[str, Any]]]]:
+    def each(values: Callable[[Season], Floats]) -> list[dict[str, Any]]:
+        return [line(season.scenario.name, season.days, values(season)) for season in seasons]
+
+    yield "Silt in the canals", "Volume, m³", 1, each(lambda season: season.volume_m3)
+    yield "Deliveries", "Share of demand, %", 5, each(_delivered_percent)
+    flows = (name for season in seasons for name in season.daily if name.endswith(".flow"))
+    for name in list(dict.fromkeys(flows))[:_MOST_LOOPS]:
+        lines = [line(s.scenario.name, s.days, s.daily[name]) for s in seasons if name in s.daily]
+        yield f"Release at {name.partition('.')[0]}", "Flow, m³/s", 0.5, lines
+
+
+def _delivered_percent(season: Season) -> Floats:
+    delivered, short = np.zeros((2, len(season.days) - 1))
+    for name in season.scenario.site.offtakes:
+        delivered += np.diff(season.daily[f"{name}.delivered_m3"])
+        short += np.diff(season.daily[f"{name}.shortfall_m3"])
+    percent = 100 - 100 * short / np.maximum(delivered + short, 1e-9)
+    return np.append(percent[0], percent)
+
+
+def _add_beds(page: ReportPage, season: Season, prefix: str) -> None:
+    days = list(season.profiles)
+    # The start is worth a line only if the canal began silted.
+    first = 0 if season.profiles[0].any() else 1
+    places = np.linspace(0, len(days) - 1, _PROFILES_SHOWN + first).round().astype(int)[first:]
+    shown = [days[place] for place in dict.fromkeys(places)]
+    for route in season.routes[: 1 if prefix else None]:
+        nodes, along_km = route["nodes"], np.array(route["distance_km"])
+        lines = [line(f"Day {day:g}", along_km, season.profiles[day][nodes]) for day in shown]
+        axes = {"xTitle": "Distance, km", "yTitle": "Above the design bed, m", "leastSpan": 0.02}
+        page.add_plot(f"{prefix}Silt along {route['name']}", "trend", lines, axes, tall=True)
+        if not prefix:
+            ends = (season.levels_m.tolist(), season.values)
+            page.add_plot(f"At the end: {route['name']}", "longSection", route, *ends, tall=True)
+
+
+def bed_csv(season: Season) -> str:
+    """A row for each node, and the depth of silt in m on each day that was kept."""
+    days = ",".join(f"day_{day:g}" for day in season.profiles)
+    lines = ["# scadasim bed version 1", f"pool,canal,chainage_m,{days}"]
+    depths_m = np.column_stack(list(season.profiles.values())).tolist()
+    for (pool, canal, at_m), depths in zip(season.places, depths_m, strict=True):
+        lines.append(f"{pool},{canal},{at_m:.1f},{','.join(f'{depth:z.4f}' for depth in depths)}")
+    return "\n".join(lines) + "\n"
