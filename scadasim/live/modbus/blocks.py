@@ -1,6 +1,7 @@
-"""What each block of the standard map holds, counted from its own first word.
+"""The layout of each block of the standard register map, relative to the block's first word.
 
-Users' programs rely on these lists. Add to one only in a spare place, and never reorder it.
+Users' PLC programs rely on these lists. Add a quantity only in a spare position, and never reorder
+a list.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,8 @@ from scadasim.inputs.site.tags import TIME, Tag, TagSet
 from scadasim.live.modbus.point import Point
 from scadasim.live.modbus.scaling import Scaling
 
-# Quantities that share a place are those of different kinds of device.
+# Each entry is one position in the block. Quantities share a position only if they belong to
+# different kinds of device.
 SIM = ["word_check", "time_s", "speed", "paused", "actual_speed", "behind", "loops_check"]
 DEVICE = [
     "level_up level", "level_down tailwater_level", "flow",
@@ -35,14 +37,18 @@ _INPUTS = [
 ]  # fmt: skip
 _COMMANDS = ["enable", "heartbeat", "output", "answered"]
 _SETPOINTS = ["setpoint", "auto", _MANUAL, "kp", "ti"]
-# Words 28 and 29 belong to no block. A write of commands that is too long is refused there,
-# before its zeros reach the setpoints.
+# Words 28 and 29 belong to no block. A write of commands that is too long gets an exception
+# response there, so its extra zeros cannot overwrite the setpoints.
 _COMMANDS_AT, _COMMAND_WORDS, _SETPOINTS_AT = 20, 8, 30
 
 
 @dataclass(frozen=True)
 class Block:
-    """Words of it that no point has are spare. `loop` is set if it is that loop's link."""
+    """A contiguous range of Modbus addresses, and the points in it.
+
+    Words that belong to no point are spare. If `loop` is set, the link faults of that loop apply to
+    the block.
+    """
 
     name: str
     address: int
@@ -52,44 +58,56 @@ class Block:
     is_standard: bool = True
 
     def moved(self, words: int) -> "Block":
+        """A copy of the block with `words` added to every address."""
         points = tuple(replace(point, address=point.address + words) for point in self.points)
         return replace(self, address=self.address + words, points=points)
 
 
 def float_point(tag: Tag, address: int) -> Point:
+    """A float32 point: a holding register if the tag is writable, or else an input register."""
     return Point(tag, "holding" if tag.writable else "input", address, "float32")
 
 
-def float_block(name: str, device: str, places: Sequence[str], size: int, tags: TagSet) -> Block:
-    points = (float_point(tag, 2 * place) for place, tag in _placed(device, places, tags))
+def float_block(name: str, device: str, layout: Sequence[str], size: int, tags: TagSet) -> Block:
+    """A block at address 0 with a float32 point for each quantity in `layout` that `device` has."""
+    points = (
+        float_point(tag, 2 * position) for position, tag in _tags_by_position(device, layout, tags)
+    )
     return Block(name, 0, size, tuple(points))
 
 
 def sim_block(tags: TagSet) -> Block:
+    """The block of the simulator's own tags, at address 0."""
     block = float_block("sim", "sim", SIM, DEVICE_WORDS, tags)
     # A float32 counts seconds exactly for only 194 days.
     return replace(block, points=(*block.points, Point(tags[TIME], "input", 22, "uint32")))
 
 
 def plc_blocks(loop: str, tags: TagSet, scaling: Scaling) -> list[Block]:
-    def words(places: Sequence[str], table: str, start: int) -> list[Point]:
+    """A loop's blocks of scaled integers, from address 0: inputs, commands and setpoints."""
+
+    def scaled_points(layout: Sequence[str], table: str, start: int) -> list[Point]:
         return [
-            Point(tag, table, start + place, *scaling.of(tag, tags))
-            for place, tag in _placed(loop, places, tags)
+            Point(tag, table, start + position, *scaling.of(tag, tags))
+            for position, tag in _tags_by_position(loop, layout, tags)
         ]
 
-    clock = Point(tags[TIME], "input", len(_INPUTS), "uint32")
-    commands = words(_COMMANDS, "holding", _COMMANDS_AT)
-    setpoints = words(_SETPOINTS, "holding", _SETPOINTS_AT)
+    time_point = Point(tags[TIME], "input", len(_INPUTS), "uint32")
+    inputs = (*scaled_points(_INPUTS, "input", 0), time_point)
+    commands = scaled_points(_COMMANDS, "holding", _COMMANDS_AT)
+    setpoints = scaled_points(_SETPOINTS, "holding", _SETPOINTS_AT)
     return [
-        Block(f"{loop} inputs", 0, clock.end, (*words(_INPUTS, "input", 0), clock), loop),
+        Block(f"{loop} inputs", 0, time_point.end, inputs, loop),
         Block(f"{loop} commands", _COMMANDS_AT, _COMMAND_WORDS, tuple(commands), loop),
         Block(f"{loop} setpoints", _SETPOINTS_AT, len(setpoints), tuple(setpoints)),
     ]
 
 
-def _placed(device: str, places: Sequence[str], tags: TagSet) -> Iterator[tuple[int, Tag]]:
-    for place, choices in enumerate(places):
+def _tags_by_position(
+    device: str, layout: Sequence[str], tags: TagSet
+) -> Iterator[tuple[int, Tag]]:
+    """For each position, the first of its quantities that exists as a tag of `device`."""
+    for position, choices in enumerate(layout):
         names = (device + (q if "." in q else f".{q}") for q in choices.split())
         if tag := next(filter(None, (tags.get(n) or tags.aliases.get(n) for n in names)), None):
-            yield place, tag
+            yield position, tag

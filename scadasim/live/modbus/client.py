@@ -18,7 +18,7 @@ TIMEOUT_WALL_S = 1.0
 MAX_WORDS = 123
 
 
-class RefusedError(OSError):
+class ExceptionResponseError(OSError):
     """The station answered, but with an exception."""
 
 
@@ -66,7 +66,9 @@ class RemoteSlave:
         reply = await request()
         stop_if_cancelled()
         if reply.isError():
-            raise RefusedError(f"exception {reply.exception_code} to {describe(verb, points)}")
+            raise ExceptionResponseError(
+                f"exception {reply.exception_code} to {describe(verb, points)}"
+            )
         return reply
 
 

@@ -1,11 +1,11 @@
-"""The controller as a Modbus master, which polls for samples as a PLC would."""
+"""The built-in controller as a Modbus master, which polls for samples as a PLC does."""
 
 import asyncio
 import math
 import time
 from collections.abc import Mapping, Sequence
 
-from scadasim.live.modbus.client import RefusedError, RemoteSlave, connected
+from scadasim.live.modbus.client import ExceptionResponseError, RemoteSlave, connected
 from scadasim.live.modbus.line import Host
 from scadasim.live.modbus.point import Point
 from scadasim.live.modbus.register_map import RegisterMap
@@ -20,74 +20,83 @@ from scadasim.live.runtime.controller import (
     SampleError,
 )
 
-# It polls twice between samples, within these limits.
-_POLLS_A_SAMPLE = 2
+# The controller polls twice per sample, with a pause that stays within these limits.
+_POLLS_PER_SAMPLE = 2
 _SHORTEST_POLL_WALL_S, _LONGEST_POLL_WALL_S = 0.001, 0.05
 
 
 async def control_by_modbus(
     layout: RegisterMap, loops: Mapping[str, RemoteLoop], plant: Host
 ) -> None:
-    """Runs until it is cancelled. Each loop has its own connection, and so its own link faults."""
+    """Control the loops over Modbus TCP until cancelled.
+
+    Each loop has its own connection, so the link faults of one loop do not affect another.
+    """
     async with asyncio.TaskGroup() as group:
         for name, loop in loops.items():
-            poller = _Poller(layout, name, loop, tags.loops_check(loops))
+            poller = _LoopPoller(layout, name, loop, tags.loops_check(loops))
             group.create_task(poller.run(plant))
 
 
-class _Poller:
+class _LoopPoller:
+    """Polls the samples of one loop and writes its commands."""
+
     def __init__(self, layout: RegisterMap, name: str, loop: RemoteLoop, loops_check: int) -> None:
         self._name, self._loop, self._loops_check = name, loop, loops_check
         points = layout.block(f"{name} loop").points
         self._sim = layout.block("sim").points
         self._sample = [point for point in points if point.tag.quantity in SAMPLE_QUANTITIES]
         self._commands = [point for point in points if tags.is_command(point.tag)]
-        self._low_first = self._was_answered = False
+        self._low_first = self._got_reply = False
 
     async def run(self, plant: Host) -> None:
-        complaint = ConnectionLog(f"Controller of {self._name}, by Modbus at {plant}")
+        connection_log = ConnectionLog(f"Controller of {self._name}, by Modbus at {plant}")
         while True:
-            self._was_answered = False
+            self._got_reply = False
             try:
-                async with connected(plant) as station:
-                    await self._poll(station, complaint)
-            except RefusedError as error:
-                complaint.failed(f"{error}; give the site and the --map that are served")
+                async with connected(plant) as slave:
+                    await self._poll(slave, connection_log)
+            except ExceptionResponseError as error:
+                connection_log.failed(f"{error}; give the site and the --map that are served")
             except SampleError as error:
-                complaint.failed(error)
+                connection_log.failed(error)
             except OSError as error:
-                if self._was_answered:
-                    continue  # one lost frame, or a plant that was busy, is worth no complaint
-                complaint.failed(error)
+                if self._got_reply:
+                    continue  # one lost frame or one late reply is not worth a log message
+                connection_log.failed(error)
             await asyncio.sleep(RETRY_WALL_S)
 
-    async def _poll(self, station: RemoteSlave, complaint: ConnectionLog) -> None:
-        speed, beat_at = 0.0, -math.inf
+    async def _poll(self, slave: RemoteSlave, connection_log: ConnectionLog) -> None:
+        speed, heartbeat_at = 0.0, -math.inf
         last: tuple[float, float] | None = None
         repeats = 0
         while True:
-            if is_beat := time.monotonic() - beat_at >= HEARTBEAT_WALL_S:
-                speed, beat_at = await self._read_speed(station), time.monotonic()
-            sample = self._decode(self._sample, await station.read(self._sample))
-            self._was_answered = True
-            complaint.works()
+            if is_heartbeat_due := time.monotonic() - heartbeat_at >= HEARTBEAT_WALL_S:
+                speed, heartbeat_at = await self._read_speed(slave), time.monotonic()
+            sample = self._decode(self._sample, await slave.read(self._sample))
+            self._got_reply = True
+            connection_log.works()
             numbers = sample["sample"], sample["answered"]
             repeats, last = repeats + 1 if numbers == last else 0, numbers
-            # Taking control takes two writes. If they do not get it, someone else has it.
-            is_asked = numbers[0] != numbers[1] and repeats < 2
-            if is_asked or is_beat:
+            # Taking control needs two writes. If the sample is still unanswered after two, another
+            # controller is in control.
+            needs_answer = numbers[0] != numbers[1] and repeats < 2
+            if needs_answer or is_heartbeat_due:
                 command = self._loop.answer(sample)
                 encoded = (
                     p.encode(command[p.tag.quantity], self._low_first) for p in self._commands
                 )
-                await station.write(self._commands, [word for words in encoded for word in words])
-            if not is_asked:
-                pause_s = sample["sample_time"] / speed / _POLLS_A_SAMPLE if speed else math.inf
+                await slave.write(self._commands, [word for words in encoded for word in words])
+            if not needs_answer:
+                pause_s = sample["sample_time"] / speed / _POLLS_PER_SAMPLE if speed else math.inf
                 await asyncio.sleep(min(max(pause_s, _SHORTEST_POLL_WALL_S), _LONGEST_POLL_WALL_S))
 
-    async def _read_speed(self, station: RemoteSlave) -> float:
-        """It also learns the order of the plant's words, and checks that it has the same loops."""
-        words = await station.read(self._sim)
+    async def _read_speed(self, slave: RemoteSlave) -> float:
+        """The simulation speed, or 0 while it is paused.
+
+        This also detects the plant's word order, and checks that the plant has the same loops.
+        """
+        words = await slave.read(self._sim)
         for self._low_first in (False, True):
             sim = self._decode(self._sim, words)
             if math.isclose(sim["word_check"], tags.WORD_CHECK_VALUE, rel_tol=1e-6):
@@ -98,4 +107,7 @@ class _Poller:
 
     def _decode(self, points: Sequence[Point], words: Sequence[list[int]]) -> dict[str, float]:
         pairs = zip(points, words, strict=True)
-        return {point.tag.quantity: point.decode(own, self._low_first) for point, own in pairs}
+        return {
+            point.tag.quantity: point.decode(point_words, self._low_first)
+            for point, point_words in pairs
+        }

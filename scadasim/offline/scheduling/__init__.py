@@ -1,1 +1,1 @@
-"""Working with CBIO schedules: checking, planning, forecasting, and putting one in force."""
+"""CBIO schedules: checking, planning, forecasting and activating them."""

@@ -1,4 +1,4 @@
-"""What an operator can do to the schedule in force. Each is noted in the journal."""
+"""Operator commands for the active schedule. Each command is recorded in the journal."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,10 @@ from scadasim.inputs.formats.schedule import MAX_STAGGER_S, Schedule
 
 @dataclass(frozen=True)
 class ScheduleCommands:
-    """`source` and `user` say who gives them."""
+    """Applies an operator's schedule commands to a simulation.
+
+    `source` and `user` identify who gives the commands, for the journal.
+    """
 
     simulation: Simulation
     source: str = "python"
@@ -26,7 +29,7 @@ class ScheduleCommands:
             self.simulation.load_schedule(None, self.source, self.user)
 
     def go_back(self) -> None:
-        """The two change places, so going back twice undoes it."""
+        """Swap the active schedule with the previous one. A second call undoes the first."""
         simulation = self.simulation
         if (previous := simulation.timeline.previous) is None:
             raise InputError("there is no previous schedule to go back to")
@@ -35,6 +38,7 @@ class ScheduleCommands:
         simulation.set(simulation.timeline.scheduled_at(simulation.time_s), "schedule")
 
     def stagger(self, stagger_s: int) -> None:
+        """Spread the offtake changes of each changeover over `stagger_s` seconds."""
         simulation, old = self.simulation, self.simulation.timeline
         if not 0 <= stagger_s <= MAX_STAGGER_S:
             raise InputError("a stagger is from 0 to 24 h")
@@ -43,13 +47,17 @@ class ScheduleCommands:
         simulation.adopt(old.changed(simulation.site, stagger_s=stagger_s))
         self._note(f"Changeovers are staggered over {stagger_s / 3600:g} h")
         if stagger_s < old.stagger_s:
-            # In the middle of a changeover, some offtakes' turns have now gone by.
+            # During a changeover, a shorter stagger puts the change times of some offtakes in the
+            # past. Apply those changes now.
             was, now = (p.scheduled_at(simulation.time_s) for p in (old, simulation.timeline))
             simulation.set({tag: flow for tag, flow in now.items() if flow != was[tag]}, "schedule")
 
     def override(self, offtake: str, flow: object, duration_s: int | None = None) -> None:
-        """`flow` may carry a unit. With no duration, it holds until it is released."""
-        simulation, tag = self.simulation, self._demand(offtake)
+        """Hold an offtake's demand at `flow`, whatever the schedule says.
+
+        `flow` may include a unit. With no duration, the override lasts until it is released.
+        """
+        simulation, tag = self.simulation, self._demand_tag(offtake)
         flow_m3s = simulation.tags.check({tag: flow})[tag]
         if duration_s is not None and duration_s <= 0:
             raise InputError("an override must last longer than zero")
@@ -61,9 +69,12 @@ class ScheduleCommands:
         simulation.set({tag: flow_m3s}, self.source, self.user)
 
     def release(self, offtake: str) -> None:
-        simulation, tag = self.simulation, self._demand(offtake)
+        """End an offtake's override, so that it follows the schedule again."""
+        simulation, tag = self.simulation, self._demand_tag(offtake)
         overrides = dict(simulation.timeline.overrides)
-        if (held := overrides.pop(offtake, None)) is None or not held.holds_at(simulation.time_s):
+        if (override := overrides.pop(offtake, None)) is None or not override.holds_at(
+            simulation.time_s
+        ):
             return
         simulation.adopt(simulation.timeline.changed(simulation.site, overrides=overrides))
         self._note(f"{offtake} follows the schedule again")
@@ -72,7 +83,7 @@ class ScheduleCommands:
             {tag: scheduled.get(tag, simulation.site.full_supplies_m3s[offtake])}, "schedule"
         )
 
-    def _demand(self, offtake: str) -> str:
+    def _demand_tag(self, offtake: str) -> str:
         if (schedule := self.simulation.timeline.schedule) is None:
             raise InputError("no schedule is active; set the offtake's demand itself")
         if offtake not in schedule.offtakes:

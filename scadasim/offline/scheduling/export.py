@@ -1,4 +1,7 @@
-"""A schedule as a file that reads back the same: weeks down, offtakes by id."""
+"""Writes a schedule as CSV or XLSX, with a row for each period and a column for each offtake id.
+
+Reading the file back gives the same schedule.
+"""
 
 import csv
 import io
@@ -12,16 +15,20 @@ from scadasim.inputs.files.table import VERSION
 from scadasim.inputs.formats.schedule import Period, Schedule
 
 Format = Literal["csv", "xlsx"]
-_MARK = f"# scadasim schedule version {VERSION}"
+_VERSION_LINE = f"# scadasim schedule version {VERSION}"
 
 
-def export_schedule(schedule: Schedule, form: Format) -> bytes:
-    """No text of a user's goes in, so no cell can be taken for a formula."""
-    rows: list[list[str | date]] = [[_MARK], ["start", "end", *schedule.offtakes]]
+def export_schedule(schedule: Schedule, file_format: Format) -> bytes:
+    """The content of the file.
+
+    It contains no text written by a user, so a spreadsheet cannot take any cell for a formula.
+    """
+    rows: list[list[str | date]] = [[_VERSION_LINE], ["start", "end", *schedule.offtakes]]
     rows += [
-        [p.start, p.end, *(_mark(p, id_) for id_ in schedule.offtakes)] for p in schedule.periods
+        [p.start, p.end, *(_cell_text(p, id_) for id_ in schedule.offtakes)]
+        for p in schedule.periods
     ]
-    if form == "xlsx":
+    if file_format == "xlsx":
         return _workbook(rows)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
@@ -40,7 +47,7 @@ def save_schedule(schedule: Schedule, path: Path) -> None:
         file.buffer.write(content)
 
 
-def _mark(period: Period, offtake: str) -> str:
+def _cell_text(period: Period, offtake: str) -> str:
     if offtake in period.flows_m3s:
         return f"{period.flows_m3s[offtake]:.10g} m3/s"
     return "C" if offtake in period.closed else "O"

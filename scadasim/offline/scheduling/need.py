@@ -1,4 +1,7 @@
-"""What the rotated offtakes need on a day: by crops, by a series, or as a schedule gave."""
+"""The daily water need of the offtakes in a rotation.
+
+It comes from a cropping pattern, from a demand series, or from the volumes of a schedule.
+"""
 
 from bisect import bisect_right
 from collections.abc import Callable
@@ -15,7 +18,11 @@ from scadasim.offline.crops.cropping import Cropping, bundled_cropping, day_of_y
 
 @dataclass(frozen=True)
 class Need:
-    """`share` is of full supply. It is known from `first` to `last`, or with neither, always."""
+    """The water that a group of offtakes needs on each day.
+
+    `share` gives it as a share of their full supply. It is known from `first` to `last`, or for
+    every date if both are None.
+    """
 
     source: str
     offtakes: tuple[str, ...]
@@ -29,15 +36,18 @@ class Need:
         return (self.first or first) <= first and last <= (self.last or last)
 
     def mean(self, first: date, last: date) -> float:
+        """The mean share from `first` to `last`, both included."""
         days = days_from(first, last)
         return sum(map(self.share, days)) / len(days)
 
 
 def days_from(first: date, last: date) -> list[date]:
+    """Every day from `first` to `last`, both included."""
     return [first + timedelta(days=count) for count in range((last - first).days + 1)]
 
 
 def crop_need(cropping: Cropping, site: Site) -> Need:
+    """The need of a cropping pattern."""
     full_m3s = _full_m3s(site, cropping.offtakes)
     return Need(
         f"the {'assumed ' * cropping.is_assumed}cropping pattern {cropping.name}",
@@ -49,13 +59,17 @@ def crop_need(cropping: Cropping, site: Site) -> Need:
 
 
 def usual_need(site: Site) -> Need | None:
-    """That of the bundled cropping pattern for this site."""
+    """The need of the bundled cropping pattern for this site, or None if it has none."""
     name = bundled_cropping(site)
     return None if name is None else crop_need(load_cropping(name, site), site)
 
 
 def series_need(path: Path, site: Site, offtakes: tuple[str, ...], start: date | None) -> Need:
-    """A flow holds until the next row, and the last as long as the one before. 0 is a closure."""
+    """The need from a file of flows by date, or by time elapsed since `start`.
+
+    Each flow lasts until the next row. The last lasts as long as the one before it. A flow of 0
+    means a closure.
+    """
     table = TimedTable(path)
     column = table.column(None)
     flows = table.values(column, "m3/s")
@@ -66,22 +80,22 @@ def series_need(path: Path, site: Site, offtakes: tuple[str, ...], start: date |
         origin := table.first_date() or (datetime.combine(start, time()) if start else None)
     ) is None:
         raise InputError(f"{path}: is kept by elapsed time; give its first day (--start)")
-    moments = [origin + timedelta(seconds=time_s) for time_s in table.times_s(origin)]
-    end = moments[-1] + (moments[-1] - moments[-2] if moments[1:] else timedelta(days=7))
+    times = [origin + timedelta(seconds=time_s) for time_s in table.times_s(origin)]
+    end = times[-1] + (times[-1] - times[-2] if times[1:] else timedelta(days=7))
     full_m3s = _full_m3s(site, offtakes)
 
     def share(day: date) -> float:
         hours = [datetime.combine(day, time(hour, 30)) for hour in range(24)]
-        total = sum(flows[max(bisect_right(moments, hour) - 1, 0)][1] for hour in hours)
+        total = sum(flows[max(bisect_right(times, hour) - 1, 0)][1] for hour in hours)
         return total / len(hours) / full_m3s
 
     last = (end - timedelta(seconds=1)).date()
     source = f"the demand series {path.name}"
-    return Need(source, offtakes, share, lambda day: not share(day), moments[0].date(), last)
+    return Need(source, offtakes, share, lambda day: not share(day), times[0].date(), last)
 
 
 def scheduled_need(schedule: Schedule, site: Site) -> Need:
-    """What a schedule supplies. In its gaps that is full supply."""
+    """A need equal to what a schedule supplies. In gaps between periods it is full supply."""
     full, full_m3s = site.full_supplies_m3s, _full_m3s(site, schedule.offtakes)
     shares: dict[date, float] = {}
     for period in schedule.periods:

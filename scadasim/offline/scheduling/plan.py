@@ -1,4 +1,4 @@
-"""From a need to a schedule that obeys the rules."""
+"""Plans a schedule that meets a water need and obeys the rotation rules."""
 
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
@@ -16,19 +16,24 @@ from scadasim.offline.scheduling.rotation import rotation_of
 
 MAX_WEEKS = 260
 MAX_OFFTAKES = 100
-# Above this, only the smallest offtakes could close, and always the same ones.
-ROTATES_BELOW = 0.9
+# When the need is above this share, the week runs at full supply. Otherwise only the smallest
+# offtakes could close, and always the same ones.
+MAX_ROTATED_SHARE = 0.9
 
 WeekSpan = tuple[date, date]
 DayTest = Callable[[date], bool]
 
 
 def whole_weeks(start: date, count: int) -> list[WeekSpan]:
+    """The first and last day of each of `count` consecutive weeks."""
     return [(start + timedelta(weeks=n), start + timedelta(6, weeks=n)) for n in range(count)]
 
 
 def weeks_like(schedule: Schedule) -> list[WeekSpan]:
-    """A schedule's own changeover days, with gaps and long periods cut into weeks."""
+    """Weeks with the same changeover days as `schedule`.
+
+    Gaps and long periods are split into weeks.
+    """
     edges = sorted({d for p in schedule.periods for d in (p.start, p.end + timedelta(days=1))})
     weeks = []
     for start, after in pairwise(edges):
@@ -39,7 +44,10 @@ def weeks_like(schedule: Schedule) -> list[WeekSpan]:
 
 
 def read_days(text: str) -> DayTest:
-    """Days like June-September, 1 June-30 September or 2007-06-01 to 2007-09-30."""
+    """Parse a range of days into a function that tests whether a day is in the range.
+
+    Examples: June-September, 1 June-30 September, 2007-06-01 to 2007-09-30.
+    """
     months = [
         month_number(word) for word in text.lower().replace(" to ", "-").replace(" ", "").split("-")
     ]
@@ -65,11 +73,11 @@ def read_days(text: str) -> DayTest:
             f"{shorten(text)} is no span of days, like June-September or 2007-06-01/2007-09-30"
         )
 
-    def holds(day: date) -> bool:
+    def includes(day: date) -> bool:
         key = (day.year, day.month, day.day)[-len(first) :]
         return first <= key <= last if first <= last else not last < key < first
 
-    return holds
+    return includes
 
 
 def plan_schedule(
@@ -79,7 +87,10 @@ def plan_schedule(
     full_supply: Sequence[DayTest] = (),
     progress: Callable[[float], object] = lambda _: None,
 ) -> Schedule:
-    """A week is at full supply, or in the closure, if most of its days are."""
+    """Plan which offtakes close in each week of `spans`.
+
+    A week counts as full supply, or as part of the annual closure, if most of its days do.
+    """
     rotation = rotation_of(site, need.offtakes)
     if not 1 <= len(spans) <= MAX_WEEKS or len(rotation.offtakes) > MAX_OFFTAKES:
         raise InputError(f"a plan has 1 to {MAX_WEEKS} weeks, and up to {MAX_OFFTAKES} offtakes")
@@ -91,8 +102,8 @@ def plan_schedule(
     weeks = []
     for span in spans:
         days, share = days_from(*span), need.mean(*span)
-        full_days = sum(any(holds(day) for holds in full_supply) for day in days)
-        is_full = 2 * full_days > len(days) or share > ROTATES_BELOW
+        full_days = sum(any(includes(day) for includes in full_supply) for day in days)
+        is_full = 2 * full_days > len(days) or share > MAX_ROTATED_SHARE
         is_shut = 2 * sum(map(need.is_closure, days)) > len(days)
         weeks.append(Week(1.0 if is_full else share, len(days), is_full, is_shut))
     periods: list[Period] = []

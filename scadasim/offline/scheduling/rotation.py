@@ -1,4 +1,4 @@
-"""A site's offtakes as a rotation."""
+"""Selects the offtakes of a site that take part in a rotation."""
 
 from collections.abc import Collection
 
@@ -12,32 +12,43 @@ from scadasim.offline.crops.cropping import bundled_cropping, load_cropping
 
 
 def rotation_of(site: Site, ids: Collection[str]) -> Rotation:
-    """Those that draw nothing even at full supply are left out."""
+    """The offtakes `ids` from head to tail, without those whose full supply is zero."""
     starts = _canal_starts_m(site)
-    placed = [
+    located = [
         (offtake.id, offtake.full_supply_m3s, starts[offtake.canal] + offtake.chainage_m)
         for offtake in site.offtakes.values()
         if offtake.id in ids and offtake.full_supply_m3s
     ]
-    if not placed:
+    if not located:
         raise InputError("none of these offtakes draws any water at full supply")
-    return Rotation(*zip(*sorted(placed, key=lambda entry: entry[2]), strict=True))
+    return Rotation(*zip(*sorted(located, key=lambda entry: entry[2]), strict=True))
 
 
 def rotation_under(schedule: Schedule, site: Site) -> Rotation:
-    """What a schedule's supply is a share of: its own offtakes, if they draw most of the water.
+    """The rotation against which a schedule's supply is measured.
 
-    One that names only a few is judged with all the offtakes of their canals.
+    This is the schedule's own offtakes, if they draw more than half of the offtake flow of their
+    canals. Otherwise it is all the offtakes of those canals.
     """
     offtakes = site.offtakes
     canals = {offtakes[id_].canal for id_ in schedule.offtakes}
-    around = rotation_of(site, [id_ for id_, each in offtakes.items() if each.canal in canals])
+    whole_canals = rotation_of(
+        site, [id_ for id_, each in offtakes.items() if each.canal in canals]
+    )
     own_m3s = sum(offtakes[id_].full_supply_m3s for id_ in schedule.offtakes)
-    return rotation_of(site, schedule.offtakes) if 2 * own_m3s > around.full_m3s else around
+    return (
+        rotation_of(site, schedule.offtakes)
+        if 2 * own_m3s > whole_canals.full_m3s
+        else whole_canals
+    )
 
 
 def chosen_offtakes(site: Site, listed: str | None) -> tuple[str, ...]:
-    """From names between commas; or those of the site's bundled cropping pattern; or all."""
+    """The ids of the offtakes in `listed`, a comma-separated list of names.
+
+    With no list, these are the offtakes of the site's bundled cropping pattern, or else all of
+    them.
+    """
     offtakes = site.offtakes
     if listed is None:
         cropping = bundled_cropping(site)
@@ -51,7 +62,7 @@ def chosen_offtakes(site: Site, listed: str | None) -> tuple[str, ...]:
 
 
 def _canal_starts_m(site: Site) -> dict[str, float]:
-    """What to add to a canal's chainage to have the distance from the head of the network."""
+    """For each canal, the offset that turns a chainage into a distance from the network's head."""
     starts = {canal.id: -canal.start_m for canal in site.canals}
     links = [s for s in site.structures if isinstance(s, Outlet) and s.to in starts]
     for _ in site.canals:

@@ -1,4 +1,4 @@
-"""A check and a forecast as tables for the terminal."""
+"""Formats a schedule check and a forecast as tables for the terminal."""
 
 from collections.abc import Iterator
 
@@ -46,8 +46,8 @@ def check_tables(check: ScheduleCheck) -> Iterator[ReportTable]:
     )
     volumes = check.volumes
     totals = [
-        (label, _millions(volume_m3), f"{volumes.supplied_m3 / volume_m3:.1%}" if is_aim else "")
-        for label, volume_m3, is_aim in (
+        (label, _millions(volume_m3), f"{volumes.supplied_m3 / volume_m3:.1%}" if is_target else "")
+        for label, volume_m3, is_target in (
             ("Supplied", volumes.supplied_m3, False),
             ("Full supply", volumes.full_supply_m3, volumes.full_supply_m3),
             (f"Need, by {volumes.need_from}", volumes.need_m3, volumes.need_m3),

@@ -1,1 +1,1 @@
-"""Seasons of silt under a schedule: the run, its options side by side, and the report."""
+"""Sediment studies: simulating a season, comparing options, and reporting the results."""

@@ -1,4 +1,4 @@
-"""The options of a study: scenarios, each at every combination of some values."""
+"""Builds the options of a sediment study: each scenario at every combination of varied values."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -22,13 +22,16 @@ from scadasim.offline.sweeps.parameters import parameter_unit, varied
 
 MAX_OPTIONS = 24
 NONE = "none"
-_RULES = tuple(key for key in Transport.model_fields if key != "draws")
-_NAMES = ("schedule", "full_supply", "decrement", "d50_mm", "spread", *_RULES)
+_TRANSPORT_KEYS = tuple(key for key in Transport.model_fields if key != "draws")
+_OPTION_NAMES = ("schedule", "full_supply", "decrement", "d50_mm", "spread", *_TRANSPORT_KEYS)
 
 
 def plan_options(scenarios: Sequence[Scenario], lists: Mapping[str, str]) -> list[Scenario]:
-    """Each is named after what sets it apart."""
-    # A full-supply season is cut out of whichever schedule is chosen, so that comes first.
+    """One scenario for each combination of the comma-separated values in `lists`.
+
+    Each is named after the scenario and values that distinguish it from the others.
+    """
+    # `full_supply` modifies the chosen schedule, so `schedule` must be applied first.
     names = sorted(lists, key=lambda name: name != "schedule")
     axes = [[text.strip() for text in lists[name].split(",")] for name in names]
     if len(scenarios) * math.prod(map(len, axes)) > MAX_OPTIONS:
@@ -46,6 +49,7 @@ def plan_options(scenarios: Sequence[Scenario], lists: Mapping[str, str]) -> lis
 
 
 def with_value(scenario: Scenario, name: str, text: str) -> Scenario:
+    """A copy of the scenario in which the option `name` has the value written in `text`."""
     sediment = sediment_of(scenario)
     if name == "schedule":
         return _with_schedule(scenario, text)
@@ -60,22 +64,22 @@ def with_value(scenario: Scenario, name: str, text: str) -> Scenario:
         if name == "d50_mm":
             change |= {"sizes_mm": None, "shares": None}
         loads = tuple(
-            replace(load, entry=validate(LoadEntry, load.entry.model_dump() | change, _fault))
+            replace(load, entry=validate(LoadEntry, load.entry.model_dump() | change, _input_error))
             for load in sediment.loads
         )
         return replace(scenario, sediment=replace(sediment, loads=loads))
-    if name in _RULES:
+    if name in _TRANSPORT_KEYS:
         switch = {**SWITCH_WORDS, "1": 1, "0": 0}.get(text.lower())
         words = {"formula": text, "bed_forms": text if switch is None else bool(switch)}
         change = {name: words[name] if name in words else parse_quantity(text, "")}
-        rules = validate(Transport, sediment.rules.model_dump() | change, _fault)
+        rules = validate(Transport, sediment.rules.model_dump() | change, _input_error)
         return replace(scenario, sediment=replace(sediment, rules=rules))
     if "." not in name and name not in ("roughness", "supply", "seed"):
-        raise InputError(f"there is no such option{suggest(name, _NAMES)}")
+        raise InputError(f"there is no such option{suggest(name, _OPTION_NAMES)}")
     return varied(scenario, {name: parse_quantity(text, parameter_unit(scenario, name))})
 
 
-def _fault(_: KeyPath, message: str) -> InputError:
+def _input_error(_: KeyPath, message: str) -> InputError:
     return InputError(message)
 
 
@@ -86,8 +90,8 @@ def _with_schedule(scenario: Scenario, text: str) -> Scenario:
         raise InputError("the scenario needs `start`, to lay a schedule over it")
     schedule = join_schedules([load_schedule(name, scenario.site) for name in text.split("+")])
     first, last = schedule.periods[0].start, schedule.periods[-1].end
-    today = scenario.start.date()
-    if last < today or (first - today).days * 86_400 >= scenario.duration_s:
+    start_day = scenario.start.date()
+    if last < start_day or (first - start_day).days * 86_400 >= scenario.duration_s:
         raise InputError(f"runs from {first} to {last}, which is outside the scenario's dates")
     return replace(scenario, schedule=schedule)
 

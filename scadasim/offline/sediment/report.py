@@ -1,4 +1,4 @@
-"""What a study of silt shows: tables, a page of plots, and the bed as CSV."""
+"""The output of a sediment study: tables, a page of plots, and the bed profile as CSV."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -13,11 +13,11 @@ from scadasim.offline.sediment.summary import SHORT_DAYS, SHORT_SHARE
 Summary = dict[str, Any]
 
 _PROFILES_SHOWN = 6
-_MOST_LOOPS = 8
+_MAX_LOOPS = 8
 
 
 def tables(summaries: Sequence[Summary]) -> list[ReportTable]:
-    """A column for each option. The first two are the headlines."""
+    """The summary tables, with a column for each option. The first two are the main results."""
     several = len(summaries) > 1
     columns = [str(number) for number in range(1, len(summaries) + 1)] if several else ["This run"]
 
@@ -72,11 +72,16 @@ def tables(summaries: Sequence[Summary]) -> list[ReportTable]:
 
 
 def key_table(summaries: Sequence[Summary]) -> ReportTable:
+    """The legend that gives each option's column number.
+
+    It is empty if there is only one option.
+    """
     rows = [(s["scenario"], str(number)) for number, s in enumerate(summaries, start=1)]
     return ReportTable("Options", ("Option", "Column"), rows if len(rows) > 1 else [])
 
 
 def render_report(seasons: Sequence[Season], summaries: Sequence[Summary]) -> str:
+    """The report as an HTML page."""
     page, first = ReportPage(), seasons[0].scenario
     headline, *others = tables(summaries)
     page.add_table(key_table(summaries))
@@ -90,7 +95,7 @@ def render_report(seasons: Sequence[Season], summaries: Sequence[Summary]) -> st
             title, "trend", lines, {"xTitle": "Day", "yTitle": y_title, "leastSpan": span}
         )
     for season in seasons:
-        _add_beds(page, season, f"{season.scenario.name}: " * (len(seasons) > 1))
+        _add_bed_profiles(page, season, f"{season.scenario.name}: " * (len(seasons) > 1))
     for table in others:
         page.add_table(table)
     name = first.name if len(seasons) == 1 else f"{len(seasons)} options"
@@ -105,7 +110,7 @@ def _trends(seasons: Sequence[Season]) -> Iterator[tuple[str, str, float, list[d
     yield "Silt in the canals", "Volume, m³", 1, each(lambda season: season.volume_m3)
     yield "Deliveries", "Share of demand, %", 5, each(_delivered_percent)
     flows = (name for season in seasons for name in season.daily if name.endswith(".flow"))
-    for name in list(dict.fromkeys(flows))[:_MOST_LOOPS]:
+    for name in list(dict.fromkeys(flows))[:_MAX_LOOPS]:
         lines = [line(s.scenario.name, s.days, s.daily[name]) for s in seasons if name in s.daily]
         yield f"Release at {name.partition('.')[0]}", "Flow, m³/s", 0.5, lines
 
@@ -119,12 +124,12 @@ def _delivered_percent(season: Season) -> Floats:
     return np.append(percent[0], percent)
 
 
-def _add_beds(page: ReportPage, season: Season, prefix: str) -> None:
+def _add_bed_profiles(page: ReportPage, season: Season, prefix: str) -> None:
     days = list(season.profiles)
-    # The start is worth a line only if the canal began silted.
+    # Plot day 0 only if the canal started with silt in it.
     first = 0 if season.profiles[0].any() else 1
-    places = np.linspace(0, len(days) - 1, _PROFILES_SHOWN + first).round().astype(int)[first:]
-    shown = [days[place] for place in dict.fromkeys(places)]
+    indices = np.linspace(0, len(days) - 1, _PROFILES_SHOWN + first).round().astype(int)[first:]
+    shown = [days[place] for place in dict.fromkeys(indices)]
     for route in season.routes[: 1 if prefix else None]:
         nodes, along_km = route["nodes"], np.array(route["distance_km"])
         lines = [line(f"Day {day:g}", along_km, season.profiles[day][nodes]) for day in shown]
@@ -136,10 +141,10 @@ def _add_beds(page: ReportPage, season: Season, prefix: str) -> None:
 
 
 def bed_csv(season: Season) -> str:
-    """A row for each node, and the depth of silt in m on each day that was kept."""
+    """The bed as CSV: a row for each node, with the depth of silt in m on each recorded day."""
     days = ",".join(f"day_{day:g}" for day in season.profiles)
     lines = ["# scadasim bed version 1", f"pool,canal,chainage_m,{days}"]
     depths_m = np.column_stack(list(season.profiles.values())).tolist()
-    for (pool, canal, at_m), depths in zip(season.places, depths_m, strict=True):
+    for (pool, canal, at_m), depths in zip(season.node_locations, depths_m, strict=True):
         lines.append(f"{pool},{canal},{at_m:.1f},{','.join(f'{depth:z.4f}' for depth in depths)}")
     return "\n".join(lines) + "\n"

@@ -1,4 +1,4 @@
-"""Running a scenario with its sediment, and keeping what each day leaves."""
+"""Runs a scenario with sediment transport, and records the state at the end of each day."""
 
 import math
 from collections import defaultdict
@@ -20,8 +20,8 @@ from scadasim.inputs.formats.sediment import Sediment
 from scadasim.inputs.site.site import Site
 
 STEP_S = 3600
-# The bed is kept daily, or less often if that would make more profiles or more numbers than this.
-_MOST_PROFILES, _MOST_DEPTHS = 400, 2_000_000
+# The bed profile is recorded daily, or less often if that would exceed either of these limits.
+_MAX_PROFILES, _MAX_DEPTHS = 400, 2_000_000
 _LOOP_TAGS = {
     "setpoint_m": "setpoint",
     "ti_s": "ti",
@@ -31,7 +31,9 @@ _LOOP_TAGS = {
 }
 
 
-class Desilted(NamedTuple):
+class DesiltedVolume(NamedTuple):
+    """The volume of silt removed from one pool by one desilting."""
+
     time_s: int
     pool: str
     volume_m3: float
@@ -39,33 +41,37 @@ class Desilted(NamedTuple):
 
 @dataclass(frozen=True)
 class Season:
-    """What a run leaves. Arrays by day have a row for the start, and one for each day's end."""
+    """The results of a sediment run.
+
+    Daily arrays have one entry for the start and one for the end of each day.
+    """
 
     scenario: Scenario
     days: Floats
     daily: dict[str, Floats]  # the deposit in each pool, the flow of each loop, and so on
     profiles: dict[float, Floats]  # by day, the depth of silt at each node
-    desilted: list[Desilted]
+    desilted: list[DesiltedVolume]
     silt_balance: SiltBalance
     water_balance_error: float
-    places: list[tuple[str, str, float]]  # the pool, canal and chainage of each node
+    node_locations: list[tuple[str, str, float]]  # the pool, canal and chainage of each node
     routes: list[dict[str, Any]]
     levels_m: Floats
     values: dict[str, float]
     silted_site: Site
-    before_desilting_m3: float  # the most that lay in the canals as a desilting began
+    peak_before_desilting_m3: float  # the greatest volume of silt just before a desilting
 
     @property
     def pools(self) -> list[str]:
-        return list(dict.fromkeys(pool for pool, _, _ in self.places))
+        return list(dict.fromkeys(pool for pool, _, _ in self.node_locations))
 
     @property
     def volume_m3(self) -> Floats:
-        """All that lies above the design bed, by day."""
+        """The volume of silt above the design bed, by day."""
         return np.asarray(sum(self.daily[f"{pool}.silt_m3"] for pool in self.pools))
 
 
 def sediment_of(scenario: Scenario) -> Sediment:
+    """The scenario's sediment settings. Raises InputError if it has none."""
     if scenario.sediment is None:
         raise InputError(
             f"{scenario.name}: there is no [sediment] table; `scadasim show silt-design` has one"
@@ -74,7 +80,11 @@ def sediment_of(scenario: Scenario) -> Sediment:
 
 
 def simulate(scenario: Scenario, progress: Callable[[float], object] | None = None) -> Season:
-    """The water moves on for an hour, with its controllers and gates; then the silt catches up."""
+    """Run a scenario with sediment transport.
+
+    The hydraulics, controllers and gates advance by one hour. Then the sediment advances by the
+    same hour.
+    """
     sediment, simulation = sediment_of(scenario), Simulation(scenario)
     plant, duration_s = simulation.plant, scenario.duration_s
     silt = Silt(plant, sediment.rules, [(s.entry.source, s.entry.grading) for s in sediment.loads])
@@ -88,15 +98,17 @@ def simulate(scenario: Scenario, progress: Callable[[float], object] | None = No
     for end_s, concentrations in zip(ends_s, loads.T, strict=True):
         if step_s := end_s - simulation.time_s:
             simulation.advance_to(end_s)
-            simulation.set({})  # a step of the solver must end here, and not be taken back
+            simulation.set({})  # forces a solver step to end here, and makes that step final
             silt.step(step_s, concentrations)
         else:
-            log.keep()
+            log.record()
         while jobs and jobs[0].time_s == end_s:
             job, peak_m3 = jobs.pop(0), max(peak_m3, float(np.maximum(silt.volumes_m3, 0).sum()))
-            desilted += [Desilted(end_s, p, silt.desilt(pools[p], job.share)) for p in job.pools]
+            desilted += [
+                DesiltedVolume(end_s, p, silt.desilt(pools[p], job.share)) for p in job.pools
+            ]
         if end_s and (end_s % DAY_S == 0 or end_s == duration_s):
-            log.keep()
+            log.record()
             if progress:
                 progress(end_s / duration_s)
 
@@ -117,13 +129,13 @@ def simulate(scenario: Scenario, progress: Callable[[float], object] | None = No
         long_sections(plant),
         plant.levels_m,
         simulation.values(),
-        _as_operated(scenario.site, first_values).model_copy(update={"silt": deposits}),
+        _with_initial_settings(scenario.site, first_values).model_copy(update={"silt": deposits}),
         peak_m3,
     )
 
 
-def _as_operated(site: Site, values: dict[str, float]) -> Site:
-    """With the loop settings, inflows and outside levels that the run began with."""
+def _with_initial_settings(site: Site, values: dict[str, float]) -> Site:
+    """The site with the loop settings, inflows and boundary levels that the run started with."""
     data = site.as_data()
     for loop in data["loops"]:
         loop |= {key: values[f"{loop['id']}.{quantity}"] for key, quantity in _LOOP_TAGS.items()}
@@ -138,17 +150,21 @@ def _as_operated(site: Site, values: dict[str, float]) -> Site:
 
 
 class _DailyLog:
+    """Records the daily values and bed profiles of a run."""
+
     def __init__(self, simulation: Simulation, silt: Silt) -> None:
         self._simulation, self._silt = simulation, silt
         self.days: list[float] = []
         self.daily: dict[str, list[float]] = defaultdict(list)
         self.profiles: dict[float, Floats] = {}
         plant = simulation.plant
-        most = max(min(_MOST_PROFILES, _MOST_DEPTHS // len(plant.layout.stations)), 1)
-        self._profile_every_s = DAY_S * math.ceil(simulation.scenario.duration_s / DAY_S / most)
+        max_profiles = max(min(_MAX_PROFILES, _MAX_DEPTHS // len(plant.layout.stations)), 1)
+        self._profile_every_s = DAY_S * math.ceil(
+            simulation.scenario.duration_s / DAY_S / max_profiles
+        )
         self._passed_m3 = dict.fromkeys(simulation.loops, 0.0)
 
-    def keep(self) -> None:
+    def record(self) -> None:
         simulation, plant = self._simulation, self._simulation.plant
         time_s, nodes = simulation.time_s, plant.read_nodes()
         self.days.append(time_s / DAY_S)
@@ -160,7 +176,7 @@ class _DailyLog:
         for name, before_m3 in self._passed_m3.items():
             device = plant.read_device(name)
             flow, self._passed_m3[name] = device.flow_m3s, device.passed_m3
-            if time_s:  # the day's mean, which a swing of the loop does not throw
+            if time_s:  # use the day's mean, so that an oscillating loop does not distort it
                 flow = (device.passed_m3 - before_m3) / (time_s - self.days[-2] * DAY_S)
             self.daily[f"{name}.flow"].append(flow)
         volumes_m3 = self._silt.volumes_m3

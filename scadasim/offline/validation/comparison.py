@@ -1,4 +1,4 @@
-"""One figure beside its reference, and a group of them with its method."""
+"""The result types of the validation checks, and the published reference data."""
 
 import tomllib
 from dataclasses import dataclass
@@ -8,7 +8,11 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Comparison:
-    """A figure may differ by `tolerance`, or by `factor`. With neither, it is only reported."""
+    """One computed figure and its reference value.
+
+    The figure may differ from the reference by up to `tolerance`, or by up to a ratio of `factor`.
+    If neither is given, the figure is reported but not judged.
+    """
 
     what: str
     ours: float
@@ -20,6 +24,7 @@ class Comparison:
 
     @property
     def holds(self) -> bool | None:
+        """Whether the figure is within its limit, or None if it has no limit."""
         if self.factor is not None:
             return bool(1 / self.factor <= self.ours / self.reference <= self.factor)
         return (
@@ -30,13 +35,16 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Group:
+class ComparisonGroup:
+    """A group of comparisons under one title, with a description of the method."""
+
     title: str
     method: str
     comparisons: list[Comparison]
 
 
 def published(name: str) -> dict[str, Any]:
+    """The reference data in configs/published/`name`.toml."""
     return tomllib.loads(
         (resources.files("configs") / "published" / f"{name}.toml").read_text("utf-8")
     )

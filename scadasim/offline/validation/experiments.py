@@ -8,10 +8,10 @@ import numpy as np
 from scadasim.inputs.formats.scenario import load_scenario
 from scadasim.offline.runs.metrics import reaction_time_s
 from scadasim.offline.runs.runner import run
-from scadasim.offline.validation.comparison import Comparison, Group, published
+from scadasim.offline.validation.comparison import Comparison, ComparisonGroup, published
 
 
-def refusals() -> Group:
+def refusals() -> ComparisonGroup:
     comparisons, settling_h, balance_errors = [], {}, []
     for case in published("munir-2011")["experiments"]:
         name, gains = case["scenario"], {"gandaf.kp": case["kp"], "gandaf.ti": case["ti"]}
@@ -44,7 +44,7 @@ def refusals() -> Group:
         ),
         Comparison("Drift of any level in 200 h with no event", 1000 * drift_m, 0, 0.1, "mm"),
     ]
-    return Group(
+    return ComparisonGroup(
         "Reference site: refusals",
         "The experiments of Munir (2011), with Ti 3000 s. The thesis does not define its times; "
         "ours are those of docs/scenarios.md. No value was fitted to these times, but they depend "
@@ -54,7 +54,7 @@ def refusals() -> Group:
     )
 
 
-def gate_cascade() -> Group:
+def gate_cascade() -> ComparisonGroup:
     starts_h = published("munir-2011")["gate_starts_h"]
     scenario = replace(load_scenario("refusal-tail"), duration_s=100 * 3600)
     result, event_s = run(scenario), scenario.events[0].time_s
@@ -73,7 +73,7 @@ def gate_cascade() -> Group:
         return float((opening - np.minimum.accumulate(opening)).max() / (opening[0] - opening[-1]))
 
     last_h = starts_h["xr1"]
-    return Group(
+    return ComparisonGroup(
         "Reference site: the gates in turn",
         "Table 5.13: when each gate has made 2% of its movement after refusal-tail, counted from "
         "xr13. An offtake closes just below each of xr12 and xr13, so these two start within one "

@@ -12,7 +12,7 @@ def trapezoid(width_m: float, side_slope: float = 0.0) -> Keys:
     return {"shape": "trapezoid", "bed_width_m": width_m, "side_slope": side_slope}
 
 
-def settled(reaches: list[Keys], structures: list[Keys]) -> Plant:
+def steady_plant(reaches: list[Keys], structures: list[Keys]) -> Plant:
     """A single canal at rest."""
     network = {
         "canals": [{"id": "rig", "reaches": reaches}],
@@ -42,7 +42,7 @@ def inflow(flow_m3s: float) -> Keys:
     return {"id": "head", "type": "inflow", "chainage_m": 0, **flows}
 
 
-def level_m(
+def upstream_level_m(
     structure: Keys,
     flow_m3s: float,
     section: Keys,
@@ -63,4 +63,4 @@ def level_m(
         reaches.append(reach(1, below or section, depth_m=depth_m))
         tail = {"id": "tail", "type": "junction", "tailwater_level_m": tailwater_m}
         structures.append(tail | {"chainage_m": 2})
-    return settled(reaches, structures).read_device(tested["id"]).level_up_m
+    return steady_plant(reaches, structures).read_device(tested["id"]).level_up_m

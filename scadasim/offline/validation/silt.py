@@ -16,7 +16,7 @@ from scadasim.offline.sediment.options import with_value
 from scadasim.offline.sediment.season import Season, sediment_of, simulate
 from scadasim.offline.sediment.summary import summarise
 from scadasim.offline.sweeps.parameters import varied
-from scadasim.offline.validation.comparison import Comparison, Group, published
+from scadasim.offline.validation.comparison import Comparison, ComparisonGroup, published
 
 # These make a year many times quicker. benchmarks/silt.py shows how little they move a deposit.
 LONG_STEPS = ("solver.step_s=1800", "solver.theta=0.6", "gandaf.sample_time=1800")
@@ -24,7 +24,7 @@ LONG_STEPS = ("solver.step_s=1800", "solver.theta=0.6", "gandaf.sample_time=1800
 _LONG_CELLS = "solver.cell_length_m=400"
 
 
-def formulas() -> Group:
+def formulas() -> ComparisonGroup:
     comparisons = []
     for case in published("silt")["worked"]:
         flow = (case[key] for key in ("grain_m", "speed_m_s", "shear_m_s", "depth_m"))
@@ -35,7 +35,7 @@ def formulas() -> Group:
     fall = 100 * (1 - _mean_capacity_kg_m3(0.5) / _mean_capacity_kg_m3(1))
     reference = published("silt")["half_flow"]["capacity_fall_percent"]
     what = "Fall of the capacity in Maira at half supply (Table 7.10: 79 to 85)"
-    return Group(
+    return ComparisonGroup(
         "Sediment: capacity",
         "We worked the three values ourselves, step by step, in configs/published/silt.toml. That "
         "of Ackers and White starts from the sample calculation in the HEC-RAS manual.",
@@ -70,10 +70,10 @@ class _Runs:
             yield Comparison(f"Worst {what} balance error", 1e6 * error, 0, 1, "ppm")
 
 
-def years_with_flumes() -> Group:
+def years_with_flumes() -> ComparisonGroup:
     runs, thesis = _Runs("phlc-flumes"), published("silt")
     comparisons = [*_sand(runs, thesis), *_tarbela(runs, thesis), *runs.balances()]
-    return Group(
+    return ComparisonGroup(
         "Like for like: years of silt with flumes for siphons",
         "The same on phlc-flumes, the site as the thesis modelled it for sediment. The capacity "
         "factor is the same 7, and was not fitted again.",
@@ -81,7 +81,7 @@ def years_with_flumes() -> Group:
     )
 
 
-def years() -> Group:
+def years() -> ComparisonGroup:
     runs, thesis = _Runs("phlc-maira"), published("silt")
     comparisons = [
         *_tarbela(runs, thesis),
@@ -89,7 +89,7 @@ def years() -> Group:
         *_today(runs, thesis["today"]),
         *runs.balances(),
     ]
-    return Group(
+    return ComparisonGroup(
         "Reference site: years of silt",
         "The bundled silt scenarios against Munir (2011). One number is fitted, and to these very "
         "figures: a capacity factor of 7. docs/silt.md says how, and why the misses miss. Volumes "

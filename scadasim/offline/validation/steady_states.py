@@ -9,7 +9,7 @@ from plant.structures.offtake import Offtake
 from scadasim.engine.simulation import Simulation
 from scadasim.inputs.site.site import Site, load_site
 from scadasim.offline.runs.runner import steady
-from scadasim.offline.validation.comparison import Comparison, Group, published
+from scadasim.offline.validation.comparison import Comparison, ComparisonGroup, published
 
 _MUNIR = "munir-2011"
 
@@ -24,7 +24,7 @@ def _as_designed() -> Site:
     return site.changed(structures=uncapped)
 
 
-def design_levels() -> Group:
+def design_levels() -> ComparisonGroup:
     tables, data = published(_MUNIR), _as_designed().as_data()
     design, supply = tables["design"], tables["design_supply"]
     supplies = {"gandaf": supply["gandaf_flow_m3s"], "machai": supply["machai_flow_m3s"]}
@@ -47,7 +47,7 @@ def design_levels() -> Group:
         ]
     values = steady(Site.model_validate(data | {"structures": structures, "loops": []}))
     del heads["xr13"]  # no level is published for the tail of its pool
-    return Group(
+    return ComparisonGroup(
         "Reference site: design levels",
         "Table 5.5 of Munir (2011), pool by pool: with the tabled level held at the tail and the "
         "tabled flow entering, the level at the head is compared. The geometry was fitted to these "
@@ -59,8 +59,8 @@ def design_levels() -> Group:
     )
 
 
-def half_supply() -> Group:
-    return Group(
+def half_supply() -> ComparisonGroup:
+    return ComparisonGroup(
         "Reference site: half supply",
         "Table 8.4. The whole canal under control, with the offtakes of each pool scaled until "
         "every regulator passes its tabled flow.",
@@ -68,8 +68,8 @@ def half_supply() -> Group:
     )
 
 
-def full_supply() -> Group:
-    return Group(
+def full_supply() -> ComparisonGroup:
+    return ComparisonGroup(
         "Reference site: full supply",
         "Table 8.3, in the same way. It comes from another model, whose levels are lower than the "
         "design table implies at equal flow, so no one geometry matches both.",
@@ -106,10 +106,10 @@ def _supply_levels(table: str, share: float, tolerance_m: float | None) -> list[
     ]
 
 
-def machai_design() -> Group:
+def machai_design() -> ComparisonGroup:
     design = published(_MUNIR)["design"]
     levels = {name: row[1:] for name, row in design.items() if name.startswith("machai")}
-    return Group(
+    return ComparisonGroup(
         "Machai Branch: design flow",
         "Table 5.5, against the whole of usc-phlc with its gates at their design openings. Beds, "
         "falls and gate widths were fitted to these levels.",
@@ -117,9 +117,9 @@ def machai_design() -> Group:
     )
 
 
-def machai_second_state() -> Group:
+def machai_second_state() -> ComparisonGroup:
     tables = published(_MUNIR)
-    return Group(
+    return ComparisonGroup(
         "Machai Branch: 46.5 m3/s",
         "Table 5.6.A. Nothing was fitted to it. The offtakes are assumed to draw their observed "
         "flows, and the escape to be shut.",
@@ -140,7 +140,7 @@ def _machai_levels(
     ]
 
 
-def corning_storage() -> Group:
+def corning_storage() -> ComparisonGroup:
     table, rise_m = published("corning"), 0.01
     demands = -np.diff([*table["flow_m3s"], 0])
     simulation = Simulation("corning", {f"offtake{n}.demand": q for n, q in enumerate(demands, 1)})
@@ -150,7 +150,7 @@ def corning_storage() -> Group:
         nodes = plant.read_nodes()
         volumes.append(np.bincount(nodes.pool, nodes.area_m2 * nodes.length_m))
     areas = ((volumes[1] - volumes[0]) / rise_m).tolist()
-    return Group(
+    return ComparisonGroup(
         "Corning canal: storage areas",
         "The water that each pool gains at low flow when its target level is raised, for each "
         "metre, against Litrico and Fromion (2004). Nothing was fitted.",

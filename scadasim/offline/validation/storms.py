@@ -9,14 +9,14 @@ from plant.runoff import basin, curve_number, sizing
 from plant.runoff.design_storm import Day, daily_runoff, superpose
 from plant.runoff.spec import Catchment
 from scadasim.inputs.files.units import FACTORS
-from scadasim.offline.validation.comparison import Comparison, Group, published
+from scadasim.offline.validation.comparison import Comparison, ComparisonGroup, published
 
 _INCH_MM, _MILE_M2, _CUSEC_M3S = FACTORS["mm"]["in"], FACTORS["m2"]["mi2"], FACTORS["m3/s"]["cusec"]
 
 
-def worked_answers() -> Group:
+def worked_answers() -> ComparisonGroup:
     sources = published("drainage")
-    return Group(
+    return ComparisonGroup(
         "Runoff and drains",
         "Worked answers from the Surface Drainage Manual for Pakistan (1993), the design of the "
         "Sukh Beas drain (Barkat Ali, Mashhadi and Malik) and that of the Sillanwali drain "

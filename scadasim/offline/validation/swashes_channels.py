@@ -12,7 +12,7 @@ import numpy as np
 from plant.network import Network
 from plant.plant import Plant
 from plant.sections import Floats
-from scadasim.offline.validation.comparison import Comparison, Group
+from scadasim.offline.validation.comparison import Comparison, ComparisonGroup
 
 _WIDE_M = 5e4  # SWASHES takes the hydraulic radius to be the depth
 _SAMPLES = 4000
@@ -70,7 +70,7 @@ _CHANNELS = (
 )
 
 
-def macdonald() -> Group:
+def macdonald() -> ComparisonGroup:
     comparisons = [
         Comparison(
             f"{c.name}, {c.cells} cells: worst error", 1000 * _error_m(c, c.cells), 0, 5, "mm"
@@ -80,7 +80,7 @@ def macdonald() -> Group:
     coarse, fine = (_error_m(_UNDULATING, cells) for cells in (200, 400))
     order = math.log2(coarse / fine)
     comparisons.append(Comparison("Order of convergence, 200 to 400 cells", order, 2, 0.25, ""))
-    return Group(
+    return ComparisonGroup(
         "Exact steady solutions",
         "Every subcritical MacDonald channel of SWASHES (Delestre and others, 2013) that has "
         "Manning friction and no diffusion. The order is measured on the undulating channel.",

@@ -1,4 +1,4 @@
-"""Running a scenario in EPA SWMM, with our controller in its loop."""
+"""Runs a scenario in EPA SWMM, with scadasim's PID controller operating the structures."""
 
 import tempfile
 import time
@@ -16,13 +16,17 @@ from scadasim.inputs.formats.scenario import Scenario
 from scadasim.offline.validation.swmm_input import SwmmModel, translate
 
 _START = datetime(2000, 1, 1)
-# SWMM has no steady solver, so it first runs this long to come to its own rest.
+# SWMM has no steady-state solver, so it first runs this long to reach its own steady state.
 SPIN_UP_S = 24 * 3600
 
 
 @dataclass(frozen=True)
 class SwmmRun:
-    """Levels by our tags, at our record times. `wall_s` leaves out the spin-up and our reading."""
+    """The result of a run in SWMM.
+
+    `levels_m` has the levels by scadasim tag, at the scenario's record times. `wall_s` excludes the
+    spin-up and the time spent reading the levels.
+    """
 
     levels_m: dict[str, Floats]
     wall_s: float
@@ -32,7 +36,10 @@ class SwmmRun:
 def run_swmm(
     scenario: Scenario, cell_length_m: float, step_s: float, head_tolerance_m: float = 0.0015
 ) -> SwmmRun:
-    """Events and samples must fall on record times. Structures move at once."""
+    """Translate the scenario to a SWMM model and run it.
+
+    Events and samples must fall on record times. Structures move instantly.
+    """
     simulation = Simulation(scenario)
     model = translate(simulation, cell_length_m)
     every_s = scenario.record_every_s
@@ -56,10 +63,10 @@ def run_swmm(
         path.write_text(model.text(options))
         with pyswmm.Simulation(str(path)) as swmm:
             swmm.step_advance(every_s)
-            return _drive(swmm, model, simulation)
+            return _run_steps(swmm, model, simulation)
 
 
-def _drive(swmm: pyswmm.Simulation, model: SwmmModel, simulation: Simulation) -> SwmmRun:
+def _run_steps(swmm: pyswmm.Simulation, model: SwmmModel, simulation: Simulation) -> SwmmRun:
     scenario, values = simulation.scenario, simulation.values()
     nodes, links = pyswmm.Nodes(swmm), pyswmm.Links(swmm)
     gauges = {tag: nodes[name] for tag, name in model.gauges.items()}
@@ -67,7 +74,7 @@ def _drive(swmm: pyswmm.Simulation, model: SwmmModel, simulation: Simulation) ->
     flows = {name: values[f"{name}.flow"] for name in model.laterals}
     laws = {name: Pid() for name in simulation.loops}
 
-    def operate(tag: str, value: float) -> None:
+    def apply_command(tag: str, value: float) -> None:
         values[tag], device = value, tag.partition(".")[0]
         if tag != f"{device}.command" and device in laws:
             return
@@ -87,7 +94,7 @@ def _drive(swmm: pyswmm.Simulation, model: SwmmModel, simulation: Simulation) ->
     swmm.start()
     for tag in simulation.tags.values():
         if tag.quantity in ("command", "demand", "inflow"):
-            operate(tag.name, values[tag.name])
+            apply_command(tag.name, values[tag.name])
     events = {event.time_s: event.values for event in scenario.events}
     rows, wall_s = [], 0.0
     for time_s in range(-SPIN_UP_S, scenario.duration_s + 1, scenario.record_every_s):
@@ -95,7 +102,7 @@ def _drive(swmm: pyswmm.Simulation, model: SwmmModel, simulation: Simulation) ->
             rows.append([node.head for node in gauges.values()])
         started = time.perf_counter()
         for name, value in events.get(time_s, {}).items():
-            operate(name, value)
+            apply_command(name, value)
         for name, law in laws.items():
             if time_s % values[f"{name}.sample_time"] == 0:
                 values[f"{name}.level"] = gauges[f"{name}.level"].head
@@ -103,7 +110,7 @@ def _drive(swmm: pyswmm.Simulation, model: SwmmModel, simulation: Simulation) ->
                     *(values[f"{name}.{quantity}"] for quantity in PidInputs._fields)
                 )
                 manual = values[simulation.loops[name].manual_tag]
-                operate(f"{name}.command", law.update(inputs) if inputs.auto else manual)
+                apply_command(f"{name}.command", law.update(inputs) if inputs.auto else manual)
         if time_s < scenario.duration_s:
             next(swmm)
             wall_s += (time.perf_counter() - started) * (time_s >= 0)

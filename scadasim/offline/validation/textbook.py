@@ -9,13 +9,13 @@ from scipy.integrate import solve_ivp
 from plant.constants import GRAVITY
 from plant.network import Network
 from plant.plant import Plant
-from scadasim.offline.validation.comparison import Comparison, Group
+from scadasim.offline.validation.comparison import Comparison, ComparisonGroup
 
 _LENGTH_M, _BED_M, _WIDTH_M, _SIDE = 10_000.0, 100.0, 8.0, 1.5
 
 
-def textbook() -> Group:
-    return Group(
+def textbook() -> ComparisonGroup:
+    return ComparisonGroup(
         "Backwater and waves",
         "A 10 km trapezoid. The backwater curves (M1 behind a raised tailwater, M2 above a "
         "lowered one) use the default mesh, against the gradually varied flow equation integrated "

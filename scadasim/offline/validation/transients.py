@@ -11,7 +11,7 @@ from scadasim.inputs.site.site import Site, load_site
 from scadasim.offline.runs.result import Result
 from scadasim.offline.runs.runner import run
 from scadasim.offline.sweeps.parameters import varied
-from scadasim.offline.validation.comparison import Comparison, Group
+from scadasim.offline.validation.comparison import Comparison, ComparisonGroup
 
 
 def regridded(scenario: Scenario, cell_length_m: float, step_s: int) -> Scenario:
@@ -38,7 +38,7 @@ def worst_gap_m(
     )
 
 
-def against_swmm() -> Group:
+def against_swmm() -> ComparisonGroup:
     from scadasim.offline.validation.swmm_run import run_swmm
 
     site = as_swmm_has_it(load_site("corning"))
@@ -59,7 +59,7 @@ def against_swmm() -> Group:
         swing_m = max(float(np.ptp(levels)) for levels in theirs.values())
         what = f"{name}, levels moving by up to {100 * swing_m:.0f} cm: worst gap"
         comparisons.append(Comparison(what, 100 * worst_gap_m(ours, theirs, theirs), 0, 2, "cm"))
-    return Group(
+    return ComparisonGroup(
         "Transients against EPA SWMM",
         "The Corning canal with its eight sluice gates, in both solvers on 200 m cells. First "
         "three offtakes change under PI control; then a gate and an offtake are moved by hand. "
@@ -68,7 +68,7 @@ def against_swmm() -> Group:
     )
 
 
-def default_grid() -> Group:
+def default_grid() -> ComparisonGroup:
     corning = Scenario(
         load_site("corning"), "corning", events=(Event(7200, {"offtake8.demand": 3.0}),)
     )
@@ -79,7 +79,7 @@ def default_grid() -> Group:
         levels = [tag for tag in usual.tags if ".level" in tag]
         gap_cm = 100 * worst_gap_m(usual, fine, levels)
         comparisons.append(Comparison(f"{scenario.name}: worst gap", gap_cm, 0, 1, "cm"))
-    return Group(
+    return ComparisonGroup(
         "The default mesh and step",
         "Every level tag, every ten minutes for a day, against a run on 50 m cells with a 10 s "
         "step. On corning, the last offtake refuses 1 m3/s.",
