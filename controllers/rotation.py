@@ -14,21 +14,21 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from controllers.rotation_rules import LEAST_SUPPLY, Floats, Rotation
 
-WINDOW_WEEKS, KEPT_WEEKS = 3, 2
-_NODES, _GAP = 50, 0.02
+WINDOW_WEEKS, COMMITTED_WEEKS = 3, 2
+_NODE_LIMIT, _MIP_GAP = 50, 0.02
 
 # Costs, each for a whole full supply in one week. Supply comes first: no step or spread is worth
 # a departure from the need of the same size.
-_SHORT, _SURPLUS = 60.0, 50.0
-_STEP, _LEAN, _BROKEN_RULE = 3.0, 5.0, 10_000.0
+_SHORTFALL_COST, _SURPLUS_COST = 60.0, 50.0
+_STEP_COST, _IMBALANCE_COST, _VIOLATION_COST = 3.0, 5.0, 10_000.0
 # Whole offtakes cannot add up to every sum, and to try for the last crumb only takes time. A
 # miss is free up to this share of full supply, or this much of the smallest offtake if more.
-_NEAR_ENOUGH, _OF_THE_SMALLEST = 0.005, 0.45
+_TOLERANCE, _SMALLEST_OFFTAKE_TOLERANCE = 0.005, 0.45
 # Not even fairness is worth a miss of this many times that.
-_FAR_OFF, _FAR_OFF_COST = 4, 500.0
+_LARGE_ERROR_FACTOR, _LARGE_ERROR_COST = 4, 500.0
 # For each week of closure by which the offtakes are off their fair share, beyond so many weeks.
 # Whole weeks make half a week unavoidable.
-_UNFAIR = ((0.5, 1.8), (0.75, 18.0), (1.0, 90.0))
+_UNFAIRNESS_COSTS = ((0.5, 1.8), (0.75, 18.0), (1.0, 90.0))
 
 
 class Week(NamedTuple):
@@ -40,7 +40,7 @@ class Week(NamedTuple):
     is_shut: bool = False
 
     @property
-    def aim(self) -> float:
+    def target_closure(self) -> float:
         """The share to close."""
         return 1 - min(max(self.need, LEAST_SUPPLY), 1)
 
@@ -48,37 +48,37 @@ class Week(NamedTuple):
 class _IntegerProgram:
     """Binary choices, limits on sums of them, and costs on what a sum exceeds."""
 
-    def __init__(self, most: Floats) -> None:
-        self._most = most
+    def __init__(self, upper_bounds: Floats) -> None:
+        self._upper_bounds = upper_bounds
         self._rows: list[Floats] = []
         self._limits: list[float] = []
         self._costs: dict[int, float] = {}
 
-    def limit(self, row: Floats, most: float, cost: float | None = None) -> None:
+    def add_limit(self, row: Floats, bound: float, cost: float | None = None) -> None:
         """With a cost, the limit may be passed at that price."""
         if cost is not None:
             self._costs[len(self._rows)] = cost
         self._rows.append(row.ravel())
-        self._limits.append(most)
+        self._limits.append(bound)
 
-    def near(self, row: Floats, aim: float, slack: float, cost: float) -> None:
-        self.limit(row, aim + slack, cost)
-        self.limit(-row, slack - aim, cost)
+    def add_band(self, row: Floats, target: float, margin: float, cost: float) -> None:
+        self.add_limit(row, target + margin, cost)
+        self.add_limit(-row, margin - target, cost)
 
     def solve(self) -> NDArray[np.bool_]:
-        choices, soft = self._most.size, len(self._costs)
+        choices, soft = self._upper_bounds.size, len(self._costs)
         excess = np.zeros((len(self._rows), soft))
         excess[list(self._costs), range(soft)] = -1
         result = milp(
             np.r_[np.zeros(choices), list(self._costs.values())],
             constraints=LinearConstraint(np.c_[np.array(self._rows), excess], ub=self._limits),
             integrality=np.r_[np.ones(choices), np.zeros(soft)],
-            bounds=Bounds(0, np.r_[self._most.ravel(), np.full(soft, np.inf)]),
-            options={"node_limit": _NODES, "mip_rel_gap": _GAP},
+            bounds=Bounds(0, np.r_[self._upper_bounds.ravel(), np.full(soft, np.inf)]),
+            options={"node_limit": _NODE_LIMIT, "mip_rel_gap": _MIP_GAP},
         )
         if result.x is None:
             raise ArithmeticError(f"the optimiser found no rotation: {result.message}")
-        return np.asarray(result.x[:choices] > 0.5).reshape(self._most.shape)
+        return np.asarray(result.x[:choices] > 0.5).reshape(self._upper_bounds.shape)
 
 
 def plan_rotation(
@@ -87,18 +87,22 @@ def plan_rotation(
     """Whether each offtake is closed: a row for each week, and a column for each offtake."""
     closed = np.ones((len(weeks), len(rotation.offtakes)), dtype=bool)
     running = [index for index, week in enumerate(weeks) if not week.is_shut]
-    ahead = np.zeros(len(rotation.offtakes))
-    done, lacking = 0, 0.0
+    excess_closure = np.zeros(len(rotation.offtakes))
+    done, shortfall = 0, 0.0
     while done < len(running):
         window = running[done : done + WINDOW_WEEKS]
-        kept = window if done + WINDOW_WEEKS >= len(running) else window[:KEPT_WEEKS]
-        closed[kept] = _solve_window(rotation, weeks, window, closed, ahead, lacking)[: len(kept)]
-        for index in kept:
-            ahead += (closed[index] - closed[index] @ rotation.shares) * weeks[index].days / 7
-            lacking += closed[index] @ rotation.shares - weeks[index].aim
+        committed = window if done + WINDOW_WEEKS >= len(running) else window[:COMMITTED_WEEKS]
+        closed[committed] = _solve_window(
+            rotation, weeks, window, closed, excess_closure, shortfall
+        )[: len(committed)]
+        for index in committed:
+            excess_closure += (
+                (closed[index] - closed[index] @ rotation.shares) * weeks[index].days / 7
+            )
+            shortfall += closed[index] @ rotation.shares - weeks[index].target_closure
         # Water given beyond the need weeks ago is of no use to crops now.
-        lacking = max(lacking, -float(rotation.shares.min()))
-        done += len(kept)
+        shortfall = max(shortfall, -float(rotation.shares.min()))
+        done += len(committed)
         progress(done / len(running))
     return closed
 
@@ -108,53 +112,57 @@ def _solve_window(
     weeks: Sequence[Week],
     window: list[int],
     closed: NDArray[np.bool_],
-    ahead: Floats,
-    lacking: float,
+    excess_closure: Floats,
+    shortfall: float,
 ) -> NDArray[np.bool_]:
     """`ahead` is the weeks for which each offtake has been closed beyond the mean of all.
 
     `lacking` is the supply that earlier weeks have fallen short by.
     """
     shares, count = rotation.shares, len(rotation.offtakes)
-    free = max(_NEAR_ENOUGH, _OF_THE_SMALLEST * float(shares.min()))
+    tolerance = max(_TOLERANCE, _SMALLEST_OFFTAKE_TOLERANCE * float(shares.min()))
     distances = np.array(rotation.distances_m)
     # A group that leans to one end moves the water stored in the pools, which the head must follow.
-    lean = shares * (distances - distances @ shares) / max(np.ptp(distances), 1.0)
+    imbalance = shares * (distances - distances @ shares) / max(np.ptp(distances), 1.0)
 
-    def in_week(place: int, weights: Floats) -> Floats:
+    def in_week(position: int, weights: Floats) -> Floats:
         row = np.zeros((len(window), count))
-        row[place] = weights
+        row[position] = weights
         return row
 
-    most = np.array([np.full(count, float(not weeks[index].is_full)) for index in window])
-    programme = _IntegerProgram(most)
-    for place, index in enumerate(window):
-        shut, aim = in_week(place, shares), weeks[index].aim
-        programme.limit(shut, 1 - LEAST_SUPPLY + 1e-9)
-        programme.limit(shut, aim + free, _SHORT)
-        programme.limit(-shut, free - aim, _SURPLUS)
-        programme.near(shut, aim, _FAR_OFF * free, _FAR_OFF_COST)
-        tail = in_week(place, shares * rotation.sides)
-        programme.limit(tail, rotation.largest_tail_excess, _BROKEN_RULE)
-        programme.near(in_week(place, lean), 0, _NEAR_ENOUGH, _LEAN)
+    upper_bounds = np.array([np.full(count, float(not weeks[index].is_full)) for index in window])
+    program = _IntegerProgram(upper_bounds)
+    for position, index in enumerate(window):
+        closure, target = in_week(position, shares), weeks[index].target_closure
+        program.add_limit(closure, 1 - LEAST_SUPPLY + 1e-9)
+        program.add_limit(closure, target + tolerance, _SHORTFALL_COST)
+        program.add_limit(-closure, tolerance - target, _SURPLUS_COST)
+        program.add_band(closure, target, _LARGE_ERROR_FACTOR * tolerance, _LARGE_ERROR_COST)
+        tail = in_week(position, shares * rotation.sides)
+        program.add_limit(tail, rotation.largest_tail_excess, _VIOLATION_COST)
+        program.add_band(in_week(position, imbalance), 0, _TOLERANCE, _IMBALANCE_COST)
         if index == 0 or weeks[index - 1].is_shut:
             continue
-        if place == 0:
-            most[0] *= ~closed[index - 1]
-            step, before = shut, float(closed[index - 1] @ shares)
+        if position == 0:
+            upper_bounds[0] *= ~closed[index - 1]
+            step, before = closure, float(closed[index - 1] @ shares)
         else:
-            for one in np.eye(count):
-                programme.limit(in_week(place, one) + in_week(place - 1, one), 1)
-            step, before = shut - in_week(place - 1, shares), 0.0
-        programme.near(step, before, 0, _STEP)
-        programme.near(step, before, rotation.largest_step, _BROKEN_RULE)
+            for unit_vector in np.eye(count):
+                program.add_limit(
+                    in_week(position, unit_vector) + in_week(position - 1, unit_vector), 1
+                )
+            step, before = closure - in_week(position - 1, shares), 0.0
+        program.add_band(step, before, 0, _STEP_COST)
+        program.add_band(step, before, rotation.largest_step, _VIOLATION_COST)
 
-    if free > _NEAR_ENOUGH:
+    if tolerance > _TOLERANCE:
         # A few large offtakes cannot meet each week's need, so they meet it over several.
-        aims = sum(weeks[index].aim for index in window)
-        programme.near(np.tile(shares, len(window)), aims - lacking, free, _SURPLUS)
+        total_target = sum(weeks[index].target_closure for index in window)
+        program.add_band(
+            np.tile(shares, len(window)), total_target - shortfall, tolerance, _SURPLUS_COST
+        )
     lengths = np.array([weeks[index].days / 7 for index in window])
-    for one, so_far in zip(np.eye(count), ahead, strict=True):
-        for slack, cost in _UNFAIR:
-            programme.near(np.outer(lengths, one - shares), -so_far, slack, cost / count)
-    return programme.solve()
+    for unit_vector, excess in zip(np.eye(count), excess_closure, strict=True):
+        for margin, cost in _UNFAIRNESS_COSTS:
+            program.add_band(np.outer(lengths, unit_vector - shares), -excess, margin, cost / count)
+    return program.solve()

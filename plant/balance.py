@@ -10,7 +10,7 @@ from plant.records import Model
 from plant.structures.base import DRAIN, Outlet, StructureKind
 from plant.structures.offtake import Offtake
 
-_NEXT_TO_NONE = 1e-6
+_NEGLIGIBLE_INFLOW_FRACTION = 1e-6
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,11 @@ class Balance:
     @property
     def error(self) -> float:
         """Water unaccounted for, as a fraction of inflow; or of the first storage, if none came."""
-        left = self.delivered_m3 + self.outlets_m3 + self.seepage_m3 + self.spill_m3
+        withdrawn = self.delivered_m3 + self.outlets_m3 + self.seepage_m3 + self.spill_m3
         stored = self.end_storage_m3 - self.start_storage_m3
-        missing = self.inflow_m3 - left - self.outflow_m3 - stored
-        is_fed = self.inflow_m3 > _NEXT_TO_NONE * self.start_storage_m3
-        return abs(missing) / (self.inflow_m3 if is_fed else self.start_storage_m3)
+        residual = self.inflow_m3 - withdrawn - self.outflow_m3 - stored
+        has_inflow = self.inflow_m3 > _NEGLIGIBLE_INFLOW_FRACTION * self.start_storage_m3
+        return abs(residual) / (self.inflow_m3 if has_inflow else self.start_storage_m3)
 
 
 def storage_m3(model: Model) -> float:
@@ -53,25 +53,25 @@ def storage_m3(model: Model) -> float:
     return float(in_canals + model.devices["volume"].sum())
 
 
-def account(layout: Layout, model: Model, start_storage_m3: float) -> Balance:
+def compute_balance(layout: Layout, model: Model, start_storage_m3: float) -> Balance:
     inflow = delivered = outflow = 0.0
     spill = float(model.nodes["spilled"].sum())
-    for placed, device in zip(layout.placements, model.devices, strict=True):
+    for placement, device in zip(layout.placements, model.devices, strict=True):
         forward, backward = float(device["forward"]), float(device["backward"])
-        if placed.up == OUTSIDE:
+        if placement.up == OUTSIDE:
             inflow += forward
             outflow += backward
-        elif placed.down == OUTSIDE and placed.structure.kind != StructureKind.POND:
+        elif placement.down == OUTSIDE and placement.structure.kind != StructureKind.POND:
             inflow += backward
-            if isinstance(placed.structure, Outlet) and placed.structure.to == DRAIN:
+            if isinstance(placement.structure, Outlet) and placement.structure.to == DRAIN:
                 spill += forward
-            elif isinstance(placed.structure, Offtake):
+            elif isinstance(placement.structure, Offtake):
                 delivered += forward
             else:
                 outflow += forward
     totals = model.totals[0]
-    lost = float(totals["outlets"]), float(totals["seeped"])
-    return Balance(inflow, delivered, *lost, spill, outflow, start_storage_m3, storage_m3(model))
+    losses = float(totals["outlets"]), float(totals["seeped"])
+    return Balance(inflow, delivered, *losses, spill, outflow, start_storage_m3, storage_m3(model))
 
 
 def locate_spills(layout: Layout, model: Model) -> list[Spill]:
@@ -80,16 +80,16 @@ def locate_spills(layout: Layout, model: Model) -> list[Spill]:
     spilled = model.nodes["spilled"]
     for pool in layout.pools:
         for canal, nodes in layout.canal_nodes.items():
-            if over := [node for node in pool.nodes if node in nodes and spilled[node] > 0]:
-                start_m, end_m = (layout.stations[over[end]].chainage_m for end in (0, -1))
+            if spilling := [node for node in pool.nodes if node in nodes and spilled[node] > 0]:
+                start_m, end_m = (layout.stations[spilling[end]].chainage_m for end in (0, -1))
                 spills.append(
-                    Spill("bank", pool.id, canal, start_m, end_m, float(spilled[over].sum()))
+                    Spill("bank", pool.id, canal, start_m, end_m, float(spilled[spilling].sum()))
                 )
-    for placed, device in zip(layout.placements, model.devices, strict=True):
-        structure = placed.structure
-        escapes = isinstance(structure, Outlet) and structure.to == DRAIN
-        if volume := float(device["forward" if escapes else "overflowed"]):
+    for placement, device in zip(layout.placements, model.devices, strict=True):
+        structure = placement.structure
+        is_escape = isinstance(structure, Outlet) and structure.to == DRAIN
+        if volume := float(device["forward" if is_escape else "overflowed"]):
             at_m = structure.chainage_m
-            kind = "escape" if escapes else "gate"
+            kind = "escape" if is_escape else "gate"
             spills.append(Spill(kind, structure.id, structure.canal, at_m, at_m, volume))
     return sorted(spills, key=lambda spill: -spill.volume_m3)

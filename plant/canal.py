@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from plant.sections import Floats, Geometry, Section
-from plant.spec import Chainage, Flow, Level, Named, Size, Spec, SpecError
+from plant.spec import Chainage, Flow, Level, NamedSpec, Size, Spec, SpecError
 
 MIN_SPACING_M = 0.1
 # Levels that were each rounded to a centimetre can differ by this much.
@@ -31,7 +31,7 @@ class Reach(Spec):
     erodible_depth_m: Annotated[float, Field(ge=0, le=20)] = 0.0
 
     @model_validator(mode="after")
-    def _holds_water(self) -> Self:
+    def _check_length_and_bank(self) -> Self:
         if self.length_m < MIN_SPACING_M:
             raise SpecError(f"must lie beyond start_m, {self.start_m:g}", ("end_m",))
         beds = (self.bed_level_m, self.bed_at(self.end_m))
@@ -79,11 +79,11 @@ class Reach(Spec):
         return step_m < _ROUNDING_M and (self.end_section or self.section) == following.section
 
 
-class Canal(Named):
+class Canal(NamedSpec):
     reaches: Annotated[list[Reach], Field(min_length=1, max_length=5000)]
 
     @model_validator(mode="after")
-    def _has_no_gap(self) -> Self:
+    def _check_no_gaps(self) -> Self:
         for index in range(1, len(self.reaches)):
             end_m = self.reaches[index - 1].end_m
             if abs(self.reaches[index].start_m - end_m) > MIN_SPACING_M / 2:
@@ -103,8 +103,10 @@ class Canal(Named):
 
     def bed_at(self, chainage_m: float) -> float:
         """Where two reaches meet, that of the lower."""
-        begun = [reach for reach in self.reaches if reach.start_m <= chainage_m] or self.reaches[:1]
-        return begun[-1].bed_at(chainage_m)
+        started = [reach for reach in self.reaches if reach.start_m <= chainage_m] or self.reaches[
+            :1
+        ]
+        return started[-1].bed_at(chainage_m)
 
     def is_head(self, chainage_m: float) -> bool:
         return abs(chainage_m - self.start_m) < MIN_SPACING_M

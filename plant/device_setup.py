@@ -11,33 +11,33 @@ from plant.records import Record, Records
 from plant.sections import Floats
 from plant.spec import SpecError
 from plant.structures.base import (
-    DEEPEST_FALL_M,
+    MAX_DEPTH_BELOW_BED_M,
+    AdjacentChannel,
     FlowLaw,
     Link,
     Source,
-    Surroundings,
     require_above_bed,
 )
 from plant.structures.weir import Escape
 
 _NO_LAW = -1
 # A mouth is a throat if the canal beyond is narrower than this share of the one before.
-_THROAT = 0.8
+_THROAT_WIDTH_RATIO = 0.8
 
 
 def configure_devices(devices: Records, nodes: Records, layout: Layout, start: int) -> list[Floats]:
     """Returns the tables that the devices look up, which are to lie in order from `start`."""
-    arriving = {span.up + 1: index for index, span in enumerate(layout.spans)}
-    leaving = {span.up: index for index, span in enumerate(layout.spans)}
+    arriving = {cell.up + 1: index for index, cell in enumerate(layout.spans)}
+    leaving = {cell.up: index for index, cell in enumerate(layout.spans)}
     pairs = list(zip(devices.view(np.recarray), layout.placements, strict=True))
-    for device, placed in pairs:
-        _meet_canal(device, placed, layout, arriving, leaving)
+    for device, placement in pairs:
+        _connect_to_canal(device, placement, layout, arriving, leaving)
     facing = Counter(node for device, _ in pairs for node in _faced_nodes(device))
     tables = []
-    for index, (device, placed) in enumerate(pairs):
+    for index, (device, placement) in enumerate(pairs):
         device.is_parallel = any(facing[node] > 1 for node in _faced_nodes(device))
         try:
-            table = _configure(device, placed, layout)
+            table = _configure(device, placement, layout)
         except SpecError as error:
             raise error.under("structures", index) from None
         if table is not None:
@@ -46,10 +46,10 @@ def configure_devices(devices: Records, nodes: Records, layout: Layout, start: i
             start += table.size
         if device.law == FlowLaw.JUNCTION and len(_faced_nodes(device)) == 2:
             # Water that comes down a steep bed stays fast through a mere change of section.
-            reach = layout.stations[placed.down].reach
-            root_slope = min(nodes["root_slope"][placed.up], math.sqrt(max(reach.bed_slope, 0)))
-            nodes["root_slope"][placed.down] = root_slope
-            nodes["smoothness"][placed.down] = 1 / reach.manning_n
+            reach = layout.stations[placement.down].reach
+            sqrt_slope = min(nodes["sqrt_slope"][placement.up], math.sqrt(max(reach.bed_slope, 0)))
+            nodes["sqrt_slope"][placement.down] = sqrt_slope
+            nodes["smoothness"][placement.down] = 1 / reach.manning_n
     return tables
 
 
@@ -58,78 +58,79 @@ def _faced_nodes(device: Record) -> list[int]:
     return [node for faces, node in sides if faces and node != OUTSIDE]
 
 
-def _meet_canal(
+def _connect_to_canal(
     device: Record,
-    placed: Placement,
+    placement: Placement,
     layout: Layout,
     arriving: dict[int, int],
     leaving: dict[int, int],
 ) -> None:
     """`arriving` and `leaving` give a node's cells."""
-    structure, up, down = placed.structure, placed.up, placed.down
+    structure, up, down = placement.structure, placement.up, placement.down
     device.share_up = device.share_down = 1.0
     device.cell_up, device.cell_down = arriving.get(up, OUTSIDE), arriving.get(down, OUTSIDE)
     # At the head of a pool an inflow is the stream itself; elsewhere it enters from the side.
     if isinstance(structure, Source) and down in arriving:
         device.side_share = 0.5 if down in leaving else 1.0
     if isinstance(structure, Link):
-        is_across = up != OUTSIDE and structure.stands_across(layout.stations[up].canal)
-        device.faces_up = is_across and not isinstance(structure, Escape)
+        is_inline = up != OUTSIDE and structure.is_inline(layout.stations[up].canal)
+        device.faces_up = is_inline and not isinstance(structure, Escape)
         if down == OUTSIDE:
             device.faces_down = device.faces_up and structure.to is None
         else:
             device.faces_down = down not in arriving
-    spans = [
+    adjacent_cells = [
         layout.spans[cells[n]] for cells in (arriving, leaving) for n in (up, down) if n in cells
     ]
     # About the time in which a wave crosses a cell.
     device.smoothing_time = max(
-        span.length_m / math.sqrt(GRAVITY * span.reach.design_depth_m / 2) for span in spans
+        cell.length_m / math.sqrt(GRAVITY * cell.reach.design_depth_m / 2)
+        for cell in adjacent_cells
     )
 
 
-def _configure(device: Record, placed: Placement, layout: Layout) -> Floats | None:
-    structure = placed.structure
-    beside = [layout.stations[node] for node in (placed.up, placed.down) if node != OUTSIDE]
+def _configure(device: Record, placement: Placement, layout: Layout) -> Floats | None:
+    structure = placement.structure
+    adjacent = [layout.stations[node] for node in (placement.up, placement.down) if node != OUTSIDE]
     if not isinstance(structure, Link):
-        beside = beside[:1]
-    around = _surroundings(beside, bool(device.faces_up))
-    device.channel_bed, device.channel_widening = around.bed_level_m, around.widening
-    device.channel_width = around.mean_width_m - around.widening * around.design_depth_m
-    narrows = around.mean_width_m < _THROAT * beside[0].mean_width_m()
-    device.has_throat = narrows and (device.is_parallel or beside[-1].bed_m < beside[0].bed_m)
+        adjacent = adjacent[:1]
+    channel = _adjacent_channel(adjacent, bool(device.faces_up))
+    device.channel_bed, device.channel_widening = channel.bed_level_m, channel.widening
+    device.channel_width = channel.mean_width_m - channel.widening * channel.design_depth_m
+    narrows = channel.mean_width_m < _THROAT_WIDTH_RATIO * adjacent[0].mean_width_m()
+    device.has_throat = narrows and (device.is_parallel or adjacent[-1].bed_m < adjacent[0].bed_m)
 
     device.top = OUT_OF_REACH_M
     device.level_up = device.level_down = NO_LEVEL
     if isinstance(structure, Link):
         if structure.reservoir_level_m is not None:
-            require_above_bed(structure.reservoir_level_m, around, "reservoir_level_m")
+            require_above_bed(structure.reservoir_level_m, channel, "reservoir_level_m")
             device.level_up = structure.reservoir_level_m
         if structure.tailwater_level_m is not None:
             require_above_bed(
-                structure.tailwater_level_m, around, "tailwater_level_m", -DEEPEST_FALL_M
+                structure.tailwater_level_m, channel, "tailwater_level_m", -MAX_DEPTH_BELOW_BED_M
             )
             device.level_down = structure.tailwater_level_m
     if setting := structure.setting:
         device.position = device.target = setting.initial
-        device.span = setting.highest - setting.lowest
-        device.rate = device.span / max(setting.travel_time_s, 1e-9)
+        device.setting_range = setting.highest - setting.lowest
+        device.rate = device.setting_range / max(setting.travel_time_s, 1e-9)
     device.law = _NO_LAW
-    structure.configure(device, around)
+    structure.configure(device, channel)
     if device.law not in list(FlowLaw):
         raise SpecError(f"{type(structure).__name__} has no registered law", ("type",))
-    return structure.table(around)
+    return structure.table(channel)
 
 
-def _surroundings(beside: list[Station], is_faced: bool) -> Surroundings:
-    first, narrower = beside[0], min(beside, key=Station.mean_width_m)
+def _adjacent_channel(adjacent: list[Station], is_faced: bool) -> AdjacentChannel:
+    first, narrower = adjacent[0], min(adjacent, key=Station.mean_width_m)
     depth_m, width_m = narrower.reach.design_depth_m, narrower.mean_width_m()
-    return Surroundings(
-        bed_level_m=max(station.bed_m for station in beside),
+    return AdjacentChannel(
+        bed_level_m=max(station.bed_m for station in adjacent),
         mean_width_m=width_m,
         widening=min((width_m - narrower.mean_width_m(0.2)) / (0.8 * depth_m), width_m / depth_m),
         design_depth_m=depth_m,
-        beds_m=tuple(station.bed_m for station in beside),
+        beds_m=tuple(station.bed_m for station in adjacent),
         bank_level_m=first.reach.bank_at(first.chainage_m),
         reach_slope=first.reach.bed_slope,
         approach_area_m2=first.area_m2 if is_faced else None,

@@ -45,7 +45,7 @@ def on_first_compile(callback: Callable[[], object]) -> None:
     """Call back if kernels turn out not to be in the cache, just before they are compiled."""
     pending = [callback]
 
-    class Listener(event.Listener):  # type: ignore[misc]
+    class _CompileListener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:
             if pending:
                 pending.pop()()
@@ -53,4 +53,4 @@ def on_first_compile(callback: Callable[[], object]) -> None:
         def on_end(self, _: object) -> None:
             return
 
-    event.register("numba:compile", Listener())
+    event.register("numba:compile", _CompileListener())

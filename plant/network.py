@@ -36,20 +36,22 @@ class Network(Spec):
     solver: SolverSettings = SolverSettings()
 
     @model_validator(mode="after")
-    def _fits_together(self) -> Self:
-        self._require_own_ids("canals")
-        self._require_own_ids("structures", "catchments", "drains")  # since all of them have tags
+    def _check_references(self) -> Self:
+        self._require_unique_ids("canals")
+        self._require_unique_ids(
+            "structures", "catchments", "drains"
+        )  # since all of them have tags
         canals = {canal.id: canal for canal in self.canals}
         for key in ("structures", "silt"):
             for index, item in enumerate(getattr(self, key)):
                 try:
-                    item.check_place(canals)
+                    item.check_location(canals)
                 except SpecError as error:
                     raise error.under(key, index) from None
         check_drainage(self.catchments, self.drains, self.structures)
         return self
 
-    def _require_own_ids(self, *keys: str) -> None:
+    def _require_unique_ids(self, *keys: str) -> None:
         seen: set[str] = set()
         for key in keys:
             for index, item in enumerate(getattr(self, key)):

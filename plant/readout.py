@@ -98,7 +98,7 @@ def read_nodes(model: Model) -> NodeValues:
 
 def read_cells(model: Model) -> CellValues:
     cells = model.cells.copy()
-    is_fast = cells["damping"] < (MAX_FROUDE / _SUPERCRITICAL_FROUDE) ** 4
+    is_fast = cells["inertia_factor"] < (MAX_FROUDE / _SUPERCRITICAL_FROUDE) ** 4
     is_deep = model.nodes["depth"][cells["up"]] > DEEP_M
     return CellValues(cells["up"], cells["down"], cells["length"], cells["flow"], is_fast & is_deep)
 

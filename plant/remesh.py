@@ -18,15 +18,15 @@ from plant.records import Model, Records
 from plant.sections import Floats
 from plant.solver.cells import DEEP_M, SHALLOW_M
 from plant.solver.newton import MIN_DEPTH_M
-from plant.solver.tables import read_table
+from plant.solver.tables import read_section_table
 
 Indices = NDArray[np.int64]
 
 # The two weights are slow to recover, so behind a front they remember what the flow does not tell.
-CELL_STATE = ("flow", "damping", "centred")
+CELL_STATE = ("flow", "inertia_factor", "centring")
 
 # To keep a pool's volume, no depth is multiplied or divided by more than this.
-_MOST_STRETCH = 1.5
+_MAX_DEPTH_FACTOR = 1.5
 _VOLUME_TOLERANCE, _VOLUME_PASSES = 1e-9, 8
 
 
@@ -76,44 +76,50 @@ def transfer_water(plant: Plant, water: StoredWater, unknown_devices: list[int])
     model, old = plant.model, water.mesh
     nodes, cells = model.nodes, model.cells
     at_m = np.array([station.chainage_m for station in plant.layout.stations])
-    stretches = list(_stretches(plant.layout, at_m, old))
+    segments = list(_matching_segments(plant.layout, at_m, old))
     if water.silt_m is not None:
         silt_m = np.zeros(len(nodes))
-        for _, here, _, there in stretches:
-            silt_m[here] = np.interp(at_m[here], old.chainage_m[there], water.silt_m[there])
+        for _, new_indices, _, old_indices in segments:
+            silt_m[new_indices] = np.interp(
+                at_m[new_indices], old.chainage_m[old_indices], water.silt_m[old_indices]
+            )
         plant.lay_silt(silt_m)
 
     depth_m, volumes_m3 = np.zeros(len(nodes)), np.zeros(len(model.pools))
-    heirs = np.zeros(len(old.chainage_m), int)
-    for stretch in stretches:
-        here, there = stretch.nodes, stretch.old_nodes
-        depth_m[here] = _depths_m(water, there, at_m[here], nodes["bed"][here])
-        heirs[there] = here[_nearest(at_m[here], old.chainage_m[there])]
-        ups = old.cell_ups[stretch.old_cells]
+    nearest_new_node = np.zeros(len(old.chainage_m), int)
+    for segment in segments:
+        new_indices, old_indices = segment.nodes, segment.old_nodes
+        depth_m[new_indices] = _depths_m(
+            water, old_indices, at_m[new_indices], nodes["bed"][new_indices]
+        )
+        nearest_new_node[old_indices] = new_indices[
+            _nearest(at_m[new_indices], old.chainage_m[old_indices])
+        ]
+        ups = old.cell_ups[segment.old_cells]
         lengths_m = old.chainage_m[ups + 1] - old.chainage_m[ups]
-        volumes_m3[nodes["pool"][here[0]]] += lengths_m @ _midway(water.area_m2, ups)
+        volumes_m3[nodes["pool"][new_indices[0]]] += lengths_m @ _cell_means(water.area_m2, ups)
 
-        from_m, to_m = _midway(old.chainage_m, ups), _midway(at_m, here[:-1])
+        from_m, to_m = _cell_means(old.chainage_m, ups), _cell_means(at_m, new_indices[:-1])
         for field, column in water.cells.items():
-            cells[field][stretch.cells] = np.interp(to_m, from_m, column[stretch.old_cells])
-    nodes["spilled"] = np.bincount(heirs, water.spilled_m3, len(nodes))
+            cells[field][segment.cells] = np.interp(to_m, from_m, column[segment.old_cells])
+    nodes["spilled"] = np.bincount(nearest_new_node, water.spilled_m3, len(nodes))
 
-    is_shown = _hold_shown_levels(plant, depth_m)
-    _set_depths(plant, _with_volumes(model, depth_m, ~is_shown, volumes_m3))
+    is_at_structure = _apply_structure_levels(plant, depth_m)
+    _set_depths(plant, _scale_to_volumes(model, depth_m, ~is_at_structure, volumes_m3))
     for index in unknown_devices:
         model.devices["flow"][index] = _flow_through(model, index)
-    _start_other_fields(model)
-    _close_account(plant)
+    _initialise_derived_fields(model)
+    _recompute_start_storage(plant)
 
 
-def _start_other_fields(model: Model) -> None:
+def _initialise_derived_fields(model: Model) -> None:
     """The place for any field that must agree with the new depths and flows before a step."""
     nodes, cells, devices = model.nodes, model.cells, model.devices
     nodes["old_depth"], nodes["old_area"] = nodes["depth"], nodes["area"]
     nodes["mass_residual"] = nodes["spill"] = 0
     devices["last_depth"] = nodes["depth"][devices["sensor_node"]]
     cells["old_flow"] = cells["flow"]
-    nodes["rise"], devices["mean_flow"], devices["last_target"] = (
+    nodes["rise_rate"], devices["mean_flow"], devices["last_target"] = (
         0,
         devices["flow"],
         devices["target"],
@@ -121,29 +127,39 @@ def _start_other_fields(model: Model) -> None:
     devices["old_flow"], devices["old_position"] = devices["flow"], devices["position"]
 
 
-def _stretches(layout: Layout, at_m: Floats, old: Mesh) -> Iterator[_MeshSegment]:
+def _matching_segments(layout: Layout, at_m: Floats, old: Mesh) -> Iterator[_MeshSegment]:
     """Cells are matched by their middles, since meshes may put a structure a hair apart."""
-    ups = np.array([span.up for span in layout.spans])
-    served = [node for placed in layout.placements for node in (placed.up, placed.down)]
+    ups = np.array([cell.up for cell in layout.spans])
+    structure_nodes = [
+        node for placement in layout.placements for node in (placement.up, placement.down)
+    ]
     for canal, nodes in layout.canal_nodes.items():
         cells, old_cells = _cells_of(ups, nodes), _cells_of(old.cell_ups, old.canal_nodes[canal])
-        old_middles_m = _midway(old.chainage_m, old.cell_ups[old_cells])
-        firsts = np.flatnonzero(np.isin(ups[cells[1:]], served)) + 1
+        old_middles_m = _cell_means(old.chainage_m, old.cell_ups[old_cells])
+        firsts = np.flatnonzero(np.isin(ups[cells[1:]], structure_nodes)) + 1
         cuts = np.searchsorted(old_middles_m, at_m[ups[cells[firsts]]])
-        for here, there in zip(np.split(cells, firsts), np.split(old_cells, cuts), strict=True):
-            found = there if len(there) else old_cells[_nearest(old_middles_m, at_m[ups[here[:1]]])]
-            yield _MeshSegment(here, _ends(ups[here]), found, _ends(old.cell_ups[found]))
+        for new_indices, old_indices in zip(
+            np.split(cells, firsts), np.split(old_cells, cuts), strict=True
+        ):
+            found = (
+                old_indices
+                if len(old_indices)
+                else old_cells[_nearest(old_middles_m, at_m[ups[new_indices[:1]]])]
+            )
+            yield _MeshSegment(
+                new_indices, _end_nodes(ups[new_indices]), found, _end_nodes(old.cell_ups[found])
+            )
 
 
 def _cells_of(ups: Indices, nodes: range) -> Indices:
     return np.flatnonzero((nodes.start <= ups) & (ups < nodes.stop))
 
 
-def _ends(ups: Indices) -> Indices:
+def _end_nodes(ups: Indices) -> Indices:
     return np.union1d(ups, ups + 1)
 
 
-def _midway(values: Floats, ups: Indices) -> Floats:
+def _cell_means(values: Floats, ups: Indices) -> Floats:
     return (values[ups] + values[ups + 1]) / 2
 
 
@@ -161,26 +177,26 @@ def _depths_m(water: StoredWater, old_nodes: Indices, at_m: Floats, bed_m: Float
     return np.asarray(np.maximum(by_depth_m + wetness * (by_level_m - by_depth_m), MIN_DEPTH_M))
 
 
-def _hold_shown_levels(plant: Plant, depth_m: Floats) -> NDArray[np.bool_]:
+def _apply_structure_levels(plant: Plant, depth_m: Floats) -> NDArray[np.bool_]:
     """Put the level that each structure shows at its nodes, and return which nodes those are.
 
     Where one node stands for two of the old mesh, the level that water is drawn from prevails.
     """
     structures = plant.model.devices[: len(plant.network.structures)]
-    bed_m, is_shown = plant.model.nodes["bed"], np.zeros(len(depth_m), bool)
+    bed_m, is_at_structure = plant.model.nodes["bed"], np.zeros(len(depth_m), bool)
     for side in ("down", "up"):
         for node, level_m in zip(structures[side], structures[f"level_{side}"], strict=True):
             if node != OUTSIDE:
-                is_shown[node] = True
-                shown_m = level_m - bed_m[node]
+                is_at_structure[node] = True
+                structure_depth_m = level_m - bed_m[node]
                 # A structure that has been moved to another node shows the level of its old place.
-                is_near = abs(shown_m - depth_m[node]) < DEEP_M
-                if is_near and min(depth_m[node], shown_m) > SHALLOW_M:
-                    depth_m[node] = shown_m
-    return is_shown
+                is_near = abs(structure_depth_m - depth_m[node]) < DEEP_M
+                if is_near and min(depth_m[node], structure_depth_m) > SHALLOW_M:
+                    depth_m[node] = structure_depth_m
+    return is_at_structure
 
 
-def _with_volumes(
+def _scale_to_volumes(
     model: Model, depth_m: Floats, is_free: NDArray[np.bool_], volumes_m3: Floats
 ) -> Floats:
     """The depths, with the free ones of each pool scaled alike so that a dry bed stays dry."""
@@ -191,10 +207,10 @@ def _with_volumes(
     for _ in range(_VOLUME_PASSES):
         scaled_m = np.maximum(depth_m * np.where(is_free, factors[pools], 1), MIN_DEPTH_M)
         _read_clean_sections(model.tables, nodes, silt_m + scaled_m)
-        missing_m3 = volumes_m3 - np.bincount(pools, (nodes["area"] - silt_m2) * nodes["length"])
+        residual_m3 = volumes_m3 - np.bincount(pools, (nodes["area"] - silt_m2) * nodes["length"])
         slopes_m3 = np.bincount(pools, is_free * depth_m * nodes["width"] * nodes["length"])
-        wanted = factors + missing_m3 / np.where(slopes_m3 > 0, slopes_m3, np.inf)
-        before, factors = factors, np.clip(wanted, 1 / _MOST_STRETCH, _MOST_STRETCH)
+        unclipped = factors + residual_m3 / np.where(slopes_m3 > 0, slopes_m3, np.inf)
+        before, factors = factors, np.clip(unclipped, 1 / _MAX_DEPTH_FACTOR, _MAX_DEPTH_FACTOR)
         if np.abs(factors - before).max() < _VOLUME_TOLERANCE:
             break
     return np.asarray(scaled_m)
@@ -225,7 +241,7 @@ def _silt_areas_m2(model: Model) -> Floats:
 def _read_clean_sections(tables: Floats, nodes: Records, heights_m: Floats) -> None:
     """In plain Python, which for a job that is done once is quicker than compiling."""
     for node, height_m in zip(nodes.view(np.recarray), heights_m, strict=True):
-        read_table.py_func(tables, node, height_m)  # type: ignore[attr-defined]
+        read_section_table.py_func(tables, node, height_m)  # type: ignore[attr-defined]
 
 
 def _flow_through(model: Model, transition: int) -> float:
@@ -236,8 +252,8 @@ def _flow_through(model: Model, transition: int) -> float:
     return float(below_m3s - others["flow"][others["down"] == node].sum())
 
 
-def _close_account(plant: Plant) -> None:
+def _recompute_start_storage(plant: Plant) -> None:
     """The first storage was that of another mesh. What the meters have counted since gives it."""
     now = plant.balance()
-    left_m3 = now.delivered_m3 + now.outlets_m3 + now.seepage_m3 + now.spill_m3 + now.outflow_m3
-    plant.start_storage_m3 = now.end_storage_m3 + left_m3 - now.inflow_m3
+    outgoing_m3 = now.delivered_m3 + now.outlets_m3 + now.seepage_m3 + now.spill_m3 + now.outflow_m3
+    plant.start_storage_m3 = now.end_storage_m3 + outgoing_m3 - now.inflow_m3

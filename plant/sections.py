@@ -13,7 +13,7 @@ Floats = NDArray[np.float64]
 
 # A berm is flatter than 1 in 5 and than a quarter of the bank below it. It lies above the lowest
 # tenth of the section, and is at least a quarter as wide as it is high.
-_BERM_SLOPE, _BERM_SHARE_OF_BANK_SLOPE, _BERM_LEAST_HEIGHT, _BERM_LEAST_WIDTH = 0.2, 0.25, 0.1, 0.25
+_BERM_SLOPE, _BERM_SHARE_OF_BANK_SLOPE, _BERM_MIN_HEIGHT, _BERM_MIN_WIDTH = 0.2, 0.25, 0.1, 0.25
 
 
 class Geometry(NamedTuple):
@@ -41,7 +41,7 @@ class Trapezoid(_Shape):
     side_slope: Annotated[float, Field(ge=0, le=100)]
 
     @model_validator(mode="after")
-    def _has_width(self) -> Self:
+    def _check_width(self) -> Self:
         if self.bed_width_m + self.side_slope < 0.01:
             raise SpecError("the section has no width", ("bed_width_m",))
         return self
@@ -87,7 +87,7 @@ class Surveyed(_Shape):
     n_factors: list[Annotated[float, Field(ge=0.1, le=20)]] | None = None
 
     @model_validator(mode="after")
-    def _runs_across(self) -> Self:
+    def _check_points(self) -> Self:
         for index in range(1, len(self.points_m)):
             if self.points_m[index][0] < self.points_m[index - 1][0]:
                 raise SpecError("offsets must not decrease across the canal", ("points_m", index))
@@ -102,48 +102,54 @@ class Surveyed(_Shape):
         return self
 
     def geometry(self, depth_m: Floats) -> Geometry:
-        return Geometry(*(by_stretch.sum(axis=1) for by_stretch in self._stretches(depth_m)))
+        return Geometry(*(by_segment.sum(axis=1) for by_segment in self._segment_geometry(depth_m)))
 
     def conveyance_factor(self, depth_m: Floats) -> Floats:
         """Within a part, n is the mean of Horton (1933) and Einstein (1934)."""
-        area, _, perimeter = self._stretches(depth_m)
+        area, _, perimeter = self._segment_geometry(depth_m)
         offset, height = np.array(self.points_m).T
         # An upright wall on a divider belongs to the part whose water wets it.
         middle = (offset[:-1] + offset[1:]) / 2 - 1e-7 * np.sign(np.diff(height))
         dividers = self._berm_edges() if self.dividers_m is None else self.dividers_m
         part = np.searchsorted(sorted(dividers), middle)
-        rough = perimeter * np.array(self.n_factors or 1.0) ** 1.5
+        weighted_perimeter = perimeter * np.array(self.n_factors or 1.0) ** 1.5
         divided = sum(
-            manning_conveyance(area[:, part == n].sum(axis=1), rough[:, part == n].sum(axis=1))
+            manning_conveyance(
+                area[:, part == n].sum(axis=1), weighted_perimeter[:, part == n].sum(axis=1)
+            )
             for n in np.unique(part)
         )
         whole = manning_conveyance(area.sum(axis=1), perimeter.sum(axis=1))
         return np.asarray(np.where(whole > 0, divided / np.maximum(whole, 1e-300), 1.0))
 
-    def _stretches(self, depth_m: Floats) -> Geometry:
+    def _segment_geometry(self, depth_m: Floats) -> Geometry:
         """By depth, and by stretch between two points."""
         offset, height = np.array(self.points_m).T
         height = height - height.min()
         run, rise = np.diff(offset), np.abs(np.diff(height))
-        over_foot = depth_m[:, None] - np.minimum(height[:-1], height[1:])
-        wet = np.where(rise > 0, np.clip(over_foot / np.maximum(rise, 1e-12), 0, 1), over_foot >= 0)
+        depth_over_low_end = depth_m[:, None] - np.minimum(height[:-1], height[1:])
+        wet = np.where(
+            rise > 0,
+            np.clip(depth_over_low_end / np.maximum(rise, 1e-12), 0, 1),
+            depth_over_low_end >= 0,
+        )
         perimeter = wet * np.hypot(run, rise)
         for end in (0, -1):
             perimeter[:, end] += np.maximum(depth_m - height[end], 0)
-        return Geometry(wet * run * (over_foot - wet * rise / 2), wet * run, perimeter)
+        return Geometry(wet * run * (depth_over_low_end - wet * rise / 2), wet * run, perimeter)
 
     def _berm_edges(self) -> list[float]:
         offset, height = np.array(self.points_m).T
         height = height - height.min()
-        lowest, least_m = int(height.argmin()), _BERM_LEAST_HEIGHT * height.max()
+        lowest, min_height_m = int(height.argmin()), _BERM_MIN_HEIGHT * height.max()
         return [
             edge_m
             for outward in (slice(lowest, None, -1), slice(lowest, None))
-            for edge_m in _berm_edges_of_bank(offset[outward], height[outward], least_m)
+            for edge_m in _berm_edges_of_bank(offset[outward], height[outward], min_height_m)
         ]
 
 
-def _berm_edges_of_bank(offset: Floats, height: Floats, least_height_m: float) -> Iterator[float]:
+def _berm_edges_of_bank(offset: Floats, height: Floats, min_height_m: float) -> Iterator[float]:
     """The points run outward from the bed."""
     run = np.abs(np.diff(offset))
     slope = np.diff(height) / np.maximum(run, 1e-9)
@@ -151,10 +157,10 @@ def _berm_edges_of_bank(offset: Floats, height: Floats, least_height_m: float) -
     for index in range(len(run)):
         is_flat = slope[index:] < min(_BERM_SLOPE, _BERM_SHARE_OF_BANK_SLOPE * steepest)
         width_m = run[index:][np.logical_and.accumulate(is_flat)].sum()
-        if steepest and least_height_m < height[index] < width_m / _BERM_LEAST_WIDTH:
+        if steepest and min_height_m < height[index] < width_m / _BERM_MIN_WIDTH:
             yield float(offset[index])
             steepest = 0.0
-        elif slope[index] > steepest and height[index + 1] > least_height_m:
+        elif slope[index] > steepest and height[index + 1] > min_height_m:
             steepest = slope[index]
 
 

@@ -24,7 +24,7 @@ class Spec(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _keys_are_known(cls, data: Any) -> Any:
+    def _reject_unknown_keys(cls, data: Any) -> Any:
         # Checked first and here, so that a misspelt key is one fault that knows its alternatives.
         for key in data if isinstance(data, dict) else ():
             if key not in cls.model_fields:
@@ -32,7 +32,7 @@ class Spec(BaseModel):
         return data
 
 
-class Named(Spec):
+class NamedSpec(Spec):
     id: Id
     name: Text = ""
 

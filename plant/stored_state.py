@@ -32,7 +32,30 @@ KEYS = tuple(f"{array}.{name}" for array, names in _COLUMNS.items() for name in 
 # Keys that a release wrote, and that nothing needs now.
 RETIRED_KEYS: tuple[str, ...] = ()
 # The fields that are not named as their keys are.
-_FIELDS = {"nodes.owed": "mass_residual"}
+_FIELDS = {
+    "nodes.owed": "mass_residual",
+    "nodes.through": "structure_flow",
+    "nodes.draw": "lateral_outflow",
+    "nodes.rise": "rise_rate",
+    "nodes.change": "correction",
+    "cells.known": "explicit_term",
+    "cells.shared": "storage_share",
+    "cells.damping": "inertia_factor",
+    "cells.centred": "centring",
+    "devices.buried_up": "silt_over_sill_up",
+    "devices.buried_down": "silt_over_sill_down",
+    "devices.known_head": "explicit_head",
+    "devices.withheld": "shortfall",
+    "devices.hold_sense": "hold_direction",
+    "devices.most_up": "max_flow_up",
+    "devices.most_slope_up": "max_flow_slope_up",
+    "devices.most_down": "max_flow_down",
+    "devices.most_slope_down": "max_flow_slope_down",
+    "devices.bend_size": "curvature_size",
+    "devices.swing_time": "oscillation_timer",
+    "devices.wary_time": "two_stage_timer",
+    "totals.wanted_step": "target_step",
+}
 
 
 def state_columns(plant: Plant, state: Floats) -> dict[str, Floats]:

@@ -13,9 +13,9 @@ from plant.sections import Floats
 DAY_S = 86_400
 # With nothing known of the days before, they lie in the middle of class II.
 USUAL_ANTECEDENT_MM = (scs.DRY_BELOW_MM + scs.WET_ABOVE_MM) / 2
-_STEPS_TO_PEAK, _MOST_STEPS = 200, 20_000
+_STEPS_TO_PEAK, _MAX_STEPS = 200, 20_000
 # After this many travel times, a reach holds less than a billionth of a wave.
-_EMPTYING = 21
+_RECESSION_TRAVEL_TIMES = 21
 
 
 class Day(NamedTuple):
@@ -46,15 +46,21 @@ def daily_runoff(rain_mm: Sequence[float], curve_number: float, antecedent_mm: f
 
 
 def superpose(
-    days: Sequence[Day], area_m2: float, to_peak_s: float, travel_time_s: float, x: float
+    days: Sequence[Day], area_m2: float, peak_time_s: float, travel_time_s: float, x: float
 ) -> Hydrograph:
     """A triangle for each day, added up and routed."""
-    span_s = (len(days) - 1) * DAY_S + hydrograph.BASE_RATIO * to_peak_s + _EMPTYING * travel_time_s
-    step_s = 2 * math.ceil(max(to_peak_s / _STEPS_TO_PEAK, span_s / _MOST_STEPS) / 2)
+    span_s = (
+        (len(days) - 1) * DAY_S
+        + hydrograph.BASE_TO_PEAK_RATIO * peak_time_s
+        + _RECESSION_TRAVEL_TIMES * travel_time_s
+    )
+    step_s = 2 * math.ceil(max(peak_time_s / _STEPS_TO_PEAK, span_s / _MAX_STEPS) / 2)
     ends_s = step_s * np.arange(math.ceil(span_s / step_s) + 2, dtype=float)
     arrived_m3 = np.zeros(len(ends_s))
     for index, day in enumerate(days):
-        shares = [hydrograph.share_arrived(t - index * DAY_S, to_peak_s) for t in ends_s.tolist()]
+        shares = [
+            hydrograph.cumulative_fraction(t - index * DAY_S, peak_time_s) for t in ends_s.tolist()
+        ]
         arrived_m3 += day.runoff_mm / 1000 * area_m2 * np.array(shares)
     stored_m3, flows_m3s = 0.0, []
     for inflow_m3s in (np.diff(arrived_m3) / step_s).tolist():

@@ -1,7 +1,7 @@
 """When runoff arrives: the triangular unit hydrograph, and Muskingum routing."""
 
 # The base is printed as 2.67 times to peak. With 8/3, the peak factor of 484 encloses the runoff.
-BASE_RATIO = 8 / 3
+BASE_TO_PEAK_RATIO = 8 / 3
 # As Barkat Ali, Mashhadi and Malik took them for the Sukh Beas drain.
 MUSKINGUM_X, WAVE_SPEED_M_S = 0.23, 2.87 * 0.3048
 
@@ -10,12 +10,12 @@ def time_to_peak_s(duration_s: float, concentration_time_s: float) -> float:
     return duration_s / 2 + 0.6 * concentration_time_s
 
 
-def share_arrived(since_s: float, to_peak_s: float) -> float:
+def cumulative_fraction(since_s: float, peak_time_s: float) -> float:
     """The area under the triangle, from the start of a burst of rain."""
-    time = min(max(since_s / to_peak_s, 0.0), BASE_RATIO)
+    time = min(max(since_s / peak_time_s, 0.0), BASE_TO_PEAK_RATIO)
     if time < 1:
-        return time**2 / BASE_RATIO
-    return 1 - (BASE_RATIO - time) ** 2 / (BASE_RATIO * (BASE_RATIO - 1))
+        return time**2 / BASE_TO_PEAK_RATIO
+    return 1 - (BASE_TO_PEAK_RATIO - time) ** 2 / (BASE_TO_PEAK_RATIO * (BASE_TO_PEAK_RATIO - 1))
 
 
 def route(

@@ -8,20 +8,20 @@ from pydantic import Field
 
 from plant.runoff.curve_number import LOWEST_CURVE_NUMBER
 from plant.runoff.hydrograph import MUSKINGUM_X
-from plant.spec import Capacity, Flow, Id, KeyPath, Named, SpecError
+from plant.spec import Capacity, Flow, Id, KeyPath, NamedSpec, SpecError
 from plant.structures.base import DRAIN, Outlet, Structure
 from plant.structures.source import Inlet
 
 MAX_DELAY_S = 10 * 86_400
 
 
-class _Stream(Named):
+class _RoutedFlow(NamedSpec):
     """On its way `to` the next place, its water is routed by Muskingum's method."""
 
     travel_time_s: Annotated[float, Field(ge=0, le=MAX_DELAY_S)] = 0.0
 
 
-class Catchment(_Stream):
+class Catchment(_RoutedFlow):
     """Land that sheds rain to an inlet or a drain. Its curve number is for moisture class II."""
 
     to: Id
@@ -31,7 +31,7 @@ class Catchment(_Stream):
     muskingum_x: Annotated[float, Field(ge=0, le=0.5)] = MUSKINGUM_X
 
 
-class Drain(_Stream):
+class Drain(_RoutedFlow):
     """It `receives` the escapes that are named, and the water that named inlets cannot pass."""
 
     to: Id | None = None
@@ -72,5 +72,5 @@ def upstream_first(drains: Sequence[Drain]) -> list[Drain]:
     try:
         return [by_id[name] for name in TopologicalSorter(feeders).static_order()]
     except CycleError as error:
-        place = ("drains", list(by_id).index(error.args[1][0]), "to")
-        raise SpecError("leads round to this drain again", place) from None
+        cycle_path = ("drains", list(by_id).index(error.args[1][0]), "to")
+        raise SpecError("leads round to this drain again", cycle_path) from None

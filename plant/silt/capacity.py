@@ -13,11 +13,11 @@ GRAIN_DENSITY, WATER_DENSITY = 2650.0, 1000.0
 BUOYANT_GRAVITY = GRAVITY * (GRAIN_DENSITY / WATER_DENSITY - 1)
 VISCOSITY = 1e-6  # of water at 20 °C
 # The dimensionless grain size D* is this times the size in metres.
-PER_VISCOUS_LENGTH = (BUOYANT_GRAVITY / VISCOSITY**2) ** (1 / 3)
+D_STAR_PER_M = (BUOYANT_GRAVITY / VISCOSITY**2) ** (1 / 3)
 # The size that nine tenths of a bed are finer than, as a multiple of its median.
-COARSE_RATIO = 1.5
+D90_OVER_D50 = 1.5
 # The formulas know no limit, and run away for fine silt. Beyond this the stream would be mud.
-MOST_KG_M3 = 200.0
+MAX_CONCENTRATION_KG_M3 = 200.0
 
 
 def fall_velocity_m_s(d: float) -> float:
@@ -30,12 +30,12 @@ def capacity(formula: int, d: float, u: float, shear: float, h: float) -> float:
     if u < 1e-3 or h < 10 * d:
         return 0.0
     if formula == 0:
-        carried = engelund_hansen(d, u, shear, h)
+        concentration = engelund_hansen(d, u, shear, h)
     elif formula == 1:
-        carried = van_rijn(d, u, h)
+        concentration = van_rijn(d, u, h)
     else:
-        carried = ackers_white(d, u, shear, h)
-    return min(carried, MOST_KG_M3)
+        concentration = ackers_white(d, u, shear, h)
+    return min(concentration, MAX_CONCENTRATION_KG_M3)
 
 
 @kernel
@@ -48,18 +48,18 @@ def engelund_hansen(d: float, u: float, shear: float, h: float) -> float:
 def van_rijn(d: float, u: float, h: float) -> float:
     """Bed load and suspended load, by the simplified formulas of Van Rijn (1984)."""
     critical = 0.19 * d**0.1 if d <= 5e-4 else 8.5 * d**0.6
-    critical *= math.log10(4 * h / (COARSE_RATIO * d))
+    critical *= math.log10(4 * h / (D90_OVER_D50 * d))
     if u <= critical:
         return 0.0
     mobility = ((u - critical) / math.sqrt(BUOYANT_GRAVITY * d)) ** 2.4
-    bed, suspended = 0.005 * (d / h) ** 1.2, 0.012 * d / h * (PER_VISCOUS_LENGTH * d) ** -0.6
+    bed, suspended = 0.005 * (d / h) ** 1.2, 0.012 * d / h * (D_STAR_PER_M * d) ** -0.6
     return float(GRAIN_DENSITY * mobility * (bed + suspended))
 
 
 @kernel
 def ackers_white(d: float, u: float, shear: float, h: float) -> float:
     """Total load, after Ackers and White (1973), with the coefficients as Ackers revised them."""
-    size = max(PER_VISCOUS_LENGTH * d, 1.0)
+    size = max(D_STAR_PER_M * d, 1.0)
     n, threshold, m, c = 0.0, 0.17, 1.78, 0.025
     if size < 60:
         log = math.log10(size)

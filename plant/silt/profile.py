@@ -10,23 +10,23 @@ from plant.silt.spec import Deposit
 from plant.spec import SpecError
 
 # Silt may fill this share of the height of the bank. The rest keeps a channel for the solver.
-FULLEST = 0.9
-_DECIMALS, _HAIR_M = 4, 1e-3
+MAX_FILL_FRACTION = 0.9
+_DECIMALS, _OFFSET_M = 4, 1e-3
 
 
-def at_nodes(deposits: Sequence[Deposit], layout: Layout) -> tuple[Floats, Floats]:
+def interpolate_deposits(deposits: Sequence[Deposit], layout: Layout) -> tuple[Floats, Floats]:
     """The depth of silt, and the factor on Manning's n."""
     depth_m, roughness = np.zeros(len(layout.stations)), np.ones(len(layout.stations))
     listed = np.zeros(len(layout.stations), bool)
     # A node at the end of a run of cells looks a hair inward, and so sees its own side of a jump.
     inward_m = np.zeros(len(layout.stations))
-    for span in layout.spans:
-        inward_m[span.up : span.up + 2] += _HAIR_M, -_HAIR_M
+    for cell in layout.spans:
+        inward_m[cell.up : cell.up + 2] += _OFFSET_M, -_OFFSET_M
     for index, deposit in enumerate(deposits):
         along_m = np.array(deposit.chainage_m)
         nodes = np.array(layout.canal_nodes[deposit.canal])
         at_m = np.array([layout.stations[node].chainage_m for node in nodes]) + inward_m[nodes]
-        within = (along_m[0] - _HAIR_M / 2 < at_m) & (at_m < along_m[-1] + _HAIR_M / 2)
+        within = (along_m[0] - _OFFSET_M / 2 < at_m) & (at_m < along_m[-1] + _OFFSET_M / 2)
         nodes, at_m = nodes[within], at_m[within]
         if listed[nodes].any():
             raise SpecError("overlaps an earlier deposit", ("silt", index, "chainage_m"))
@@ -35,17 +35,22 @@ def at_nodes(deposits: Sequence[Deposit], layout: Layout) -> tuple[Floats, Float
         if deposit.roughness is not None:
             roughness[nodes] = np.interp(at_m, along_m, deposit.roughness)
         for node in nodes:
-            _require_room(layout, node, depth_m[node], ("silt", index, "depth_m"))
+            _check_silt_depth(layout, node, depth_m[node], ("silt", index, "depth_m"))
     return depth_m, roughness
 
 
-def _require_room(layout: Layout, node: int, depth_m: float, path: tuple[str | int, ...]) -> None:
+def _check_silt_depth(
+    layout: Layout, node: int, depth_m: float, path: tuple[str | int, ...]
+) -> None:
     reach, at_m = layout.stations[node].reach, layout.stations[node].chainage_m
-    least_m, most_m = -reach.erodible_depth_m, FULLEST * (reach.bank_at(at_m) - reach.bed_at(at_m))
-    if not least_m - 1e-3 <= depth_m <= most_m + 1e-3:
+    min_m, max_m = (
+        -reach.erodible_depth_m,
+        MAX_FILL_FRACTION * (reach.bank_at(at_m) - reach.bed_at(at_m)),
+    )
+    if not min_m - 1e-3 <= depth_m <= max_m + 1e-3:
         raise SpecError(
-            f"is {depth_m:.2f} m at {at_m:,.0f} m, where there is room for {least_m:z.2f} to "
-            f"{most_m:.2f} m; it is a depth above the design bed",
+            f"is {depth_m:.2f} m at {at_m:,.0f} m, where there is room for {min_m:z.2f} to "
+            f"{max_m:.2f} m; it is a depth above the design bed",
             path,
         )
 

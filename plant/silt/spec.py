@@ -40,7 +40,7 @@ class Deposit(Spec):
     roughness: list[Annotated[float, Field(ge=0.2, le=10)]] | None = None
 
     @model_validator(mode="after")
-    def _is_a_profile(self) -> Self:
+    def _check_profile(self) -> Self:
         count = len(self.chainage_m)
         for key, values in (("depth_m", self.depth_m), ("roughness", self.roughness)):
             if values is not None and len(values) != count:
@@ -50,7 +50,7 @@ class Deposit(Spec):
                 raise SpecError("chainages must not decrease", ("chainage_m", index))
         return self
 
-    def check_place(self, canals: Mapping[str, Canal]) -> None:
+    def check_location(self, canals: Mapping[str, Canal]) -> None:
         if self.canal not in canals:
             message = f"there is no canal '{self.canal}'"
             raise SpecError(message, ("canal",), self.canal, tuple(canals))

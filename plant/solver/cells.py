@@ -10,7 +10,7 @@ import math
 from plant.constants import GRAVITY
 from plant.jit import kernel
 from plant.records import Model, Record
-from plant.solver.tables import most_flow
+from plant.solver.tables import max_flow
 
 # Friction is Q (|Q| + this): the last film on a draining bed is laminar, and never quite goes.
 LAMINAR_FLOW_M3S = 1e-4
@@ -19,40 +19,46 @@ SHALLOW_M, DEEP_M = 0.03, 0.10
 
 
 @kernel
-def drop(cell: Record, a: Record, b: Record) -> float:
+def driving_head(cell: Record, a: Record, b: Record) -> float:
     """The head that drives a cell: the fall of the surface, and what slowing water gives back."""
     return (a.bed - b.bed) + (a.depth - b.depth) + cell.recovery
 
 
 @kernel
-def _felt_rise(rise: float, depth: float) -> tuple[float, float]:
+def _limited_rise(rise: float, depth: float) -> tuple[float, float]:
     """A rise as it bears on the velocity head, and its slope. No more than all of that can go."""
-    beyond = rise - depth / 20
-    if beyond <= 0:
+    excess = rise - depth / 20
+    if excess <= 0:
         return rise, 1.0
-    share = depth / (depth + 4 * beyond)
-    return depth / 20 + beyond * share, share * share
+    share = depth / (depth + 4 * excess)
+    return depth / 20 + excess * share, share * share
 
 
 @kernel
 def assemble_cells(model: Model, step_s: float) -> None:
     """Add each cell's storage and flow to the water balance of its nodes."""
     nodes, matrix = model.nodes, model.matrix
-    per_step = 1 / step_s
+    inverse_step = 1 / step_s
     for cell in model.cells:
         a, b = nodes[cell.up], nodes[cell.down]
         theta = cell.theta
-        gain_a, gain_b = a.area - a.old_area, b.area - b.old_area
+        area_change_a, area_change_b = a.area - a.old_area, b.area - b.old_area
 
-        per_drop = theta * cell.per_length
-        per_gain = cell.inertia * cell.velocity * per_step
+        head_coefficient = theta * cell.inverse_length
+        area_coefficient = cell.inertia * cell.velocity * inverse_step
         rise_a, rise_b = a.depth - a.old_depth, b.depth - b.old_depth
-        felt_a, slope_a = _felt_rise(rise_a, a.old_depth)
-        felt_b, slope_b = _felt_rise(rise_b, b.old_depth)
-        viscous_a = a.viscosity * per_step * cell.per_length
-        viscous_b = b.viscosity * per_step * cell.per_length
-        head = drop(cell, a, b) + cell.recovery_up * felt_a + cell.recovery_down * felt_b
-        drive = cell.known + per_gain * (gain_a + gain_b) + per_drop * head
+        limited_a, slope_a = _limited_rise(rise_a, a.old_depth)
+        limited_b, slope_b = _limited_rise(rise_b, b.old_depth)
+        viscous_a = a.viscosity * inverse_step * cell.inverse_length
+        viscous_b = b.viscosity * inverse_step * cell.inverse_length
+        head = (
+            driving_head(cell, a, b) + cell.recovery_up * limited_a + cell.recovery_down * limited_b
+        )
+        drive = (
+            cell.explicit_term
+            + area_coefficient * (area_change_a + area_change_b)
+            + head_coefficient * head
+        )
         drive += viscous_a * rise_a - viscous_b * rise_b
         weight = cell.upwind if drive >= 0 else 1 - cell.upwind
         weight_a, weight_b = cell.smoothness * weight, cell.smoothness * (1 - weight)
@@ -63,32 +69,36 @@ def assemble_cells(model: Model, step_s: float) -> None:
         root = math.sqrt(linear * linear + 4 * theta * abs(drive) * k * k)
         flow = 2 * drive * k * k / (linear + root)
         scale = theta * k / root
-        by_drive = scale * k
-        by_k = 2 * scale * (drive - cell.resistance * flow)
-        by_a = by_drive * (
-            per_gain * a.width + per_drop * (cell.recovery_up * slope_a + 1) + viscous_a
+        dq_ddrive = scale * k
+        dq_dk = 2 * scale * (drive - cell.resistance * flow)
+        dq_da = dq_ddrive * (
+            area_coefficient * a.width
+            + head_coefficient * (cell.recovery_up * slope_a + 1)
+            + viscous_a
         )
-        by_a += by_k * weight_a * a.conveyance_slope
-        by_b = by_drive * (
-            per_gain * b.width + per_drop * (cell.recovery_down * slope_b - 1) - viscous_b
+        dq_da += dq_dk * weight_a * a.conveyance_slope
+        dq_db = dq_ddrive * (
+            area_coefficient * b.width
+            + head_coefficient * (cell.recovery_down * slope_b - 1)
+            - viscous_b
         )
-        by_b += by_k * weight_b * b.conveyance_slope
+        dq_db += dq_dk * weight_b * b.conveyance_slope
 
         source = a if flow >= 0 else b
         if source.has_berms or flow * flow * source.width > 0.9 * GRAVITY * source.area**3:
-            most, slope = most_flow(model.tables, source)
-            if flow > most:
-                flow, by_a, by_b = most, theta * slope, 0.0
-            elif flow < -most:
-                flow, by_a, by_b = -most, 0.0, -theta * slope
+            flow_limit, slope = max_flow(model.tables, source)
+            if flow > flow_limit:
+                flow, dq_da, dq_db = flow_limit, theta * slope, 0.0
+            elif flow < -flow_limit:
+                flow, dq_da, dq_db = -flow_limit, 0.0, -theta * slope
         cell.flow = flow
 
-        passed = theta * flow + (1 - theta) * cell.old_flow
-        other = cell.shared * cell.length / 2 * per_step
-        own = cell.length / 2 * per_step - other
-        a.residual += own * gain_a + other * gain_b + passed
-        b.residual += own * gain_b + other * gain_a - passed
-        matrix[cell.up] += own * a.width + by_a
-        matrix[cell.up_down] += other * b.width + by_b
-        matrix[cell.down_up] += other * a.width - by_a
-        matrix[cell.down] += own * b.width - by_b
+        mean_flow = theta * flow + (1 - theta) * cell.old_flow
+        cross_storage = cell.storage_share * cell.length / 2 * inverse_step
+        own_storage = cell.length / 2 * inverse_step - cross_storage
+        a.residual += own_storage * area_change_a + cross_storage * area_change_b + mean_flow
+        b.residual += own_storage * area_change_b + cross_storage * area_change_a - mean_flow
+        matrix[cell.up] += own_storage * a.width + dq_da
+        matrix[cell.up_down] += cross_storage * b.width + dq_db
+        matrix[cell.down_up] += cross_storage * a.width - dq_da
+        matrix[cell.down] += own_storage * b.width - dq_db

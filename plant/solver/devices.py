@@ -5,49 +5,49 @@ from plant.jit import kernel
 from plant.records import Model, Record, Records
 from plant.solver.cells import DEEP_M
 from plant.solver.sides import (
+    canal_continues,
+    canal_velocity,
     read_channels,
     read_levels,
-    runs_past,
-    share_channels,
-    smooth_flow,
-    stream_speed,
+    split_parallel_channels,
+    update_mean_flow,
 )
 from plant.structures.base import FlowLaw
 from plant.structures.conduit import begin_conduit
 from plant.structures.culvert import begin_culvert
 from plant.structures.float_gate import begin_float_gate, float_level
 from plant.structures.hydraulics import LINEAR_HEAD_M, ramp
-from plant.structures.laws import any_flow, device_opening, device_overflow
+from plant.structures.laws import device_flow, device_opening, device_overflow
 from plant.structures.pond import begin_pond, pond_volume
 
 # Slopes are taken numerically, which leaves each law a single plain function.
-PROBE = 1e-9
+FINITE_DIFFERENCE_STEP = 1e-9
 # Over this much depth, a structure loses the water that stands on silt above its sill.
-FADING_M = 0.3
+SILT_FADE_DEPTH_M = 0.3
 
 
 @kernel
-def begin_devices(model: Model, step_s: float, theta: float, holding: bool) -> None:
+def begin_devices(model: Model, step_s: float, theta: float, is_steady: bool) -> None:
     """Move each device toward its target, and set what its law takes as known for the step."""
     nodes = model.nodes
-    share_channels(model)
+    split_parallel_channels(model)
     for device in model.devices:
         law = device.law
         device.old_flow, device.old_position = device.flow, device.position
         shallow = _is_shallow(nodes, device.up) or _is_shallow(nodes, device.down)
         # An open mouth has no resistance to damp a flow that swings from step to step.
         device.theta = 1.0 if shallow or law == FlowLaw.JUNCTION or law == FlowLaw.POND else theta
-        _travel(device, step_s)
+        _move_toward_target(device, step_s)
         if law == FlowLaw.SOURCE:
             nodes[device.down].side_inflow += device.side_share * device.position
         elif law != FlowLaw.POND:
-            if runs_past(model, device.up, device.cell_up):
-                nodes[device.up].draw += device.mean_flow
-            if runs_past(model, device.down, device.cell_down):
-                nodes[device.down].draw -= device.mean_flow
+            if canal_continues(model, device.up, device.cell_up):
+                nodes[device.up].lateral_outflow += device.mean_flow
+            if canal_continues(model, device.down, device.cell_down):
+                nodes[device.down].lateral_outflow -= device.mean_flow
 
         if law == FlowLaw.FLOAT_GATE:
-            begin_float_gate(device, step_s, holding)
+            begin_float_gate(device, step_s, is_steady)
         elif law == FlowLaw.POND:
             read_levels(device, nodes)
             begin_pond(device, step_s)
@@ -55,21 +55,23 @@ def begin_devices(model: Model, step_s: float, theta: float, holding: bool) -> N
             read_levels(device, nodes)
             read_channels(device, nodes, model.tables)
             if law == FlowLaw.JUNCTION or law == FlowLaw.SIPHON:
-                stream_up = stream_speed(model, device.up, device.cell_up)
-                begin_conduit(device, stream_up, stream_speed(model, device.down, device.cell_down))
+                velocity_up = canal_velocity(model, device.up, device.cell_up)
+                begin_conduit(
+                    device, velocity_up, canal_velocity(model, device.down, device.cell_down)
+                )
             else:
                 begin_culvert(device)
 
 
 @kernel
-def _travel(device: Record, step_s: float) -> None:
-    gap, reach = device.target - device.position, device.rate * step_s
-    if abs(gap) > reach:
-        device.position += reach if gap > 0 else -reach
+def _move_toward_target(device: Record, step_s: float) -> None:
+    gap, max_move = device.target - device.position, device.rate * step_s
+    if abs(gap) > max_move:
+        device.position += max_move if gap > 0 else -max_move
     elif gap != 0:
         device.position = device.target
         # It spends the rest of the step at its target, which the mean flow must reflect.
-        device.theta += (1 - device.theta) * (1 - abs(gap) / reach)
+        device.theta += (1 - device.theta) * (1 - abs(gap) / max_move)
 
 
 @kernel
@@ -78,7 +80,7 @@ def _is_shallow(nodes: Records, index: int) -> bool:
 
 
 @kernel
-def assemble_devices(model: Model, holding: bool) -> None:
+def assemble_devices(model: Model, is_steady: bool) -> None:
     """Add each device's flow to the water balance of the nodes on either side."""
     nodes, matrix, tables = model.nodes, model.matrix, model.tables
     for device in model.devices:
@@ -86,76 +88,94 @@ def assemble_devices(model: Model, holding: bool) -> None:
         read_levels(device, nodes)
         if device.faces_up or device.faces_down:
             read_channels(device, nodes, tables)
-        if holding and device.hold_node != OUTSIDE:
-            _hold(device, nodes, matrix, tables)
+        if is_steady and device.hold_node != OUTSIDE:
+            _hold_level(device, nodes, matrix, tables)
 
         level_up, level_down, position = device.level_up, device.level_down, device.position
-        flow = raised_up = raised_down = any_flow(tables, device, level_up, level_down, position)
+        flow = perturbed_up = perturbed_down = device_flow(
+            tables, device, level_up, level_down, position
+        )
         if up != OUTSIDE:
-            raised_up = any_flow(tables, device, level_up + PROBE, level_down, position)
+            perturbed_up = device_flow(
+                tables, device, level_up + FINITE_DIFFERENCE_STEP, level_down, position
+            )
         if down != OUTSIDE:
-            raised_down = any_flow(tables, device, level_up, level_down + PROBE, position)
-        if device.buried_up + device.buried_down > 0:
-            flow = _over_silt(device, flow, level_up, level_down)
-            raised_up = _over_silt(device, raised_up, level_up + PROBE, level_down)
-            raised_down = _over_silt(device, raised_down, level_up, level_down + PROBE)
+            perturbed_down = device_flow(
+                tables, device, level_up, level_down + FINITE_DIFFERENCE_STEP, position
+            )
+        if device.silt_over_sill_up + device.silt_over_sill_down > 0:
+            flow = _limit_flow_over_silt(device, flow, level_up, level_down)
+            perturbed_up = _limit_flow_over_silt(
+                device, perturbed_up, level_up + FINITE_DIFFERENCE_STEP, level_down
+            )
+            perturbed_down = _limit_flow_over_silt(
+                device, perturbed_down, level_up, level_down + FINITE_DIFFERENCE_STEP
+            )
         device.flow = flow
-        passed = device.theta * flow + (1 - device.theta) * device.old_flow
-        scale = device.theta / PROBE
+        weighted_flow = device.theta * flow + (1 - device.theta) * device.old_flow
+        scale = device.theta / FINITE_DIFFERENCE_STEP
         if up != OUTSIDE:
-            by_up = scale * (raised_up - flow)
-            nodes[up].residual += passed
-            matrix[up] += by_up
+            derivative_up = scale * (perturbed_up - flow)
+            nodes[up].residual += weighted_flow
+            matrix[up] += derivative_up
             if down != OUTSIDE:
-                matrix[device.down_up] -= by_up
+                matrix[device.down_up] -= derivative_up
         if down != OUTSIDE:
-            by_down = scale * (raised_down - flow)
-            nodes[down].residual -= passed
-            matrix[down] -= by_down
+            derivative_down = scale * (perturbed_down - flow)
+            nodes[down].residual -= weighted_flow
+            matrix[down] -= derivative_down
             if up != OUTSIDE:
-                matrix[device.up_down] += by_down
+                matrix[device.up_down] += derivative_down
 
 
 @kernel
-def _over_silt(device: Record, flow: float, level_up: float, level_down: float) -> float:
+def _limit_flow_over_silt(device: Record, flow: float, level_up: float, level_down: float) -> float:
     """A structure's own current keeps its sill clear, but it cannot draw on a dry bank of silt."""
-    level, buried = (level_up, device.buried_up) if flow > 0 else (level_down, device.buried_down)
-    if buried > 0:
-        flow *= ramp(level - device.sill - buried, 0.0, min(buried, FADING_M))
+    level, silt_depth = (
+        (level_up, device.silt_over_sill_up)
+        if flow > 0
+        else (level_down, device.silt_over_sill_down)
+    )
+    if silt_depth > 0:
+        flow *= ramp(level - device.sill - silt_depth, 0.0, min(silt_depth, SILT_FADE_DEPTH_M))
     return flow
 
 
 @kernel
-def _hold(device: Record, nodes: Records, matrix: Records, tables: Records) -> None:
+def _hold_level(device: Record, nodes: Records, matrix: Records, tables: Records) -> None:
     """In the search for a steady state: move a device by the error of the level that it holds."""
-    held = nodes[device.hold_node]
-    wanted = device.old_position + device.hold_gain * (device.hold_level - held.bed - held.depth)
-    device.position = min(max(wanted, device.lowest), device.highest)
-    if device.position == wanted:
-        flow = any_flow(tables, device, device.level_up, device.level_down, wanted)
-        moved = any_flow(tables, device, device.level_up, device.level_down, wanted + PROBE)
-        by_held = -device.hold_gain * (moved - flow) / PROBE
+    controlled = nodes[device.hold_node]
+    unclipped = device.old_position + device.hold_gain * (
+        device.hold_level - controlled.bed - controlled.depth
+    )
+    device.position = min(max(unclipped, device.lowest), device.highest)
+    if device.position == unclipped:
+        flow = device_flow(tables, device, device.level_up, device.level_down, unclipped)
+        perturbed = device_flow(
+            tables, device, device.level_up, device.level_down, unclipped + FINITE_DIFFERENCE_STEP
+        )
+        derivative = -device.hold_gain * (perturbed - flow) / FINITE_DIFFERENCE_STEP
         if device.up != OUTSIDE:
-            matrix[device.up_hold] += by_held
+            matrix[device.up_hold] += derivative
         if device.down != OUTSIDE:
-            matrix[device.down_hold] -= by_held
+            matrix[device.down_hold] -= derivative
 
 
 @kernel
-def stride_to_level_water(model: Model) -> float:
+def flow_reversal_limit(model: Model) -> float:
     """The share of Newton's change at which the flow through some device would first reverse.
 
     A gate's law is steepest there, and flattens on both sides. Newton leaps across it for ever, but
     converges without fail when it starts from there.
     """
-    stride = 1.0
+    fraction = 1.0
     for device in model.devices:
-        head = device.level_up - device.level_down + device.known_head
-        loss = 0.0 if device.down == OUTSIDE else model.nodes[device.down].change
-        loss -= 0.0 if device.up == OUTSIDE else model.nodes[device.up].change
-        if abs(head) > LINEAR_HEAD_M and loss / head > 1:
-            stride = min(stride, head / loss)
-    return stride
+        head = device.level_up - device.level_down + device.explicit_head
+        head_reduction = 0.0 if device.down == OUTSIDE else model.nodes[device.down].correction
+        head_reduction -= 0.0 if device.up == OUTSIDE else model.nodes[device.up].correction
+        if abs(head) > LINEAR_HEAD_M and head_reduction / head > 1:
+            fraction = min(fraction, head / head_reduction)
+    return fraction
 
 
 @kernel
@@ -165,11 +185,11 @@ def finish_devices(model: Model, step_s: float) -> None:
         volume = step_s * (device.theta * device.flow + (1 - device.theta) * device.old_flow)
         device.forward += max(volume, 0.0)
         device.backward += max(-volume, 0.0)
-        smooth_flow(device, step_s)
+        update_mean_flow(device, step_s)
         if device.law == FlowLaw.POND:
             device.volume = pond_volume(device, device.level_up)
         elif device.design_head > 0:
-            device.withheld += step_s * max(device.position - device.flow, 0.0)
+            device.shortfall += step_s * max(device.position - device.flow, 0.0)
         elif device.height > 0:
             up, down = device.level_up, device.level_down
             device.opening = device_opening(device, up, down, device.position)

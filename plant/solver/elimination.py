@@ -15,7 +15,7 @@ from plant.jit import kernel
 from plant.records import ENTRY, FILL, PIVOT, Model
 
 
-class Plan:
+class EliminationPlan:
     """The order of elimination, and the slot in the matrix of each coupling between nodes."""
 
     def __init__(self, node_count: int, couplings: Iterable[tuple[int, int]]) -> None:
@@ -79,5 +79,5 @@ def solve(model: Model) -> None:
         pivot = pivots[order]
         total = nodes[pivot.node].residual
         for index in range(pivots[order - 1].entries_end if order else 0, pivot.entries_end):
-            total += matrix[entries[index].row] * nodes[entries[index].node].change
-        nodes[pivot.node].change = -total * matrix[pivot.node]
+            total += matrix[entries[index].row] * nodes[entries[index].node].correction
+        nodes[pivot.node].correction = -total * matrix[pivot.node]

@@ -4,7 +4,7 @@ import math
 
 from plant.jit import kernel
 from plant.records import Model
-from plant.structures.hydraulics import orifice_share, ramp
+from plant.structures.hydraulics import outlet_flow_fraction, ramp
 
 # An earth bank as a weir, per metre of canal.
 BANK_COEFFICIENT = 1.5
@@ -18,7 +18,7 @@ OUTLET_SILL = 0.3
 def assemble_losses(model: Model, step_s: float) -> None:
     """Start each node's balance with its losses. They are implicit, so they never overdraw."""
     nodes, matrix = model.nodes, model.matrix
-    per_step = 1 / step_s
+    inverse_step = 1 / step_s
     for index in range(len(nodes)):
         node = nodes[index]
         wetness = ramp(node.depth, FILM_M, SEEPING_DEPTH_M)
@@ -30,7 +30,7 @@ def assemble_losses(model: Model, step_s: float) -> None:
         if node.outlet_capacity > 0:
             head = node.depth - max(OUTLET_SILL * node.design_depth - node.silt, 0.0)
             ratio = head / ((1 - OUTLET_SILL) * node.design_depth)
-            node.outlets = node.outlet_capacity * orifice_share(ratio)
+            node.outlets = node.outlet_capacity * outlet_flow_fraction(ratio)
             if ratio > 0:
                 slope += (0.5 if ratio > 0.5 else 1.5) * node.outlets / head
 
@@ -41,6 +41,6 @@ def assemble_losses(model: Model, step_s: float) -> None:
             node.spill = per_head * over
             slope += 1.5 * per_head
 
-        node.residual = node.seepage + node.outlets + node.spill + node.mass_residual * per_step
+        node.residual = node.seepage + node.outlets + node.spill + node.mass_residual * inverse_step
         matrix[index] = slope
     matrix[len(nodes) :] = 0.0

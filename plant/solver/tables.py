@@ -18,9 +18,9 @@ ROWS = 96
 # Four coefficients for area, four for conveyance, two for perimeter, four for critical flow, and
 # four for the area that the stream fills.
 COLUMNS = 18
-STREAM_AREA = 14
+EFFECTIVE_AREA = 14
 # On a steep bed, a node may pass this much more of its normal flow's excess over critical.
-_SUPERCRITICAL_ROOM = 1.1
+_SUPERCRITICAL_MARGIN = 1.1
 
 
 def tabulate(
@@ -36,42 +36,42 @@ def tabulate(
     conveyance = np.maximum.accumulate(
         manning_conveyance(area, perimeter) * conveyance_factor(depth)
     )
-    stream, critical = _stream_areas(depth, area, width)
-    stream_width = GRAVITY * stream**3 / np.maximum(critical, 1e-100) ** 2
+    effective, critical = _effective_areas(depth, area, width)
+    effective_width = GRAVITY * effective**3 / np.maximum(critical, 1e-100) ** 2
     return np.column_stack(
         [
-            *_rising_cubics(area, width * 2 * max_depth_m * root / ROWS),
-            *_rising_cubics(conveyance, np.gradient(conveyance, edge_order=2)),
+            *_monotone_cubics(area, width * 2 * max_depth_m * root / ROWS),
+            *_monotone_cubics(conveyance, np.gradient(conveyance, edge_order=2)),
             perimeter[:-1],
             np.diff(perimeter),
-            *_rising_cubics(critical, np.gradient(critical, edge_order=2)),
-            *_rising_cubics(stream, stream_width * 2 * max_depth_m * root / ROWS),
+            *_monotone_cubics(critical, np.gradient(critical, edge_order=2)),
+            *_monotone_cubics(effective, effective_width * 2 * max_depth_m * root / ROWS),
         ]
     )
 
 
-def _stream_areas(depth: Floats, area: Floats, width: Floats) -> tuple[Floats, Floats]:
+def _effective_areas(depth: Floats, area: Floats, width: Floats) -> tuple[Floats, Floats]:
     """The area that gives the velocity head, and the critical flow that goes with it.
 
     A film on a berm is nearly still. Taken as part of the stream, it would make a band of depths
     supercritical. So the stream widens only as fast as lets its critical flow go on rising.
     """
-    stream, critical = area.copy(), area * np.sqrt(GRAVITY * area / np.maximum(width, 1e-12))
+    effective, critical = area.copy(), area * np.sqrt(GRAVITY * area / np.maximum(width, 1e-12))
     growth = depth[2:] / depth[1:-1]
     if (critical[2:] >= growth * critical[1:-1]).all():
-        return stream, critical
+        return effective, critical
     for row in range(2, len(depth)):
-        least = critical[row - 1] * growth[row - 2]
-        if stream[row - 1] < area[row - 1] or critical[row] < least:
-            rise = 2 * GRAVITY * (depth[row] - depth[row - 1]) / (critical[row - 1] * least)
-            per_square = stream[row - 1] ** -2 - rise
-            if per_square > area[row] ** -2:
-                stream[row], critical[row] = per_square**-0.5, least
-            critical[row] = max(critical[row], least)
-    return stream, critical
+        min_critical = critical[row - 1] * growth[row - 2]
+        if effective[row - 1] < area[row - 1] or critical[row] < min_critical:
+            rise = 2 * GRAVITY * (depth[row] - depth[row - 1]) / (critical[row - 1] * min_critical)
+            inverse_square = effective[row - 1] ** -2 - rise
+            if inverse_square > area[row] ** -2:
+                effective[row], critical[row] = inverse_square**-0.5, min_critical
+            critical[row] = max(critical[row], min_critical)
+    return effective, critical
 
 
-def _rising_cubics(values: Floats, slopes: Floats) -> tuple[Floats, ...]:
+def _monotone_cubics(values: Floats, slopes: Floats) -> tuple[Floats, ...]:
     """Hermite cubics, kept monotone by the limit of Fritsch and Carlson (1980)."""
     rise = np.diff(values)
     start, end = np.clip(slopes[:-1], 0, 3 * rise), np.clip(slopes[1:], 0, 3 * rise)
@@ -79,69 +79,69 @@ def _rising_cubics(values: Floats, slopes: Floats) -> tuple[Floats, ...]:
 
 
 @kernel
-def look_up(tables: Records, node: Record) -> None:
+def update_geometry(tables: Records, node: Record) -> None:
     """Set a node's geometry from its depth."""
     if node.silt <= 0:
-        read_table(tables, node, node.depth)
+        read_section_table(tables, node, node.depth)
         return
     # Kept in every node, the silt's own geometry would slow a clean canal.
-    read_table(tables, node, node.silt)
+    read_section_table(tables, node, node.silt)
     silt_area, lost_perimeter = node.area, node.perimeter - node.width
-    read_table(tables, node, node.silt + node.depth)
-    _take_out_silt(node, silt_area, lost_perimeter)
+    read_section_table(tables, node, node.silt + node.depth)
+    _subtract_silt(node, silt_area, lost_perimeter)
 
 
 @kernel
-def read_table(tables: Records, node: Record, depth: float) -> None:
+def read_section_table(tables: Records, node: Record, depth: float) -> None:
     """The geometry of the clean section. Above the table, the last row runs on straight."""
     root = math.sqrt(depth)
-    place = root * node.table_scale
-    first = (node.table * ROWS + int(min(place, ROWS - 1))) * COLUMNS
-    across = place - int(min(place, ROWS - 1))
-    t = min(across, 1.0)
+    position = root * node.table_scale
+    first = (node.table * ROWS + int(min(position, ROWS - 1))) * COLUMNS
+    offset = position - int(min(position, ROWS - 1))
+    t = min(offset, 1.0)
     per_depth = node.table_scale / (2 * root)
 
     c1, c2, c3 = tables[first + 1], tables[first + 2], tables[first + 3]
     slope = c1 + t * (2 * c2 + 3 * t * c3)
-    node.area = tables[first] + t * (c1 + t * (c2 + t * c3)) + (across - t) * slope
+    node.area = tables[first] + t * (c1 + t * (c2 + t * c3)) + (offset - t) * slope
     node.width = slope * per_depth
 
     c1, c2, c3 = tables[first + 5], tables[first + 6], tables[first + 7]
     slope = c1 + t * (2 * c2 + 3 * t * c3)
-    node.conveyance = tables[first + 4] + t * (c1 + t * (c2 + t * c3)) + (across - t) * slope
+    node.conveyance = tables[first + 4] + t * (c1 + t * (c2 + t * c3)) + (offset - t) * slope
     node.conveyance_slope = slope * per_depth
 
-    node.perimeter = tables[first + 8] + across * tables[first + 9]
+    node.perimeter = tables[first + 8] + offset * tables[first + 9]
     node.perimeter_slope = tables[first + 9] * per_depth
 
 
 @kernel
-def stream_section(tables: Records, node: Record) -> tuple[float, float]:
+def effective_section(tables: Records, node: Record) -> tuple[float, float]:
     """The area and width that give a node's velocity head and Froude number."""
     if not node.has_berms or node.silt > 0:
         return node.area, node.width
     root = math.sqrt(node.depth)
-    place = root * node.table_scale
-    row = int(min(place, ROWS - 1))
-    first, t = (node.table * ROWS + row) * COLUMNS + STREAM_AREA, min(place - row, 1.0)
+    position = root * node.table_scale
+    row = int(min(position, ROWS - 1))
+    first, t = (node.table * ROWS + row) * COLUMNS + EFFECTIVE_AREA, min(position - row, 1.0)
     c1, c2, c3 = tables[first + 1], tables[first + 2], tables[first + 3]
     slope = c1 + t * (2 * c2 + 3 * t * c3)
-    area = tables[first] + t * (c1 + t * (c2 + t * c3)) + (place - row - t) * slope
+    area = tables[first] + t * (c1 + t * (c2 + t * c3)) + (position - row - t) * slope
     return area, slope * node.table_scale / (2 * root)
 
 
 @kernel
-def most_flow(tables: Records, node: Record) -> tuple[float, float]:
+def max_flow(tables: Records, node: Record) -> tuple[float, float]:
     """The most that can leave a node, and its slope by depth.
 
     That is critical flow, which puts the control at a brink. Water that arrives down a steep bed
     is already faster, and may go on so.
     """
     flow, slope = _critical_flow(tables, node)
-    steepness = node.smoothness * node.root_slope
-    if steepness * node.conveyance > flow:
-        flow += _SUPERCRITICAL_ROOM * (steepness * node.conveyance - flow)
-        slope += _SUPERCRITICAL_ROOM * (steepness * node.conveyance_slope - slope)
+    manning_factor = node.smoothness * node.sqrt_slope
+    if manning_factor * node.conveyance > flow:
+        flow += _SUPERCRITICAL_MARGIN * (manning_factor * node.conveyance - flow)
+        slope += _SUPERCRITICAL_MARGIN * (manning_factor * node.conveyance_slope - slope)
     return flow, slope
 
 
@@ -150,13 +150,13 @@ def _critical_flow(tables: Records, node: Record) -> tuple[float, float]:
     flow = node.area * math.sqrt(GRAVITY * node.area / node.width)
     slope = 1.5 * flow * node.width / node.area
     root = math.sqrt(node.depth)
-    place = root * node.table_scale
+    position = root * node.table_scale
     if node.silt <= 0:
-        row = int(min(place, ROWS - 1))
-        first, t = (node.table * ROWS + row) * COLUMNS + 10, min(place - row, 1.0)
+        row = int(min(position, ROWS - 1))
+        first, t = (node.table * ROWS + row) * COLUMNS + 10, min(position - row, 1.0)
         c1, c2, c3 = tables[first + 1], tables[first + 2], tables[first + 3]
         tabled = tables[first] + t * (c1 + t * (c2 + t * c3))
-        if place < ROWS:
+        if position < ROWS:
             flow, slope = tabled, (c1 + t * (2 * c2 + 3 * t * c3)) * node.table_scale / (2 * root)
         else:
             flow = max(flow, tabled)
@@ -164,29 +164,29 @@ def _critical_flow(tables: Records, node: Record) -> tuple[float, float]:
 
 
 @kernel
-def _take_out_silt(node: Record, silt_area: float, lost_perimeter: float) -> None:
+def _subtract_silt(node: Record, silt_area: float, lost_perimeter: float) -> None:
     """Conveyance is scaled and not worked afresh, so that a thin deposit makes no jump in it."""
     area = max(node.area - silt_area, 1e-6 * node.depth * node.width)
     perimeter = node.perimeter - lost_perimeter
     growth = node.conveyance_slope / node.conveyance
     growth += 5 / 3 * node.width * (1 / area - 1 / node.area)
     growth -= 2 / 3 * node.perimeter_slope * (1 / perimeter - 1 / node.perimeter)
-    kept = area / node.area
-    node.conveyance *= kept * (kept * node.perimeter / perimeter) ** (2 / 3)
+    area_ratio = area / node.area
+    node.conveyance *= area_ratio * (area_ratio * node.perimeter / perimeter) ** (2 / 3)
     node.conveyance_slope = growth * node.conveyance
     node.area, node.perimeter = area, perimeter
 
 
 @kernel
-def depth_of(tables: Records, node: Record, area: float) -> float:
+def depth_for_area(tables: Records, node: Record, area: float) -> float:
     """The depth at which a node's clean section has this area."""
-    row, beyond = 0, ROWS
-    while beyond - row > 1:
-        middle = (row + beyond) // 2
+    row, end_row = 0, ROWS
+    while end_row - row > 1:
+        middle = (row + end_row) // 2
         if tables[(node.table * ROWS + middle) * COLUMNS] <= area:
             row = middle
         else:
-            beyond = middle
+            end_row = middle
     first = (node.table * ROWS + row) * COLUMNS
     rise, c1, c2, c3 = area - tables[first], tables[first + 1], tables[first + 2], tables[first + 3]
     if rise >= c1 + c2 + c3:
@@ -195,11 +195,11 @@ def depth_of(tables: Records, node: Record, area: float) -> float:
         # Newton's method, kept within a bracket.
         low, high, t = 0.0, 1.0, rise / (c1 + c2 + c3)
         for _ in range(60):
-            miss = t * (c1 + t * (c2 + t * c3)) - rise
-            if abs(miss) <= 1e-15 * area:
+            residual = t * (c1 + t * (c2 + t * c3)) - rise
+            if abs(residual) <= 1e-15 * area:
                 break
-            low, high = (low, t) if miss > 0 else (t, high)
-            t -= miss / (c1 + t * (2 * c2 + 3 * t * c3))
+            low, high = (low, t) if residual > 0 else (t, high)
+            t -= residual / (c1 + t * (2 * c2 + 3 * t * c3))
             if not low < t < high:
                 t = (low + high) / 2
     return ((row + t) / node.table_scale) ** 2

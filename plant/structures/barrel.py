@@ -13,9 +13,9 @@ import numpy as np
 from plant.constants import GRAVITY
 from plant.sections import Floats, manning_conveyance
 
-_FLOWS, _TAILWATERS, _STEPS, _HALVINGS = 40, 32, 24, 20
+_FLOWS, _TAILWATERS, _STEPS, _BISECTIONS = 40, 32, 24, 20
 # HDS-5 writes its laws in Q / (A sqrt(D)), in feet. The inlet is open below 3.5 and drowned from 4.
-_TO_FEET, _OPEN_UP_TO, _DROWNED_FROM, _LARGEST = 1.811, 3.5, 4.0, 8.0
+_TO_FEET, _UNSUBMERGED_UP_TO, _SUBMERGED_FROM, _MAX_DISCHARGE_INTENSITY = 1.811, 3.5, 4.0, 8.0
 # A little over a half, so that a step far longer than the backwater curve does not ring.
 _WEIGHT = 0.6
 
@@ -83,45 +83,49 @@ class Barrel:
     def headwater_m(self, flow: Floats, tailwater_m: Floats) -> Floats:
         """The energy level above the inlet. It and the tailwater count from the outlet's invert."""
         critical_m = np.interp(flow, self._shape[3], self._shape[0])
-        least_m = critical_m + self._velocity_head(flow, critical_m)
+        critical_energy_m = critical_m + self._velocity_head(flow, critical_m)
         by_outlet = self._outlet_control(flow, np.maximum(tailwater_m, critical_m), critical_m)
-        return self.fall_m + np.maximum(self._inlet_control(flow, least_m), by_outlet)
+        return self.fall_m + np.maximum(self._inlet_control(flow, critical_energy_m), by_outlet)
 
     def _inlet_control(self, flow: Floats, critical_energy_m: Floats) -> Floats:
         inlet, height_m = self.inlet, self.height_m
         x = _TO_FEET * flow / (self.area_m2 * height_m**0.5)
-        when_open = critical_energy_m / height_m + inlet.k * x**inlet.m
-        drowned = np.clip((x - _OPEN_UP_TO) / (_DROWNED_FROM - _OPEN_UP_TO), 0, 1)
-        heights = (1 - drowned) * when_open + drowned * (inlet.c * x**2 + inlet.y)
+        unsubmerged = critical_energy_m / height_m + inlet.k * x**inlet.m
+        submergence = np.clip(
+            (x - _UNSUBMERGED_UP_TO) / (_SUBMERGED_FROM - _UNSUBMERGED_UP_TO), 0, 1
+        )
+        heights = (1 - submergence) * unsubmerged + submergence * (inlet.c * x**2 + inlet.y)
         # The term for the slope is meant for large flows. It must vanish with the flow.
-        sloping = inlet.slope_factor * max(self.fall_m, 0) / self.length_m * np.minimum(x, 1)
-        return np.asarray(height_m * (heights + sloping))
+        slope_term = inlet.slope_factor * max(self.fall_m, 0) / self.length_m * np.minimum(x, 1)
+        return np.asarray(height_m * (heights + slope_term))
 
     def _outlet_control(self, flow: Floats, depth: Floats, critical_m: Floats) -> Floats:
         """A depth above the crown is the pressure of a barrel that runs full."""
-        least_m = critical_m + self._velocity_head(flow, critical_m)
+        critical_energy_m = critical_m + self._velocity_head(flow, critical_m)
         energy_m = depth + self._velocity_head(flow, depth)
         for start, end in pairwise(np.linspace(0, 1, _STEPS + 1) ** 2):
             step_m = (end - start) * self.length_m
-            known_m = energy_m - (end - start) * self.fall_m
-            known_m += (1 - _WEIGHT) * step_m * self._friction_slope(flow, depth)
+            explicit_m = energy_m - (end - start) * self.fall_m
+            explicit_m += (1 - _WEIGHT) * step_m * self._friction_slope(flow, depth)
             low = critical_m + 0 * depth
-            high = np.maximum(known_m + _WEIGHT * step_m * self._friction_slope(flow, low), low)
-            for _ in range(_HALVINGS):
+            high = np.maximum(explicit_m + _WEIGHT * step_m * self._friction_slope(flow, low), low)
+            for _ in range(_BISECTIONS):
                 depth = (low + high) / 2
-                energy_m = known_m + _WEIGHT * step_m * self._friction_slope(flow, depth)
+                energy_m = explicit_m + _WEIGHT * step_m * self._friction_slope(flow, depth)
                 is_low = depth + self._velocity_head(flow, depth) < energy_m
                 low, high = np.where(is_low, depth, low), np.where(is_low, high, depth)
-            energy_m = np.maximum(energy_m, least_m)
+            energy_m = np.maximum(energy_m, critical_energy_m)
         # With critical flow at the inlet, the inlet's own law already holds its loss.
-        felt = np.clip((depth / critical_m - 1) / 0.1, 0, 1)
-        return np.asarray(energy_m + felt * self.inlet.loss * self._velocity_head(flow, depth))
+        loss_fraction = np.clip((depth / critical_m - 1) / 0.1, 0, 1)
+        return np.asarray(
+            energy_m + loss_fraction * self.inlet.loss * self._velocity_head(flow, depth)
+        )
 
 
 @lru_cache(maxsize=256)
 def drop_table(barrel: Barrel) -> tuple[Floats, Floats, Floats]:
     """Flows, tailwaters, and by how much the headwater exceeds the tailwater for each pair."""
-    largest = _LARGEST * barrel.area_m2 * barrel.height_m**0.5 / _TO_FEET
+    largest = _MAX_DISCHARGE_INTENSITY * barrel.area_m2 * barrel.height_m**0.5 / _TO_FEET
     flows = largest * np.linspace(0, 1, _FLOWS) ** 2
     # The tailwater matters from where it nears the higher invert, until it fills the whole barrel.
     sill_m = max(barrel.fall_m, 0.0)
@@ -130,7 +134,9 @@ def drop_table(barrel: Barrel) -> tuple[Floats, Floats, Floats]:
     tailwaters_m = (
         np.append(below, above) if sill_m > 1e-6 else np.linspace(0, above[-1], _TAILWATERS)
     )
-    at_rest = np.maximum(tailwaters_m, sill_m)
-    headwaters_m = np.vstack([at_rest, barrel.headwater_m(flows[1:, None], tailwaters_m[None, :])])
+    zero_flow_m = np.maximum(tailwaters_m, sill_m)
+    headwaters_m = np.vstack(
+        [zero_flow_m, barrel.headwater_m(flows[1:, None], tailwaters_m[None, :])]
+    )
     rising = np.maximum.accumulate(headwaters_m) + 1e-9 * np.arange(_FLOWS)[:, None]
     return flows, tailwaters_m, rising - tailwaters_m

@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple
 from plant.canal import Canal
 from plant.records import Record
 from plant.sections import Floats
-from plant.spec import Chainage, Id, Level, Named, SpecError
+from plant.spec import Chainage, Id, Level, NamedSpec, SpecError
 
 DRAIN = "drain"
 # How far under the bed a tailwater, an invert or a floor may lie. Any lower is a slip.
-DEEPEST_FALL_M = 20.0
+MAX_DEPTH_BELOW_BED_M = 20.0
 
 
 class FlowLaw(IntEnum):
@@ -77,7 +77,7 @@ class Setting(NamedTuple):
     sign: int = 1
 
 
-class Surroundings(NamedTuple):
+class AdjacentChannel(NamedTuple):
     """The canal at a structure: the higher of the beds beside it, and the narrower section.
 
     `widening` is how much its mean width grows for each metre of depth. `beds_m` are those of the
@@ -101,7 +101,7 @@ class Surroundings(NamedTuple):
 
     def floor(self, level_m: float | None, key: str) -> float:
         """The same, for an invert or a floor, which may be sunk below the bed."""
-        require_above_bed(level_m, self, key, -DEEPEST_FALL_M)
+        require_above_bed(level_m, self, key, -MAX_DEPTH_BELOW_BED_M)
         return self.bed_level_m if level_m is None else level_m
 
 
@@ -113,21 +113,21 @@ OPENING = Reading("opening", "opening", "m", "Gate opening")
 OVERFLOW = Reading("overflow", "overflow", "m3/s", "Flow over the top of the gate")
 
 
-def require_within(value: float | None, highest: float, key: str, highest_key: str) -> None:
+def require_at_most(value: float | None, highest: float, key: str, highest_key: str) -> None:
     if value is not None and value > highest:
         raise SpecError(f"exceeds {highest_key}, {highest:g}", (key,))
 
 
 def require_above_bed(
-    level_m: float | None, around: Surroundings, key: str, by_m: float = -1.0
+    level_m: float | None, channel: AdjacentChannel, key: str, margin_m: float = -1.0
 ) -> None:
     """A sill a little under the bed is taken to be on it. Far under it, a height was meant."""
-    if level_m is not None and level_m <= around.bed_level_m + by_m:
-        message = f"must be above the bed, {around.bed_level_m:.2f} m: it is a level, not a height"
+    if level_m is not None and level_m <= channel.bed_level_m + margin_m:
+        message = f"must be above the bed, {channel.bed_level_m:.2f} m: it is a level, not a height"
         raise SpecError(message, (key,))
 
 
-class Structure(Named):
+class Structure(NamedSpec):
     canal: Id
     chainage_m: Chainage
 
@@ -138,15 +138,15 @@ class Structure(Named):
     def setting(self) -> Setting | None:
         return None
 
-    def configure(self, device: Record, around: Surroundings) -> None:
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
         """Write the law and its constants into the solver's record."""
         raise NotImplementedError
 
-    def table(self, around: Surroundings) -> Floats | None:
+    def table(self, channel: AdjacentChannel) -> Floats | None:
         """What its law looks up, in the form that `plant.structures.lookup` reads."""
         return None
 
-    def check_place(self, canals: Mapping[str, Canal]) -> None:
+    def check_location(self, canals: Mapping[str, Canal]) -> None:
         _find_canal(canals, self.canal, "canal").require(self.chainage_m, "chainage_m")
 
 
@@ -166,8 +166,8 @@ class Outlet(Structure):
     def to_canal(self) -> str | None:
         return None if self.to == DRAIN else self.to
 
-    def check_place(self, canals: Mapping[str, Canal]) -> None:
-        super().check_place(canals)
+    def check_location(self, canals: Mapping[str, Canal]) -> None:
+        super().check_location(canals)
         if self.to_canal is None:
             if self.to_chainage_m is not None:
                 raise SpecError("needs `to`, the canal that it lies on", ("to_chainage_m",))
@@ -189,15 +189,15 @@ class Link(Outlet):
     def divides_pools(self) -> bool:
         return self.kind != StructureKind.PASSAGE
 
-    def stands_across(self, canal: Canal) -> bool:
+    def is_inline(self, canal: Canal) -> bool:
         """Whether the canal runs straight into it, and not past it."""
         return self.to is None or canal.is_tail(self.chainage_m)
 
     def leaves_network(self, canal: Canal) -> bool:
         return self.to == DRAIN or (self.to is None and canal.is_tail(self.chainage_m))
 
-    def check_place(self, canals: Mapping[str, Canal]) -> None:
-        super().check_place(canals)
+    def check_location(self, canals: Mapping[str, Canal]) -> None:
+        super().check_location(canals)
         canal = canals[self.canal]
         at_head = self.to is None and canal.is_head(self.chainage_m)
         if at_head and self.reservoir_level_m is None:

@@ -14,15 +14,15 @@ from plant.spec import Level, Seconds, Size, SpecError
 from plant.structures.base import (
     OPENING,
     OVERFLOW,
+    AdjacentChannel,
     FlowLaw,
     Link,
     Reading,
     StructureKind,
-    Surroundings,
     require_above_bed,
 )
 from plant.structures.catalogue import AVIO_SIZES, AVIS_SIZES, GateSize
-from plant.structures.hydraulics import passage_flow
+from plant.structures.hydraulics import weir_orifice_flow
 
 # Assumed: what a gate with no dashpot gains in lag as silt narrows the way into its float chamber.
 _BLOCKED_LAG_S = 120.0
@@ -46,7 +46,7 @@ class FloatGate(Link):
     catalogue: ClassVar[Mapping[str, GateSize]]
 
     @model_validator(mode="after")
-    def _is_in_catalogue(self) -> Self:
+    def _check_size(self) -> Self:
         if self.size not in self.catalogue:
             raise SpecError(
                 f"'{self.size}' is not a catalogue size",
@@ -72,15 +72,15 @@ class FloatGate(Link):
         """Wide open, the regulator passes this times the square root of the head across it."""
         return self.gates * self.coefficient * self.dimensions.flow_area_m2
 
-    def check_place(self, canals: Mapping[str, Canal]) -> None:
-        super().check_place(canals)
+    def check_location(self, canals: Mapping[str, Canal]) -> None:
+        super().check_location(canals)
         if self.leaves_network(canals[self.canal]):
             raise SpecError("a float gate needs a canal below it", ("chainage_m",))
 
-    def configure(self, device: Record, around: Surroundings) -> None:
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
         size = self.dimensions
-        require_above_bed(self.axis_level_m, around, "axis_level_m", 0.0)
-        require_above_bed(self.top_level_m, around, "top_level_m", 0.0)
+        require_above_bed(self.axis_level_m, channel, "axis_level_m", 0.0)
+        require_above_bed(self.top_level_m, channel, "top_level_m", 0.0)
         device.law = FlowLaw.FLOAT_GATE
         device.axis = self.axis_level_m
         device.decrement = self.decrement_m or 0.075 * size.float_radius_m
@@ -89,7 +89,7 @@ class FloatGate(Link):
         device.damping_time, device.friction = self.damping_time_s, self.friction_m
         device.height = size.max_opening_m
         device.lowest, device.highest = 0.0, OUT_OF_REACH_M  # free of any chain or jam
-        device.sill = max(self.axis_level_m - size.float_radius_m, around.bed_level_m)
+        device.sill = max(self.axis_level_m - size.float_radius_m, channel.bed_level_m)
         # The width that makes the general gate equation give the makers' flow when drowned.
         device.width = self.flow_per_root_head / (size.max_opening_m * math.sqrt(2 * GRAVITY))
         device.pivot, device.radius = size.float_radius_m, size.gate_radius_m
@@ -98,9 +98,9 @@ class FloatGate(Link):
             - math.asin((device.pivot - device.height) / device.radius)
         )
         device.top_width = device.width
-        device.top = self.top_level_m if self.top_level_m is not None else self._usual_top()
+        device.top = self.top_level_m if self.top_level_m is not None else self._default_top_level()
 
-    def _usual_top(self) -> float:
+    def _default_top_level(self) -> float:
         max_head_m = self.dimensions.max_head_m
         return OUT_OF_REACH_M if max_head_m is None else self.axis_level_m + 1.1 * max_head_m
 
@@ -116,11 +116,11 @@ class Avio(FloatGate):
     type: Literal["avio"] = "avio"
     catalogue: ClassVar[Mapping[str, GateSize]] = AVIO_SIZES
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         # The orifice lies drowned, below the whole range of the float.
         lowest_level = device.axis - device.decrement
-        device.sill = max(min(device.sill, lowest_level - device.height), around.bed_level_m)
+        device.sill = max(min(device.sill, lowest_level - device.height), channel.bed_level_m)
 
 
 @kernel
@@ -137,9 +137,9 @@ def begin_float_gate(device: Record, step_s: float, is_steady: bool) -> None:
 def float_level(device: Record, level_down: float) -> float:
     """The level for which the leaf stands right. It is where the leaf is, in terms of a level."""
     # A float that has taken on water rides deeper, and so acts as if the level were lower.
-    gap = level_down - device.float_leak - device.float_level
-    pull = gap - min(max(gap, -device.dead_band), device.dead_band)
-    level = device.float_level + (1 - device.lag) * pull
+    error = level_down - device.float_leak - device.float_level
+    active_error = error - min(max(error, -device.dead_band), device.dead_band)
+    level = device.float_level + (1 - device.lag) * active_error
     return min(max(level, device.axis - device.decrement), device.axis)
 
 
@@ -147,12 +147,12 @@ def float_level(device: Record, level_down: float) -> float:
 def float_gate_opening(device: Record, level_down: float) -> float:
     """Height of the lip. `coefficient` holds the sine of the leaf's greatest rotation."""
     sine = device.coefficient * (device.axis - float_level(device, level_down)) / device.decrement
-    reach = math.sqrt(device.radius**2 - device.pivot**2)
-    free = reach * sine + device.pivot * (1 - math.sqrt(1 - sine**2))
-    return min(max(free, device.lowest), device.highest)
+    horizontal_arm = math.sqrt(device.radius**2 - device.pivot**2)
+    unclipped = horizontal_arm * sine + device.pivot * (1 - math.sqrt(1 - sine**2))
+    return min(max(unclipped, device.lowest), device.highest)
 
 
 @kernel
 def float_gate_flow(device: Record, level_up: float, level_down: float) -> float:
     jet = max(float_gate_opening(device, level_down), device.leak * device.height)
-    return passage_flow(device.width, jet, device.sill, level_up, level_down)
+    return weir_orifice_flow(device.width, jet, device.sill, level_up, level_down)

@@ -10,7 +10,7 @@ from plant.constants import GRAVITY
 from plant.records import Record
 from plant.sections import Floats
 from plant.spec import Width
-from plant.structures.base import FlowLaw, Link, StructureKind, Surroundings
+from plant.structures.base import AdjacentChannel, FlowLaw, Link, StructureKind
 from plant.structures.rating import ModularLimit, fixed_rating
 
 _POINTS, _TOP_IN_DESIGN_DEPTHS = 200, 3
@@ -36,13 +36,13 @@ class _MeasuringFlume(Link):
 
     kind: ClassVar[StructureKind] = StructureKind.BARRIER
 
-    def configure(self, device: Record, around: Surroundings) -> None:
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
         device.law = FlowLaw.RATING
-        device.sill = around.bed_level_m + self.sill_height_m
+        device.sill = channel.bed_level_m + self.sill_height_m
 
 
-def _depths(around: Surroundings) -> Floats:
-    return _TOP_IN_DESIGN_DEPTHS * around.design_depth_m * np.linspace(0, 1, _POINTS) ** 2
+def _depths(channel: AdjacentChannel) -> Floats:
+    return _TOP_IN_DESIGN_DEPTHS * channel.design_depth_m * np.linspace(0, 1, _POINTS) ** 2
 
 
 class Flume(_MeasuringFlume):
@@ -54,20 +54,20 @@ class Flume(_MeasuringFlume):
     coefficient: Annotated[float, Field(ge=0.3, le=2)] = 0.98
     modular_limit: ModularLimit = 0.8
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         device.modular_limit = self.modular_limit
 
-    def table(self, around: Surroundings) -> Floats:
-        critical_m = _depths(around)
+    def table(self, channel: AdjacentChannel) -> Floats:
+        critical_m = _depths(channel)
         area = critical_m * (self.throat_width_m + self.side_slope * critical_m)
         mean_depth_m = area / (self.throat_width_m + 2 * self.side_slope * critical_m)
         flows = self.coefficient * area * np.sqrt(GRAVITY * mean_depth_m)
         heads_m = energy_m = critical_m + mean_depth_m / 2
-        if around.approach_area_m2:
+        if channel.approach_area_m2:
             for _ in range(50):
-                approach = around.approach_area_m2(
-                    around.bed_level_m + self.sill_height_m + heads_m
+                approach = channel.approach_area_m2(
+                    channel.bed_level_m + self.sill_height_m + heads_m
                 )
                 velocity_head_m = (flows / np.maximum(approach, 1e-12)) ** 2 / (2 * GRAVITY)
                 heads_m = np.maximum(energy_m - velocity_head_m, critical_m)
@@ -86,10 +86,10 @@ class Parshall(_MeasuringFlume):
         inches, *columns = _PARSHALL.T
         return [float(np.interp(self.throat_width_m / _INCH_M, inches, c)) for c in columns]
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         device.modular_limit = self._constants()[2]
 
-    def table(self, around: Surroundings) -> Floats:
-        (k, n, _), heads_m = self._constants(), _depths(around)
+    def table(self, channel: AdjacentChannel) -> Floats:
+        (k, n, _), heads_m = self._constants(), _depths(channel)
         return fixed_rating(heads_m, k * math.pow(_FOOT_M, 3 - n) * heads_m**n)

@@ -3,7 +3,7 @@
 from typing import ClassVar, Literal
 
 from plant.records import Record
-from plant.structures.base import LEVEL, FlowLaw, Reading, Structure, StructureKind, Surroundings
+from plant.structures.base import LEVEL, AdjacentChannel, FlowLaw, Reading, Structure, StructureKind
 
 
 class Gauge(Structure):
@@ -14,5 +14,5 @@ class Gauge(Structure):
     kind: ClassVar[StructureKind] = StructureKind.GAUGE
     readings: ClassVar[tuple[Reading, ...]] = (LEVEL,)
 
-    def configure(self, device: Record, around: Surroundings) -> None:
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
         device.law = FlowLaw.NONE

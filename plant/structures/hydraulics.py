@@ -15,18 +15,18 @@ LINEAR_HEAD_M = 1e-5
 UNLIMITED_M3S = 1e30
 VILLEMONTE_EXPONENT = 0.385
 # A throat is never quite as large as the channel that leads to it.
-_MOST_AREA_RATIO = 0.9999
+_MAX_AREA_RATIO = 0.9999
 # Over the last tenth of the head that frees a jet, the jump is taken to move off gradually.
-_JUMP_MOVES_OFF = 0.9
+_JUMP_TRANSITION_START = 0.9
 
 
-class Side(NamedTuple):
+class SideState(NamedTuple):
     """The water on one side of a structure. An area of 0 stands for still water, as in a lake."""
 
     level: float
     area: float
     width: float
-    most_flow: float
+    max_flow: float
 
 
 @kernel
@@ -36,7 +36,7 @@ def ramp(value: float, start: float, end: float) -> float:
 
 
 @kernel
-def root_head(head: float) -> float:
+def regularised_sqrt(head: float) -> float:
     return head / math.sqrt(head + LINEAR_HEAD_M)
 
 
@@ -47,35 +47,38 @@ def channel_area(device: Record, depth: float) -> float:
 
 
 @kernel
-def sides(device: Record, level_up: float, level_down: float) -> tuple[Side, Side, float]:
+def sides(device: Record, level_up: float, level_down: float) -> tuple[SideState, SideState, float]:
     """The higher side, the lower side, and the sign of a flow from the one to the other.
 
     The levels may differ a little from those at which the device last read its sides.
     """
-    up, down = upper_side(device, level_up), lower_side(device, level_down)
+    up, down = upstream_side(device, level_up), downstream_side(device, level_down)
     return (up, down, 1.0) if level_up >= level_down else (down, up, -1.0)
 
 
 @kernel
-def upper_side(device: Record, level: float) -> Side:
+def upstream_side(device: Record, level: float) -> SideState:
     if device.area_up == 0:
-        return Side(level, 0.0, 0.0, UNLIMITED_M3S)
+        return SideState(level, 0.0, 0.0, UNLIMITED_M3S)
     rise = level - device.level_up
-    area, most = device.area_up + device.width_up * rise, device.most_slope_up * rise
-    return Side(level, area, device.width_up, device.most_up + most)
+    area, flow_change = device.area_up + device.width_up * rise, device.max_flow_slope_up * rise
+    return SideState(level, area, device.width_up, device.max_flow_up + flow_change)
 
 
 @kernel
-def lower_side(device: Record, level: float) -> Side:
+def downstream_side(device: Record, level: float) -> SideState:
     if device.area_down == 0:
-        return Side(level, 0.0, 0.0, UNLIMITED_M3S)
+        return SideState(level, 0.0, 0.0, UNLIMITED_M3S)
     rise = level - device.level_down
-    area, most = device.area_down + device.width_down * rise, device.most_slope_down * rise
-    return Side(level, area, device.width_down, device.most_down + most)
+    area, flow_change = (
+        device.area_down + device.width_down * rise,
+        device.max_flow_slope_down * rise,
+    )
+    return SideState(level, area, device.width_down, device.max_flow_down + flow_change)
 
 
 @kernel
-def passage_flow(
+def weir_orifice_flow(
     width: float, jet: float, sill: float, level_up: float, level_down: float
 ) -> float:
     """Flow from still water over a sill, in a jet no thicker than `jet`; negative if backwards.
@@ -88,13 +91,13 @@ def passage_flow(
         return 0.0
     low = min(level_up, level_down) - sill
     depth = min(jet, max(low, 2 / 3 * high))
-    flow = width * depth * math.sqrt(2 * GRAVITY) * root_head(high - max(low, depth))
+    flow = width * depth * math.sqrt(2 * GRAVITY) * regularised_sqrt(high - max(low, depth))
     return flow if level_up >= level_down else -flow
 
 
 @kernel
 def throat_flow(
-    width: float, jet: float, loss: float, sill: float, source: Side, receiver: Side
+    width: float, jet: float, loss: float, sill: float, source: SideState, receiver: SideState
 ) -> float:
     """As `passage_flow`, between real channels: by energy to the throat, and momentum from it.
 
@@ -103,7 +106,7 @@ def throat_flow(
     high, low = source.level - sill, receiver.level - sill
     if high <= 0 or jet <= 0:
         return 0.0
-    per_approach = min(width / source.area, _MOST_AREA_RATIO / high) if source.area > 0 else 0.0
+    per_approach = min(width / source.area, _MAX_AREA_RATIO / high) if source.area > 0 else 0.0
     free = min(jet, 2 / 3 * high)
     if jet > free and per_approach > 0:
         ratio = per_approach * high / math.sqrt(1 + loss)
@@ -119,32 +122,32 @@ def throat_flow(
         level -= _recovery(high - low, low - free, area, top_width, thrust)
     depth = min(jet, level)
     velocity = math.sqrt(2 * GRAVITY / (1 + loss - (per_approach * depth) ** 2))
-    return min(width * depth * velocity * root_head(max(high - level, 0.0)), source.most_flow)
+    return min(width * depth * velocity * regularised_sqrt(max(high - level, 0.0)), source.max_flow)
 
 
 @kernel
-def _recovery(drop: float, most: float, area: float, width: float, thrust: float) -> float:
+def _recovery(drop: float, max_recovery: float, area: float, width: float, thrust: float) -> float:
     """How far the tailwater stands above the water at the throat. At `most`, the jet is free.
 
     It solves area s - width s^2 / 2 = thrust (drop + s): the rise in pressure across the jump
     equals the momentum that the jet gives up.
     """
-    mean_area = area - width * most / 2
+    mean_area = area - width * max_recovery / 2
     thrust = min(thrust, 0.95 * mean_area)
     if thrust <= 0:
         return 0.0
-    freeing_drop = most * (mean_area / thrust - 1)
-    if drop >= freeing_drop:
-        return most
-    drowned_drop = min(drop, _JUMP_MOVES_OFF * freeing_drop)
+    free_flow_drop = max_recovery * (mean_area / thrust - 1)
+    if drop >= free_flow_drop:
+        return max_recovery
+    submerged_drop = min(drop, _JUMP_TRANSITION_START * free_flow_drop)
     linear = area - thrust
-    root = math.sqrt(max(linear**2 - 2 * width * thrust * drowned_drop, 0.0))
-    rise = 2 * thrust * drowned_drop / (linear + root)
-    return rise + (most - rise) * ramp(drop / freeing_drop, _JUMP_MOVES_OFF, 1.0)
+    root = math.sqrt(max(linear**2 - 2 * width * thrust * submerged_drop, 0.0))
+    rise = 2 * thrust * submerged_drop / (linear + root)
+    return rise + (max_recovery - rise) * ramp(drop / free_flow_drop, _JUMP_TRANSITION_START, 1.0)
 
 
 @kernel
-def sharp_crest_flow(width: float, crest: float, source: Side) -> float:
+def sharp_crest_flow(width: float, crest: float, source: SideState) -> float:
     """Free flow over a thin plate.
 
     The coefficient is our fit to Kindsvater and Carter (1957), in terms that suit any channel.
@@ -163,26 +166,30 @@ def sharp_crest_flow(width: float, crest: float, source: Side) -> float:
 
 
 @kernel
-def drowned_plate_share(head: float, tail_head: float, exponent: float) -> float:
+def sharp_crest_submergence_factor(head: float, tail_head: float, exponent: float) -> float:
     """The share of its free flow that a thin plate passes, after Villemonte (1947)."""
     if tail_head <= 0:
         return 1.0
-    clear, linear = 1 - (tail_head / head) ** 1.5, LINEAR_HEAD_M / head
-    return clear * ((clear + linear) / (1 + linear)) ** (exponent - 1)
+    unsubmerged, linear = 1 - (tail_head / head) ** 1.5, LINEAR_HEAD_M / head
+    return unsubmerged * ((unsubmerged + linear) / (1 + linear)) ** (exponent - 1)
 
 
 @kernel
-def drowned_throat_share(head: float, tail_head: float, modular_limit: float) -> float:
+def rating_submergence_factor(head: float, tail_head: float, modular_limit: float) -> float:
     """The share of its rating that a structure passes: all up to its limit, then an ellipse."""
-    room = (1 - modular_limit) * head
-    if head - tail_head >= room:
+    modular_drop = (1 - modular_limit) * head
+    if head - tail_head >= modular_drop:
         return 1.0
-    clear = (head - tail_head) / room
-    return math.sqrt(2 - clear) * root_head(head - tail_head) / root_head(room)
+    unsubmerged = (head - tail_head) / modular_drop
+    return (
+        math.sqrt(2 - unsubmerged)
+        * regularised_sqrt(head - tail_head)
+        / regularised_sqrt(modular_drop)
+    )
 
 
 @kernel
-def orifice_share(head_ratio: float) -> float:
+def outlet_flow_fraction(head_ratio: float) -> float:
     """Flow of an outlet as a share of design: an orifice, but a weir below half its design head."""
     if head_ratio <= 0:
         return 0.0

@@ -7,7 +7,7 @@ from plant.structures.base import FlowLaw
 from plant.structures.conduit import conduit_flow
 from plant.structures.culvert import culvert_flow
 from plant.structures.float_gate import float_gate_flow, float_gate_opening
-from plant.structures.hydraulics import passage_flow, upper_side
+from plant.structures.hydraulics import upstream_side, weir_orifice_flow
 from plant.structures.leaf_gate import amil_opening, leaf_flow
 from plant.structures.movable_crest import overshot_flow
 from plant.structures.offtake import offtake_flow, pump_flow, tended_offtake_flow
@@ -17,7 +17,7 @@ from plant.structures.weir import broad_weir_flow, sharp_weir_flow
 
 
 @kernel
-def any_flow(
+def device_flow(
     tables: Records, device: Record, level_up: float, level_down: float, position: float
 ) -> float:
     """All that passes a device, whether its law is a table or a formula."""
@@ -25,11 +25,11 @@ def any_flow(
         return rated_flow(tables, device, position, level_up, level_down)
     if device.law == FlowLaw.CULVERT or device.law == FlowLaw.FLAP_GATE:
         return culvert_flow(tables, device, level_up, level_down)
-    return device_flow(device, level_up, level_down, position)
+    return formula_flow(device, level_up, level_down, position)
 
 
 @kernel
-def device_flow(device: Record, level_up: float, level_down: float, position: float) -> float:
+def formula_flow(device: Record, level_up: float, level_down: float, position: float) -> float:
     """All that passes a device whose law is a formula, through it and over it."""
     law = device.law
     if law == FlowLaw.TENDED_OFFTAKE:
@@ -51,7 +51,7 @@ def device_flow(device: Record, level_up: float, level_down: float, position: fl
     if law == FlowLaw.OVERSHOT:
         return overshot_flow(device, position, level_up, level_down)
     if law == FlowLaw.NORMAL_DEPTH:
-        return upper_side(device, level_up).most_flow
+        return upstream_side(device, level_up).max_flow
     if law == FlowLaw.POND:
         return pond_flow(device, level_up)
     if law == FlowLaw.FLOAT_GATE:
@@ -66,7 +66,7 @@ def device_flow(device: Record, level_up: float, level_down: float, position: fl
 
 @kernel
 def device_overflow(device: Record, level_up: float, level_down: float) -> float:
-    return passage_flow(
+    return weir_orifice_flow(
         device.top_width, OUT_OF_REACH_M, max(device.top, device.sill), level_up, level_down
     )
 

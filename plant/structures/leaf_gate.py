@@ -12,16 +12,16 @@ from plant.spec import Level, Seconds, Size, SpecError, Width
 from plant.structures.base import (
     OPENING,
     OVERFLOW,
+    AdjacentChannel,
     FlowLaw,
     Link,
     Reading,
     Setting,
     StructureKind,
-    Surroundings,
     require_above_bed,
-    require_within,
+    require_at_most,
 )
-from plant.structures.hydraulics import passage_flow, ramp, sides, throat_flow
+from plant.structures.hydraulics import ramp, sides, throat_flow, weir_orifice_flow
 
 _Contraction = Annotated[float, Field(ge=0.55, le=1)]
 
@@ -43,9 +43,9 @@ class LeafGate(Link):
     kind: ClassVar[StructureKind] = StructureKind.GATE
     readings: ClassVar[tuple[Reading, ...]] = (*Link.readings, OPENING, OVERFLOW)
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        require_above_bed(self.top_level_m, around, "top_level_m", 0.0)
-        device.sill = around.sill(self.sill_level_m, "sill_level_m")
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        require_above_bed(self.top_level_m, channel, "top_level_m", 0.0)
+        device.sill = channel.sill(self.sill_level_m, "sill_level_m")
         device.capacity = self.discharge_coefficient or 0.0
         device.width = device.top_width = self.width_m
         device.height = self.max_opening_m
@@ -57,8 +57,8 @@ class MotorisedGate(LeafGate):
     travel_time_s: Seconds = 600.0
 
     @model_validator(mode="after")
-    def _starts_in_range(self) -> Self:
-        require_within(self.opening_m, self.max_opening_m, "opening_m", "max_opening_m")
+    def _check_initial_opening(self) -> Self:
+        require_at_most(self.opening_m, self.max_opening_m, "opening_m", "max_opening_m")
         return self
 
     @property
@@ -77,8 +77,8 @@ class Sluice(MotorisedGate):
     type: Literal["sluice"] = "sluice"
     contraction: _Contraction = 0.61
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         device.law = FlowLaw.SLUICE
         device.coefficient = self.contraction
 
@@ -90,8 +90,8 @@ class Radial(MotorisedGate):
     pivot_height_m: Size | None = None
     radius_m: Size | None = None
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         device.law = FlowLaw.RADIAL
         device.pivot = self.pivot_height_m or self.max_opening_m
         device.radius = self.radius_m or 1.25 * device.pivot
@@ -107,9 +107,9 @@ class Amil(LeafGate):
     decrement_m: Size = 0.05
     contraction: _Contraction = 0.7
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
-        require_above_bed(self.axis_level_m, around, "axis_level_m", 0.0)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
+        require_above_bed(self.axis_level_m, channel, "axis_level_m", 0.0)
         device.law = FlowLaw.AMIL
         device.axis, device.decrement = self.axis_level_m, self.decrement_m
         device.coefficient = self.contraction
@@ -129,9 +129,9 @@ def leaf_flow(device: Record, opening: float, level_up: float, level_down: float
         # By the angle of the lip: Henderson's fit to Toch's measurements.
         angle = math.acos(max((device.pivot - opening) / device.radius, 0.0)) / (math.pi / 2)
         contraction = 1 - 0.75 * angle + 0.36 * angle**2
-    clear = ramp(opening / depth, _CONTRACTED_UP_TO, 1.0) ** 2
-    jet = opening * (contraction + (1 - contraction) * clear)
-    loss = _JET_LOSS * (1 - (1 - _LOSS_WHEN_CLEAR) * clear)
+    lip_clearance = ramp(opening / depth, _CONTRACTED_UP_TO, 1.0) ** 2
+    jet = opening * (contraction + (1 - contraction) * lip_clearance)
+    loss = _JET_LOSS * (1 - (1 - _LOSS_WHEN_CLEAR) * lip_clearance)
     source, receiver, sign = sides(device, level_up, level_down)
     return sign * throat_flow(device.width, jet, loss, device.sill, source, receiver)
 
@@ -141,9 +141,9 @@ def _orifice_flow(device: Record, opening: float, level_up: float, level_down: f
     """Until the water reaches the lip it is a weir, and a higher level never passes less."""
     high, low = max(level_up, level_down), min(level_up, level_down)
     width, jet = device.width * max(device.capacity, 1.0), opening * min(device.capacity, 1.0)
-    flow, lip = passage_flow(width, jet, device.sill, high, low), device.sill + opening
+    flow, lip = weir_orifice_flow(width, jet, device.sill, high, low), device.sill + opening
     if low < lip:
-        flow = max(flow, passage_flow(device.width, opening, device.sill, min(high, lip), low))
+        flow = max(flow, weir_orifice_flow(device.width, opening, device.sill, min(high, lip), low))
     return flow if level_up >= level_down else -flow
 
 

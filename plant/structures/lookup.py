@@ -29,6 +29,6 @@ def locate(tables: Records, first: int, stride: int, count: int, value: float) -
 
 
 @kernel
-def between(tables: Records, place: int, share: float) -> float:
+def interpolate(tables: Records, index: int, fraction: float) -> float:
     """The value part of the way from one column to the next."""
-    return tables[place] + share * (tables[place + 1] - tables[place])
+    return tables[index] + fraction * (tables[index + 1] - tables[index])

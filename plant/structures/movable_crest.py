@@ -9,21 +9,21 @@ from plant.jit import kernel
 from plant.records import Record
 from plant.spec import Level, Seconds, Size, Width
 from plant.structures.base import (
+    AdjacentChannel,
     FlowLaw,
     Link,
     Reading,
     Setting,
     StructureKind,
-    Surroundings,
-    require_within,
+    require_at_most,
 )
-from plant.structures.hydraulics import drowned_plate_share, sharp_crest_flow, sides
+from plant.structures.hydraulics import sharp_crest_flow, sharp_crest_submergence_factor, sides
 from plant.structures.weir import CREST_LAWS, Crest, CrestShape
 
 # Assumed: a leaf stands at this angle when its crest is highest, unless its length is given.
-_USUAL_ANGLE = math.radians(60)
+_DEFAULT_MAX_ANGLE = math.radians(60)
 # A flatter leaf drowns as one at this angle does.
-_FLATTEST_DEGREES = 16.0
+_MIN_SUBMERGENCE_DEGREES = 16.0
 
 
 class _MovableCrest(Crest):
@@ -42,8 +42,8 @@ class _MovableCrest(Crest):
     )
 
     @model_validator(mode="after")
-    def _starts_in_range(self) -> Self:
-        require_within(self.height_m, self.max_height_m, "height_m", "max_height_m")
+    def _check_initial_height(self) -> Self:
+        require_at_most(self.height_m, self.max_height_m, "height_m", "max_height_m")
         return self
 
     @property
@@ -61,8 +61,8 @@ class _MovableCrest(Crest):
             sign=-1,
         )
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        device.sill = around.sill(self.sill_level_m, "sill_level_m")
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        device.sill = channel.sill(self.sill_level_m, "sill_level_m")
         device.width = self.coefficient * self.width_m
 
 
@@ -72,8 +72,8 @@ class MovableWeir(_MovableCrest):
     type: Literal["movable_weir"] = "movable_weir"
     crest: CrestShape = "broad"
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         device.law = CREST_LAWS[self.crest]
 
 
@@ -84,15 +84,15 @@ class Overshot(_MovableCrest):
     leaf_length_m: Size | None = None
 
     @model_validator(mode="after")
-    def _leaf_reaches(self) -> Self:
+    def _check_leaf_length(self) -> Self:
         length_m = self.leaf_length_m or math.inf
-        require_within(self.max_height_m, length_m, "max_height_m", "leaf_length_m")
+        require_at_most(self.max_height_m, length_m, "max_height_m", "leaf_length_m")
         return self
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         device.law = FlowLaw.OVERSHOT
-        device.radius = self.leaf_length_m or self.max_height_m / math.sin(_USUAL_ANGLE)
+        device.radius = self.leaf_length_m or self.max_height_m / math.sin(_DEFAULT_MAX_ANGLE)
 
 
 @kernel
@@ -102,8 +102,8 @@ def overshot_flow(device: Record, height: float, level_up: float, level_down: fl
     crest, angle = device.sill + height, math.degrees(math.asin(min(height / device.radius, 1.0)))
     flow = sharp_crest_flow(device.width, crest, source)
     flow *= 1.0333 + 0.003848 * angle - 0.000045 * angle**2
-    angle = max(angle, _FLATTEST_DEGREES)
+    angle = max(angle, _MIN_SUBMERGENCE_DEGREES)
     exponent = 0.1525 + 0.006077 * angle - 0.000045 * angle**2
-    share = drowned_plate_share(source.level - crest, receiver.level - crest, exponent)
+    share = sharp_crest_submergence_factor(source.level - crest, receiver.level - crest, exponent)
     share = min(share * max(1.0663 - 0.0013 * angle, 1.0), 1.0)
-    return sign * min(share * flow, source.most_flow)
+    return sign * min(share * flow, source.max_flow)

@@ -10,14 +10,14 @@ from plant.records import Record
 from plant.spec import Capacity, Flow, Seconds, Size, SpecError
 from plant.structures.base import (
     LEVEL,
+    AdjacentChannel,
     FlowLaw,
     Outlet,
     Reading,
     Setting,
     StructureKind,
-    Surroundings,
 )
-from plant.structures.hydraulics import orifice_share, ramp
+from plant.structures.hydraulics import outlet_flow_fraction, ramp
 
 # What an offtake passes wide open at its design head, as a multiple of its design flow.
 RESERVE = 1.25
@@ -38,7 +38,7 @@ class Offtake(Outlet):
     )
 
     @model_validator(mode="after")
-    def _demand_in_range(self) -> Self:
+    def _check_demand(self) -> Self:
         if self.full_supply_m3s > (highest := self.setting.highest):
             raise SpecError(f"exceeds the most that it can carry, {highest:g}", ("demand_m3s",))
         return self
@@ -56,12 +56,12 @@ class Offtake(Outlet):
             "demand", "m3/s", "Flow asked for", self.full_supply_m3s, 0, highest, self.travel_time_s
         )
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        device.sill = around.bed_level_m + self.sill_height_m
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        device.sill = channel.bed_level_m + self.sill_height_m
         device.capacity = RESERVE * self.design_flow_m3s
         # Unless told, an offtake has a margin: it is designed for two thirds of the usual head.
-        usual_head_m = max(around.design_depth_m - self.sill_height_m, 0.1)
-        device.design_head = self.design_head_m or 2 / 3 * usual_head_m
+        full_supply_head_m = max(channel.design_depth_m - self.sill_height_m, 0.1)
+        device.design_head = self.design_head_m or 2 / 3 * full_supply_head_m
 
 
 class GravityOfftake(Offtake):
@@ -70,8 +70,8 @@ class GravityOfftake(Offtake):
     type: Literal["gravity"] = "gravity"
     tended: bool = True
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         device.law = FlowLaw.TENDED_OFFTAKE if self.tended else FlowLaw.OFFTAKE
         if not self.tended and self.design_head_m is None:
             device.design_head *= 3 / 2
@@ -80,8 +80,8 @@ class GravityOfftake(Offtake):
 class SelfRegulatingOfftake(Offtake):
     type: Literal["self_regulating"] = "self_regulating"
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         device.law = FlowLaw.TENDED_OFFTAKE
 
 
@@ -91,15 +91,15 @@ class Pump(Offtake):
     type: Literal["pump"] = "pump"
     design_head_m: Size | None = 0.3
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         device.law = FlowLaw.PUMP
 
 
 @kernel
 def offtake_flow(device: Record, level_up: float, level_down: float, demand: float) -> float:
     head = level_up - max(device.sill, level_down)
-    return demand * orifice_share(head / device.design_head)
+    return demand * outlet_flow_fraction(head / device.design_head)
 
 
 @kernel

@@ -7,7 +7,7 @@ from pydantic import Field
 from plant.jit import kernel
 from plant.records import Record
 from plant.spec import Level, SpecError
-from plant.structures.base import LEVEL, FlowLaw, Reading, Structure, StructureKind, Surroundings
+from plant.structures.base import LEVEL, AdjacentChannel, FlowLaw, Reading, Structure, StructureKind
 
 _Area = Annotated[float, Field(ge=0, le=1e8)]
 
@@ -30,19 +30,19 @@ class Pond(Structure):
         Reading("volume", "volume", "m3", "Water in the pond"),
     )
 
-    def configure(self, device: Record, around: Surroundings) -> None:
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
         device.law = FlowLaw.POND
-        device.sill = around.floor(self.floor_level_m, "floor_level_m")
-        if device.sill >= around.bank_level_m:
+        device.sill = channel.floor(self.floor_level_m, "floor_level_m")
+        if device.sill >= channel.bank_level_m:
             raise SpecError(
-                f"must be below the bank, {around.bank_level_m:.2f} m", ("floor_level_m",)
+                f"must be below the bank, {channel.bank_level_m:.2f} m", ("floor_level_m",)
             )
         growth_m2 = 0.0 if self.bank_area_m2 is None else self.bank_area_m2 - self.area_m2
         if growth_m2 < 0:
             raise SpecError(f"must be at least area_m2, {self.area_m2:g}", ("bank_area_m2",))
         device.width, device.widening = (
             self.area_m2,
-            growth_m2 / (around.bank_level_m - device.sill),
+            growth_m2 / (channel.bank_level_m - device.sill),
         )
 
 

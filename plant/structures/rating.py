@@ -12,21 +12,21 @@ from plant.sections import Floats
 from plant.spec import Flow, KeyPath, Level, Seconds, SpecError
 from plant.structures.base import (
     OPENING,
+    AdjacentChannel,
     FlowLaw,
     Link,
     Reading,
     Setting,
     StructureKind,
-    Surroundings,
     require_above_bed,
-    require_within,
+    require_at_most,
 )
-from plant.structures.hydraulics import drowned_throat_share, sides
+from plant.structures.hydraulics import rating_submergence_factor, sides
 from plant.structures.leaf_gate import opening_setting
-from plant.structures.lookup import between, locate, with_axes
+from plant.structures.lookup import interpolate, locate, with_axes
 
 MAX_POINTS = 500
-_LAST_DEPTH_M = 0.02
+_FADE_DEPTH_M = 0.02
 ModularLimit = Annotated[float, Field(ge=0, le=0.99)]
 _BY_DROP = -1.0  # in place of a modular limit
 _Heights = Annotated[
@@ -79,37 +79,39 @@ class _Rated(Link):
         """A row for each level, head or drop."""
         raise NotImplementedError
 
-    def _datum(self, around: Surroundings) -> float:
+    def _datum(self, channel: AdjacentChannel) -> float:
         """The level at which the table has no flow."""
         if self.levels_m and self.sill_level_m is None and not self._flows()[0].any():
-            require_above_bed(self.levels_m[0], around, "levels_m")
+            require_above_bed(self.levels_m[0], channel, "levels_m")
             return self.levels_m[0]
-        require_above_bed(self.sill_level_m, around, "sill_level_m")
-        return around.bed_level_m if self.sill_level_m is None else self.sill_level_m
+        require_above_bed(self.sill_level_m, channel, "sill_level_m")
+        return channel.bed_level_m if self.sill_level_m is None else self.sill_level_m
 
-    def _by_head(self, around: Surroundings) -> tuple[Floats, Floats]:
+    def _head_flow_table(self, channel: AdjacentChannel) -> tuple[Floats, Floats]:
         """Heads and their flows, beginning with no flow at the sill or the bed."""
-        (key, points), datum_m = self._axis, self._datum(around)
+        (key, points), datum_m = self._axis, self._datum(channel)
         heads_m, flows = np.array(points), self._flows()
         if self.levels_m:
-            require_above_bed(self.levels_m[0], around, key)
+            require_above_bed(self.levels_m[0], channel, key)
             heads_m -= datum_m
-        sunk_m = 0.0 if self.drops_m else max(around.bed_level_m - datum_m, 0.0)
+        below_bed_m = 0.0 if self.drops_m else max(channel.bed_level_m - datum_m, 0.0)
         wet = heads_m > 1e-9
-        if heads_m[-1] <= sunk_m + 1e-9 or flows[~wet].any():
-            raise SpecError(f"water can flow only above {datum_m + sunk_m:g} m", (key,))
+        if heads_m[-1] <= below_bed_m + 1e-9 or flows[~wet].any():
+            raise SpecError(f"water can flow only above {datum_m + below_bed_m:g} m", (key,))
         heads_m, flows = np.append(0.0, heads_m[wet]), np.vstack([0 * flows[0], flows[wet]])
-        if sunk_m:
+        if below_bed_m:
             # The table holds as given, but must come to nothing in the last of the canal's depth.
-            kept_m = np.union1d(heads_m, min(sunk_m + _LAST_DEPTH_M, heads_m[-1]))
-            kept_m = kept_m[kept_m >= min(sunk_m + _LAST_DEPTH_M, heads_m[-1])]
-            kept = np.column_stack([np.interp(kept_m, heads_m, column) for column in flows.T])
-            return np.append(0.0, kept_m - sunk_m), np.vstack([flows[0], kept])
+            wet_heads_m = np.union1d(heads_m, min(below_bed_m + _FADE_DEPTH_M, heads_m[-1]))
+            wet_heads_m = wet_heads_m[wet_heads_m >= min(below_bed_m + _FADE_DEPTH_M, heads_m[-1])]
+            wet_flows = np.column_stack(
+                [np.interp(wet_heads_m, heads_m, column) for column in flows.T]
+            )
+            return np.append(0.0, wet_heads_m - below_bed_m), np.vstack([flows[0], wet_flows])
         return heads_m, flows
 
-    def configure(self, device: Record, around: Surroundings) -> None:
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
         device.law = FlowLaw.RATING
-        device.sill = max(self._datum(around), around.bed_level_m)
+        device.sill = max(self._datum(channel), channel.bed_level_m)
         device.modular_limit = _BY_DROP if self.drops_m else self.modular_limit
 
 
@@ -120,7 +122,7 @@ class Rating(_Rated):
     kind: ClassVar[StructureKind] = StructureKind.BARRIER
 
     @model_validator(mode="after")
-    def _is_a_rating(self) -> Self:
+    def _check_table(self) -> Self:
         self._check_flows(self.flows_m3s, ("flows_m3s",))
         if not self.flows_m3s[-1]:
             raise SpecError("are all 0", ("flows_m3s",))
@@ -129,8 +131,8 @@ class Rating(_Rated):
     def _flows(self) -> Floats:
         return np.array(self.flows_m3s)[:, None]
 
-    def table(self, around: Surroundings) -> Floats:
-        return fixed_rating(*self._by_head(around))
+    def table(self, channel: AdjacentChannel) -> Floats:
+        return fixed_rating(*self._head_flow_table(channel))
 
 
 class RatedGate(_Rated):
@@ -146,7 +148,7 @@ class RatedGate(_Rated):
     readings: ClassVar[tuple[Reading, ...]] = (*Link.readings, OPENING)
 
     @model_validator(mode="after")
-    def _is_a_rating(self) -> Self:
+    def _check_table(self) -> Self:
         _require_rising(self.openings_m, ("openings_m",), strictly=True)
         if not self.openings_m[-1]:
             raise SpecError("needs an opening above 0", ("openings_m",))
@@ -157,7 +159,7 @@ class RatedGate(_Rated):
             self._check_flows(flows, ("flows_m3s", index))
             if index and (np.array(flows) < self.flows_m3s[index - 1]).any():
                 raise SpecError("must be at least those of a smaller opening", ("flows_m3s", index))
-        require_within(self.opening_m, self.openings_m[-1], "opening_m", "the last of openings_m")
+        require_at_most(self.opening_m, self.openings_m[-1], "opening_m", "the last of openings_m")
         return self
 
     @property
@@ -167,12 +169,12 @@ class RatedGate(_Rated):
     def _flows(self) -> Floats:
         return np.array(self.flows_m3s).T
 
-    def configure(self, device: Record, around: Surroundings) -> None:
-        super().configure(device, around)
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        super().configure(device, channel)
         device.height = self.openings_m[-1]
 
-    def table(self, around: Surroundings) -> Floats:
-        (heads_m, flows), openings_m = self._by_head(around), np.array(self.openings_m)
+    def table(self, channel: AdjacentChannel) -> Floats:
+        (heads_m, flows), openings_m = self._head_flow_table(channel), np.array(self.openings_m)
         if openings_m[0] > 0:
             openings_m, flows = np.append(0.0, openings_m), np.column_stack([0 * heads_m, flows])
         return with_axes(heads_m, openings_m, flows)
@@ -194,12 +196,12 @@ def rated_flow(
     if head <= 0:
         return 0.0
     first, columns = device.table, device.columns
-    row, up_row = locate(tables, first, columns, device.rows, head)
-    column, across = locate(tables, first, 1, columns, opening)
-    low = between(tables, first + row * columns + column, across)
-    high = between(tables, first + (row + 1) * columns + column, across)
-    flow = low + up_row * (high - low)
+    row, row_fraction = locate(tables, first, columns, device.rows, head)
+    column, column_fraction = locate(tables, first, 1, columns, opening)
+    low = interpolate(tables, first + row * columns + column, column_fraction)
+    high = interpolate(tables, first + (row + 1) * columns + column, column_fraction)
+    flow = low + row_fraction * (high - low)
     source, receiver, sign = sides(device, level_up, level_down)
     if device.modular_limit != _BY_DROP:
-        flow *= drowned_throat_share(head, receiver.level - device.sill, device.modular_limit)
-    return sign * min(flow, source.most_flow)
+        flow *= rating_submergence_factor(head, receiver.level - device.sill, device.modular_limit)
+    return sign * min(flow, source.max_flow)

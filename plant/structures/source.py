@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from plant.records import Record
 from plant.spec import Capacity, Flow, Seconds, SpecError
-from plant.structures.base import FLOW, FlowLaw, Reading, Setting, Source, Surroundings
+from plant.structures.base import FLOW, AdjacentChannel, FlowLaw, Reading, Setting, Source
 
 _READINGS = (Reading("level", "level_down", "m", "Canal level"), FLOW)
 
@@ -18,12 +18,12 @@ class _FlowSource(Source):
     readings: ClassVar[tuple[Reading, ...]] = _READINGS
 
     @model_validator(mode="after")
-    def _starts_in_range(self) -> Self:
+    def _check_initial_flow(self) -> Self:
         if self.flow_m3s > self.max_flow_m3s:
             raise SpecError(f"exceeds max_flow_m3s, {self.max_flow_m3s:g}", ("flow_m3s",))
         return self
 
-    def configure(self, device: Record, around: Surroundings) -> None:
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
         device.law = FlowLaw.SOURCE
 
 
@@ -41,7 +41,7 @@ class Valve(_FlowSource):
     travel_time_s: Seconds = 600.0
 
     @model_validator(mode="after")
-    def _has_range(self) -> Self:
+    def _check_flow_range(self) -> Self:
         if self.min_flow_m3s >= self.max_flow_m3s:
             raise SpecError("must be less than max_flow_m3s", ("min_flow_m3s",))
         return self
@@ -67,6 +67,6 @@ class Inlet(Source):
 
     readings: ClassVar[tuple[Reading, ...]] = _READINGS
 
-    def configure(self, device: Record, around: Surroundings) -> None:
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
         device.law = FlowLaw.SOURCE
         device.rate = 1e9 * self.max_flow_m3s

@@ -9,12 +9,12 @@ from plant.constants import OUT_OF_REACH_M
 from plant.jit import kernel
 from plant.records import Record
 from plant.spec import Id, Level, Width
-from plant.structures.base import DRAIN, FlowLaw, Link, StructureKind, Surroundings
-from plant.structures.conduit import configure_open_mouth
+from plant.structures.base import DRAIN, AdjacentChannel, FlowLaw, Link, StructureKind
+from plant.structures.conduit import configure_junction
 from plant.structures.hydraulics import (
     VILLEMONTE_EXPONENT,
-    drowned_plate_share,
     sharp_crest_flow,
+    sharp_crest_submergence_factor,
     sides,
     throat_flow,
 )
@@ -38,9 +38,9 @@ class _SizedCrest(Crest):
     width_m: Width
     crest: CrestShape = "broad"
 
-    def configure(self, device: Record, around: Surroundings) -> None:
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
         device.law = CREST_LAWS[self.crest]
-        device.sill = around.sill(self.crest_level_m, "crest_level_m")
+        device.sill = channel.sill(self.crest_level_m, "crest_level_m")
         device.width = self.coefficient * self.width_m
 
 
@@ -62,17 +62,17 @@ class Fall(Crest):
     crest_height_m: Annotated[float, Field(ge=0, le=100)] = 0.0
     width_m: Width | None = None
 
-    def configure(self, device: Record, around: Surroundings) -> None:
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
         if (self.crest_height_m, self.width_m, self.coefficient) == (0, None, 1):
-            configure_open_mouth(device, around, None)
+            configure_junction(device, channel, None)
             return
         device.law = FlowLaw.WEIR
-        device.sill = around.bed_level_m + self.crest_height_m
-        device.width = self.coefficient * (self.width_m or around.mean_width_m)
-        if self.width_m is None and around.approach_area_m2:
+        device.sill = channel.bed_level_m + self.crest_height_m
+        device.width = self.coefficient * (self.width_m or channel.mean_width_m)
+        if self.width_m is None and channel.approach_area_m2:
             # The crest runs from bank to bank, so it widens with the water above it.
-            head_m = around.design_depth_m / 2
-            areas_m2 = around.approach_area_m2(device.sill + np.array([0, head_m / 10, head_m]))
+            head_m = channel.design_depth_m / 2
+            areas_m2 = channel.approach_area_m2(device.sill + np.array([0, head_m / 10, head_m]))
             low_m, high_m = (areas_m2[1:] - areas_m2[0]) / (head_m / 10, head_m)
             side_slope = min((high_m - low_m) / (0.9 * head_m), high_m / head_m)
             device.width = self.coefficient * (high_m - side_slope * head_m)
@@ -89,5 +89,7 @@ def broad_weir_flow(device: Record, crest: float, level_up: float, level_down: f
 @kernel
 def sharp_weir_flow(device: Record, crest: float, level_up: float, level_down: float) -> float:
     source, receiver, sign = sides(device, level_up, level_down)
-    share = drowned_plate_share(source.level - crest, receiver.level - crest, VILLEMONTE_EXPONENT)
-    return sign * min(share * sharp_crest_flow(device.width, crest, source), source.most_flow)
+    share = sharp_crest_submergence_factor(
+        source.level - crest, receiver.level - crest, VILLEMONTE_EXPONENT
+    )
+    return sign * min(share * sharp_crest_flow(device.width, crest, source), source.max_flow)

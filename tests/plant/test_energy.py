@@ -29,11 +29,11 @@ SIZES = [(0.08, 0.4, 0), (3, 1.5, 1.5), (90, 14, 2)]
         ("chute", "x500.level", 100.61, 0.005),
     ],
 )
-def test_cases_with_known_answers(name, tag, right, within):
-    assert steady(CASES / f"{name}.toml")[tag] == pytest.approx(right, abs=within)
+def test_cases_with_known_answers(name, tag, expected, tolerance):
+    assert steady(CASES / f"{name}.toml")[tag] == pytest.approx(expected, abs=tolerance)
 
 
-class Channel:
+class TrapezoidalChannel:
     def __init__(self, flow, width, side, manning_n=0.016):
         self.flow, self.width, self.side, self.manning_n = flow, width, side, manning_n
         self.critical = brentq(lambda y: self.froude_squared(y) - 1, 1e-3, 30)
@@ -61,14 +61,14 @@ class Channel:
         return reach | {"section": section}
 
     def inflow(self):
-        return place("head", "inflow", 0, flow_m3s=self.flow, max_flow_m3s=self.flow)
+        return structure_spec("head", "inflow", 0, flow_m3s=self.flow, max_flow_m3s=self.flow)
 
 
-def place(name, kind, chainage_m, **keys):
+def structure_spec(name, kind, chainage_m, **keys):
     return {"id": name, "type": kind, "canal": "main", "chainage_m": chainage_m} | keys
 
 
-def solved(reaches, *structures, **more_canals):
+def steady_values(reaches, *structures, **more_canals):
     canals = [
         {"id": name, "reaches": own} for name, own in {"main": reaches, **more_canals}.items()
     ]
@@ -77,17 +77,19 @@ def solved(reaches, *structures, **more_canals):
 
 @pytest.mark.parametrize("size", SIZES)
 @pytest.mark.parametrize("beyond", ["fall", "drop", "chute", "open end"])
-def test_the_drawdown_starts_from_critical_depth_at_any_brink(size, beyond):
-    c = Channel(*size)
+def test_the_drawdown_starts_from_critical_depth_at_any_brink(size, downstream):
+    c = TrapezoidalChannel(*size)
     depth_m = 1.6 * c.critical
     slope, length_m, back_m = c.friction(depth_m), 1000 * depth_m, 20 * depth_m
     reaches = [c.reach(0, length_m, slope * length_m, slope, depth_m)]
-    structures = [c.inflow(), place("staff", "gauge", length_m - back_m)]
-    if beyond != "open end":
-        bed_m, steep = (0, 0.06) if beyond == "chute" else (-3 * depth_m, slope)
+    structures = [c.inflow(), structure_spec("staff", "gauge", length_m - back_m)]
+    if downstream != "open end":
+        bed_m, steep = (0, 0.06) if downstream == "chute" else (-3 * depth_m, slope)
         reaches.append(c.reach(length_m, 1.1 * length_m, bed_m, steep, depth_m))
-    structures += [place("drop", "fall", length_m)] * (beyond == "fall")
-    values = solved(reaches, *structures, place("end", "junction", reaches[-1]["end_m"]))
+    structures += [structure_spec("drop", "fall", length_m)] * (downstream == "fall")
+    values = steady_values(
+        reaches, *structures, structure_spec("end", "junction", reaches[-1]["end_m"])
+    )
 
     def rise(_, energy):
         return c.friction(c.subcritical(max(energy[0], c.energy(c.critical) + 1e-12))) - slope
@@ -98,35 +100,37 @@ def test_the_drawdown_starts_from_critical_depth_at_any_brink(size, beyond):
 
 @pytest.mark.parametrize("size", SIZES)
 @pytest.mark.parametrize(("loss", "is_steep"), [(None, True), (0, False), (0.5, False)])
-def test_a_lake_gives_the_flow_whose_energy_it_has(size, loss, is_steep):
-    c = Channel(*size)
+def test_intake_flow_matches_the_energy_level_of_the_reservoir(size, loss, is_steep):
+    c = TrapezoidalChannel(*size)
     depth_m = c.critical * (1 if is_steep else 1.5)
-    lake_m = c.energy(depth_m) + (loss or 0) * (c.energy(depth_m) - depth_m)
-    intake = place("intake", "junction", 0, reservoir_level_m=lake_m, loss_coefficient=loss)
+    reservoir_m = c.energy(depth_m) + (loss or 0) * (c.energy(depth_m) - depth_m)
+    intake = structure_spec(
+        "intake", "junction", 0, reservoir_level_m=reservoir_m, loss_coefficient=loss
+    )
     reach = c.reach(0, 500, 0, 0.04 if is_steep else c.friction(depth_m), depth_m)
-    values = solved([reach], intake, place("end", "normal_depth", 500))
+    values = steady_values([reach], intake, structure_spec("end", "normal_depth", 500))
     assert values["intake.flow"] == pytest.approx(c.flow, rel=1e-3)
 
 
 @pytest.mark.parametrize("size", SIZES)
-def test_a_long_survey_that_was_rounded_loses_nothing(size):
-    c = Channel(*size)
+def test_rounded_survey_levels_add_no_head_loss(size):
+    c = TrapezoidalChannel(*size)
     depth_m = 2 * c.critical
     slope, reaches = c.friction(depth_m), []
     for n in range(200):
-        measured = Channel(c.flow, c.width * (1 + 0.01 * math.sin(n * n)), c.side)
+        measured = TrapezoidalChannel(c.flow, c.width * (1 + 0.01 * math.sin(n * n)), c.side)
         reaches.append(
             measured.reach(20 * n, 20 * n + 20, round(-20 * n * slope, 2), slope, depth_m)
         )
-    values = solved(reaches, c.inflow(), place("end", "normal_depth", 4000))
+    values = steady_values(reaches, c.inflow(), structure_spec("end", "normal_depth", 4000))
     assert values["head.level"] == pytest.approx(depth_m, abs=0.004 + 0.002 * depth_m)
 
 
 @pytest.mark.parametrize("size", SIZES)
 @pytest.mark.parametrize("is_tapered", [False, True])
 def test_a_throat_chokes_at_its_critical_energy(size, is_tapered):
-    c = Channel(*size, manning_n=0.001)
-    throat, depth_m = Channel(c.flow, c.width / 2, 0, 0.001), 2 * c.critical
+    c = TrapezoidalChannel(*size, manning_n=0.001)
+    throat, depth_m = TrapezoidalChannel(c.flow, c.width / 2, 0, 0.001), 2 * c.critical
     wide, narrow = (each.reach(0, 1, 0, 0, depth_m)["section"] for each in (c, throat))
     reaches = [
         each.reach(5 * n, 5 * n + 5, 0, 0, depth_m) for n, each in enumerate((c, c, throat, c))
@@ -134,56 +138,63 @@ def test_a_throat_chokes_at_its_critical_energy(size, is_tapered):
     if is_tapered:
         reaches[1]["end_section"] = narrow
         reaches[3] |= {"section": narrow, "end_section": wide}
-    values = solved(reaches, c.inflow(), place("end", "junction", 20))
+    values = steady_values(reaches, c.inflow(), structure_spec("end", "junction", 20))
     assert values["head.level"] == pytest.approx(c.subcritical(1.5 * throat.critical), rel=0.01)
 
 
-def test_two_gates_side_by_side_are_one_of_twice_the_width():
-    c = Channel(8, 6, 0)
+def test_two_parallel_gates_equal_one_of_twice_the_width():
+    c = TrapezoidalChannel(8, 6, 0)
     reaches = [c.reach(0, 100, 0, 0, 2)]
     gate = {"max_opening_m": 2, "opening_m": 0.7}
-    rest = (c.inflow(), place("end", "junction", 100, tailwater_level_m=1.4))
-    one = solved(reaches, place("a", "sluice", 50, width_m=6, **gate), *rest)
-    two = solved(reaches, *(place(n, "sluice", 50, width_m=3, **gate) for n in "ab"), *rest)
+    rest = (c.inflow(), structure_spec("end", "junction", 100, tailwater_level_m=1.4))
+    one = steady_values(reaches, structure_spec("a", "sluice", 50, width_m=6, **gate), *rest)
+    two = steady_values(
+        reaches, *(structure_spec(n, "sluice", 50, width_m=3, **gate) for n in "ab"), *rest
+    )
     assert two["a.level_up"] == pytest.approx(one["a.level_up"], abs=1e-4)
 
 
-def test_a_stream_keeps_its_energy_past_an_offtake():
-    c, rest = Channel(10, 4, 0, 0.001), Channel(6, 4, 0, 0.001)
-    pump = place("pump", "pump", 50, design_flow_m3s=4)
-    end = place("end", "junction", 100, tailwater_level_m=1.6)
-    values = solved([c.reach(0, 100, 0, 0, 2)], c.inflow(), pump, end)
+def test_energy_is_conserved_past_an_offtake():
+    c, rest = TrapezoidalChannel(10, 4, 0, 0.001), TrapezoidalChannel(6, 4, 0, 0.001)
+    pump = structure_spec("pump", "pump", 50, design_flow_m3s=4)
+    end = structure_spec("end", "junction", 100, tailwater_level_m=1.6)
+    values = steady_values([c.reach(0, 100, 0, 0, 2)], c.inflow(), pump, end)
     assert c.energy(values["head.level"]) == pytest.approx(rest.energy(1.6), abs=0.001)
 
 
-def test_a_fork_gives_each_branch_the_energy_of_the_stream():
-    c = Channel(10, 5, 0, 0.001)
-    branches = {"left": Channel(1, 3, 0, 0.001), "right": Channel(1, 1.5, 0, 0.001)}
+def test_energy_is_conserved_into_each_branch_of_a_bifurcation():
+    c = TrapezoidalChannel(10, 5, 0, 0.001)
+    branches = {
+        "left": TrapezoidalChannel(1, 3, 0, 0.001),
+        "right": TrapezoidalChannel(1, 1.5, 0, 0.001),
+    }
     structures = [c.inflow()]
     for name in branches:
-        structures.append(place(name, "junction", 50, to=name, loss_coefficient=0))
+        structures.append(structure_spec(name, "junction", 50, to=name, loss_coefficient=0))
         structures.append(
-            place(f"{name}_end", "weir", 50, crest_level_m=0.6, width_m=branches[name].width)
+            structure_spec(
+                f"{name}_end", "weir", 50, crest_level_m=0.6, width_m=branches[name].width
+            )
         )
         structures[-1]["canal"] = name
     more = {name: [each.reach(0, 50, 0, 0, 2)] for name, each in branches.items()}
-    values = solved([c.reach(0, 50, 0, 0, 2)], *structures, **more)
+    values = steady_values([c.reach(0, 50, 0, 0, 2)], *structures, **more)
     for name, each in branches.items():
-        below = Channel(values[f"{name}.flow"], each.width, 0).energy(values[f"{name}.level_down"])
+        below = TrapezoidalChannel(values[f"{name}.flow"], each.width, 0).energy(
+            values[f"{name}.level_down"]
+        )
         assert below == pytest.approx(c.energy(values[f"{name}.level_up"]), abs=1e-4)
 
 
 @pytest.mark.parametrize(("diameter_m", "length_m", "flow"), [(0.3, 10, 0.08), (1.5, 400, 4)])
-def test_a_full_pipe_loses_at_its_inlet_along_its_barrel_and_at_its_outlet(
-    diameter_m, length_m, flow
-):
-    c = Channel(flow, 300, 0)
-    pipe = place("pipe", "culvert", 10, diameter_m=diameter_m, length_m=length_m)
-    values = solved(
+def test_a_full_pipe_has_inlet_friction_and_outlet_losses(diameter_m, length_m, flow):
+    c = TrapezoidalChannel(flow, 300, 0)
+    pipe = structure_spec("pipe", "culvert", 10, diameter_m=diameter_m, length_m=length_m)
+    values = steady_values(
         [c.reach(0, 20, 0, 0, 2)],
         c.inflow(),
         pipe,
-        place("end", "junction", 20, tailwater_level_m=2),
+        structure_spec("end", "junction", 20, tailwater_level_m=2),
     )
     speed = flow / (math.pi * diameter_m**2 / 4)
     loss_m = 1.5 * speed**2 / (2 * 9.81) + length_m * (0.013 * speed) ** 2 / (diameter_m / 4) ** (
@@ -192,19 +203,21 @@ def test_a_full_pipe_loses_at_its_inlet_along_its_barrel_and_at_its_outlet(
     assert values["pipe.level_up"] - 2 == pytest.approx(loss_m, rel=0.005)
 
 
-def test_a_long_box_that_runs_part_full_does_so_at_its_normal_depth():
-    barrel, lake = Channel(2, 1.5, 0, 0.013), Channel(2, 300, 0)
+def test_a_long_part_full_box_culvert_runs_at_normal_depth():
+    barrel, reservoir = TrapezoidalChannel(2, 1.5, 0, 0.013), TrapezoidalChannel(2, 300, 0)
     slope = barrel.friction(0.9)
-    box = place("box", "culvert", 10, width_m=1.5, height_m=1.5, length_m=3000)
-    values = solved(
-        [lake.reach(0, 10, 0, 0, 2)], lake.inflow(), box | {"outlet_level_m": -3000 * slope}
+    box = structure_spec("box", "culvert", 10, width_m=1.5, height_m=1.5, length_m=3000)
+    values = steady_values(
+        [reservoir.reach(0, 10, 0, 0, 2)],
+        reservoir.inflow(),
+        box | {"outlet_level_m": -3000 * slope},
     )
     assert values["box.level_up"] == pytest.approx(
         0.9 + 1.5 * (barrel.energy(0.9) - 0.9), abs=0.005
     )
 
 
-def berms(width_m):
+def bermed_section(width_m):
     left = [[0, 4], [1, 2], [1 + width_m, 2], [4 + width_m, 0]]
     return {
         "shape": "surveyed",
@@ -216,48 +229,62 @@ def berms(width_m):
 def test_the_level_above_a_fall_rises_with_the_flow_as_it_spreads_over_berms(width_m):
     levels = []
     for flow in range(44, 70, 2):
-        c = Channel(flow, 5, 1.5)
-        reach = c.reach(0, 3000, 0.9, 0.0003, 3) | {"section": berms(width_m), "freeboard_m": 1}
-        structures = (c.inflow(), place("staff", "gauge", 2980), place("end", "fall", 3000))
-        levels.append(solved([reach], *structures)["staff.level"])
+        c = TrapezoidalChannel(flow, 5, 1.5)
+        reach = c.reach(0, 3000, 0.9, 0.0003, 3) | {
+            "section": bermed_section(width_m),
+            "freeboard_m": 1,
+        }
+        structures = (
+            c.inflow(),
+            structure_spec("staff", "gauge", 2980),
+            structure_spec("end", "fall", 3000),
+        )
+        levels.append(steady_values([reach], *structures)["staff.level"])
     assert levels == sorted(levels)
 
 
-def test_a_lake_just_over_the_berms_passes_critical_flow_between_them():
-    c = Channel(46.1, 5, 1.5)
-    reach = c.reach(0, 500, 0, 0.03, 3) | {"section": berms(30), "freeboard_m": 1}
-    intake = place("intake", "junction", 0, reservoir_level_m=c.energy(c.critical))
-    values = solved([reach], intake, place("end", "junction", 500))
+def test_a_reservoir_just_above_the_berms_gives_critical_flow_in_the_main_channel():
+    c = TrapezoidalChannel(46.1, 5, 1.5)
+    reach = c.reach(0, 500, 0, 0.03, 3) | {"section": bermed_section(30), "freeboard_m": 1}
+    intake = structure_spec("intake", "junction", 0, reservoir_level_m=c.energy(c.critical))
+    values = steady_values([reach], intake, structure_spec("end", "junction", 500))
     assert values["intake.flow"] == pytest.approx(46.1, rel=0.005)
 
 
 @pytest.mark.parametrize("size", SIZES)
-def test_a_raised_fall_runs_from_bank_to_bank(size):
-    c = Channel(*size, manning_n=0.001)
-    crest = Channel(c.flow, c.width + 2 * c.side * c.critical, c.side)
-    fall = place("drop", "fall", 5, crest_height_m=c.critical)
-    values = solved([c.reach(0, 5, 0, 0, 2 * c.critical)], c.inflow(), fall)
-    right_m = c.subcritical(c.critical + crest.energy(crest.critical))
-    assert values["head.level"] == pytest.approx(right_m, rel=0.007)
+def test_the_crest_of_a_raised_fall_spans_the_whole_section(size):
+    c = TrapezoidalChannel(*size, manning_n=0.001)
+    crest = TrapezoidalChannel(c.flow, c.width + 2 * c.side * c.critical, c.side)
+    fall = structure_spec("drop", "fall", 5, crest_height_m=c.critical)
+    values = steady_values([c.reach(0, 5, 0, 0, 2 * c.critical)], c.inflow(), fall)
+    expected_m = c.subcritical(c.critical + crest.energy(crest.critical))
+    assert values["head.level"] == pytest.approx(expected_m, rel=0.007)
 
 
 def test_an_intake_with_a_large_loss():
-    c = Channel(3, 2, 0)
-    intake = place("intake", "junction", 0, reservoir_level_m=3 * c.critical, loss_coefficient=3)
-    values = solved([c.reach(0, 200, 0, 0.03, 1)], intake, place("end", "junction", 200))
+    c = TrapezoidalChannel(3, 2, 0)
+    intake = structure_spec(
+        "intake", "junction", 0, reservoir_level_m=3 * c.critical, loss_coefficient=3
+    )
+    values = steady_values(
+        [c.reach(0, 200, 0, 0.03, 1)], intake, structure_spec("end", "junction", 200)
+    )
     assert values["intake.flow"] == pytest.approx(3, rel=1e-3)
 
 
-def test_a_sunken_pipe_and_a_sunken_rating_keep_their_own_levels():
-    c = Channel(0.5, 50, 0)
-    reaches, tail = [c.reach(0, 20, 0, 0, 1)], place("end", "junction", 20, tailwater_level_m=0.4)
-    pipe = place(
+def test_a_pipe_and_a_rating_below_the_bed_use_their_given_levels():
+    c = TrapezoidalChannel(0.5, 50, 0)
+    reaches, tail = (
+        [c.reach(0, 20, 0, 0, 1)],
+        structure_spec("end", "junction", 20, tailwater_level_m=0.4),
+    )
+    pipe = structure_spec(
         "it", "culvert", 10, diameter_m=0.8, length_m=10, inlet_level_m=-2, outlet_level_m=-2
     )
     speed = 0.5 / (math.pi * 0.16)
     loss_m = 1.5 * speed**2 / (2 * 9.81) + 10 * (0.013 * speed) ** 2 / 0.2 ** (4 / 3)
-    assert solved(reaches, c.inflow(), pipe, tail)["it.level_up"] == pytest.approx(
+    assert steady_values(reaches, c.inflow(), pipe, tail)["it.level_up"] == pytest.approx(
         0.4 + loss_m, abs=1e-3
     )
-    rating = place("it", "rating", 20, sill_level_m=-0.3, heads_m=[1], flows_m3s=[1])
-    assert solved(reaches, c.inflow(), rating)["it.level_up"] == pytest.approx(0.2)
+    rating = structure_spec("it", "rating", 20, sill_level_m=-0.3, heads_m=[1], flows_m3s=[1])
+    assert steady_values(reaches, c.inflow(), rating)["it.level_up"] == pytest.approx(0.2)

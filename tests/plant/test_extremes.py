@@ -7,10 +7,10 @@ from scadasim import Simulation, SolverError
 from tests.support.abuse import EVERY_STRUCTURE, abuse, start_any_canal, start_anywhere
 
 DAY_S = 86_400
-BRISK = {"gandaf.kp": 8, "gandaf.sample_time": 300}
+FAST_TUNING = {"gandaf.kp": 8, "gandaf.sample_time": 300}
 
 
-def endure(simulation, days):
+def advance_and_check(simulation, days):
     for _ in range(4 * days):
         simulation.advance(DAY_S // 4)
         assert np.isfinite(simulation.row()).all()
@@ -24,26 +24,26 @@ def demands(simulation, end):
 @pytest.fixture
 def canal():
     """The reference site, which must come back to its first steady state after the test."""
-    simulation = Simulation("phlc-maira", BRISK)
+    simulation = Simulation("phlc-maira", FAST_TUNING)
     levels_m = simulation.plant.levels_m
-    usual = {name: simulation[name] for name in (*demands(simulation, "lowest"), "machai.inflow")}
+    initial = {name: simulation[name] for name in (*demands(simulation, "lowest"), "machai.inflow")}
     yield simulation
-    simulation.set(usual | {"gandaf.auto": 1})
-    endure(simulation, 12)
+    simulation.set(initial | {"gandaf.auto": 1})
+    advance_and_check(simulation, 12)
     assert simulation.plant.levels_m == pytest.approx(levels_m, abs=1e-4)
     assert simulation.balance().error < 1e-6
 
 
 def test_drained_dry_and_refilled(canal):
     canal.set({"gandaf.auto": 0, "gandaf.manual_flow": 0, "machai.inflow": 0})
-    endure(canal, 40)
+    advance_and_check(canal, 40)
     assert canal.plant.model.nodes["depth"].max() < 0.02
     assert canal["chauki.flow"] == 0
 
 
 def test_every_offtake_shut_at_full_release(canal):
     canal.set(demands(canal, "lowest") | {"gandaf.auto": 0, "gandaf.manual_flow": 28.3})
-    endure(canal, 5)
+    advance_and_check(canal, 5)
     spilling = sum(value for name, value in canal.values().items() if name.endswith(".spill"))
     nodes = canal.plant.model.nodes
     assert spilling + nodes["seepage"].sum() + nodes["outlets"].sum() == pytest.approx(
@@ -58,14 +58,14 @@ def test_every_offtake_shut_at_full_release(canal):
 
 def test_more_demand_than_the_canal_carries(canal):
     canal.set(demands(canal, "highest") | {"machai.inflow": 2})
-    endure(canal, 6)
+    advance_and_check(canal, 6)
     assert canal["chauki.flow"] < 0.9 * canal["chauki.demand"]
     assert canal["xr7.opening"] == pytest.approx(1.575)
 
 
 def test_machai_inflow_lost(canal):
     canal.set({"machai.inflow": 0})
-    endure(canal, 6)
+    advance_and_check(canal, 6)
     assert canal["gandaf.flow"] > 27
 
 
@@ -83,10 +83,10 @@ def test_flow_reverses_through_a_gate():
 
 def test_the_cbio_year_with_its_closure():
     simulation = Simulation("cbio-year", {"gandaf.sample_time": 600})
-    endure(simulation, 290)
+    advance_and_check(simulation, 290)
     assert simulation.date.isoformat() == "2008-01-31T00:00:00"
     assert simulation.plant.model.nodes["depth"].max() < 0.05
-    endure(simulation, 75 + 12)
+    advance_and_check(simulation, 75 + 12)
     assert simulation.plant.levels_m == pytest.approx(
         Simulation("phlc-maira").plant.levels_m, abs=1e-4
     )
@@ -114,11 +114,11 @@ def test_random_settings_have_a_steady_state(seed):
 
 
 @pytest.mark.parametrize("seed", [*range(20), 46, 83, 97, 215, 851])
-def test_a_random_canal_comes_to_rest(seed):
+def test_a_random_canal_has_a_steady_state(seed):
     assert start_any_canal(seed).balance().error < 1e-6
 
 
-def test_a_step_that_cannot_be_solved_names_its_place_and_changes_nothing():
+def test_a_failed_step_reports_its_location_and_leaves_the_state_unchanged():
     simulation = Simulation("three-pools")
     simulation.advance("2h")
     before, smoothness = simulation.values(), simulation.plant.model.cells["smoothness"]

@@ -23,7 +23,7 @@ def test_a_real_resonance_is_not_damped():
     assert (result.summary["loops"]["head"]["settled"], result.summary["warnings"]) == (False, [])
 
 
-def test_no_chatter_is_invented():
+def test_the_solver_adds_no_spurious_chatter():
     assert run(CASES / "false-chatter.toml").summary["loops"]["check8"]["travel"] < 0.1
 
 
@@ -46,26 +46,26 @@ def test_surges_of_any_size_with_no_loop(flow, length_m, travel_s, changed):
     tail |= {"max_flow_m3s": flow, "travel_time_s": travel_s, "design_head_m": 0.05}
     structures = [each | {"canal": "main"} for each in (head, tail)]
     site = {"canals": [{"id": "main", "reaches": [reach]}], "structures": structures}
-    ours = Simulation(Site.model_validate(site))
+    simulation = Simulation(Site.model_validate(site))
     pump = finite_volume.Drive(flow, travel_s)
     pool = finite_volume.FiniteVolumePool(
         length_m, 100, 1e-4, 0.015, 2 * depth_m, 1, cells=400, pump=pump
     )
-    referee = finite_volume.FiniteVolumeCanal(finite_volume.Drive(), [pool])
-    referee.settle([flow], [ours["tail.level"]])
-    read = referee.tail_level_m if changed == "tail" else referee.head_level_m
-    levels_m = [(ours[f"{changed}.level"], read(0))]
+    reference = finite_volume.FiniteVolumeCanal(finite_volume.Drive(), [pool])
+    reference.settle([flow], [simulation["tail.level"]])
+    read = reference.tail_level_m if changed == "tail" else reference.head_level_m
+    levels_m = [(simulation[f"{changed}.level"], read(0))]
     if changed == "tail":
-        ours.set({"tail.demand": 0.2 * flow})
-        referee.command_pump(0, 0.2 * flow)
+        simulation.set({"tail.demand": 0.2 * flow})
+        reference.command_pump(0, 0.2 * flow)
     else:
-        ours.set({"head.inflow": 0.5 * flow})
-        referee.command_valve(0.5 * flow)
+        simulation.set({"head.inflow": 0.5 * flow})
+        reference.command_valve(0.5 * flow)
     # Until just before the echo, whose front no two solvers put in quite the same second.
     for _ in range(round(1.6 * length_m / (9.81 * 0.75 * depth_m) ** 0.5 / 60)):
-        ours.advance(60)
-        referee.advance(60)
-        levels_m.append((ours[f"{changed}.level"], read(0)))
+        simulation.advance(60)
+        reference.advance(60)
+        levels_m.append((simulation[f"{changed}.level"], read(0)))
     assert level_error(*np.array(levels_m).T[:, :, None]) <= 1
 
 
@@ -110,5 +110,5 @@ def test_random_loops_turn_unstable_where_a_fine_run_does(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
-def test_steps_that_adapt_survive_any_commands(seed):
+def test_adaptive_steps_conserve_water_under_random_commands(seed):
     assert abuse(seed, commands=4, steps_s=[None]).balance().error < 1e-5

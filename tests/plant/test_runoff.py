@@ -12,15 +12,15 @@ from plant.runoff.hydrograph import route
 from plant.runoff.spec import Catchment
 
 
-def land(**changes):
-    usual = {"area_m2": 1e6, "curve_number": 100, "concentration_time_s": 7200}
-    return Catchment(id="land", to="inlet", **usual | changes)
+def make_catchment(**changes):
+    defaults = {"area_m2": 1e6, "curve_number": 100, "concentration_time_s": 7200}
+    return Catchment(id="land", to="inlet", **defaults | changes)
 
 
-def flows(catchment, minute_rain_mm, minutes, memory=None):
-    memory = memory or basin.dry_memory()
+def flows(catchment, minute_rain_mm, minutes, state=None):
+    state = state or basin.dry_memory()
     rain = [*minute_rain_mm, *[0.0] * (minutes - len(minute_rain_mm))]
-    return np.array([basin.step(catchment, memory, mm) for mm in rain])
+    return np.array([basin.step(catchment, state, mm) for mm in rain])
 
 
 def test_the_table_of_moisture_classes_lies_near_the_formulas_of_chow():
@@ -31,12 +31,12 @@ def test_the_table_of_moisture_classes_lies_near_the_formulas_of_chow():
 
 
 @pytest.mark.parametrize(("inches", "name"), [(1.39, "I"), (1.4, "II"), (2.1, "II"), (2.11, "III")])
-def test_the_limits_of_the_classes(inches, name):
+def test_the_limits_of_the_moisture_classes(inches, name):
     assert curve_number.moisture_class(inches * 25.4) == name
 
 
-def test_a_short_burst_gives_the_triangle():
-    flow = flows(land(), [2.5] * 4, 300)
+def test_a_short_burst_gives_the_triangular_unit_hydrograph():
+    flow = flows(make_catchment(), [2.5] * 4, 300)
     to_peak_h = 4 / 60 / 2 + 0.6 * 2
     cusecs = 484 * (1e6 / 1609.344**2) * (10 / 25.4) / to_peak_h
     assert flow.max() == pytest.approx(cusecs * 0.3048**3, rel=0.01)
@@ -44,19 +44,19 @@ def test_a_short_burst_gives_the_triangle():
     assert (np.flatnonzero(flow)[-1] + 1.5) / 60 == pytest.approx(2.67 * to_peak_h, abs=0.02)
 
 
-def test_steady_rain_on_a_roof_all_runs_off():
-    flow = flows(land(), [0.6] * 400, 400)[-40:]
+def test_steady_rain_on_impervious_ground_all_runs_off():
+    flow = flows(make_catchment(), [0.6] * 400, 400)[-40:]
     assert flow.mean() == pytest.approx(36 / 3.6)
     assert np.ptp(flow) < 0.01 * flow.mean()  # the ripple of the bursts
 
 
 @pytest.mark.parametrize(("gap_days", "second_cn"), [(1, 88), (4, 88), (6, 55)])
 def test_a_storm_wets_the_ground_for_five_days(gap_days, second_cn):
-    memory, storm = basin.dry_memory(), [1.0] * 80
-    flows(land(curve_number=74), storm, gap_days * 1440, memory)
-    flows(land(curve_number=74), storm, 80, memory)
+    state, storm = basin.dry_memory(), [1.0] * 80
+    flows(make_catchment(curve_number=74), storm, gap_days * 1440, state)
+    flows(make_catchment(curve_number=74), storm, 80, state)
     depths = [curve_number.runoff_mm(80, cn) for cn in (55, second_cn)]
-    assert memory["runoff_m3"] == pytest.approx(1000 * sum(depths))
+    assert state["runoff_m3"] == pytest.approx(1000 * sum(depths))
 
 
 @settings(max_examples=20)
@@ -68,7 +68,7 @@ def test_a_storm_wets_the_ground_for_five_days(gap_days, second_cn):
     x=st.floats(0, 0.5),
 )
 def test_the_volume_of_any_hydrograph_is_the_runoff(rain, cn, concentration_s, travel_s, x):
-    catchment = land(
+    catchment = make_catchment(
         curve_number=cn, concentration_time_s=concentration_s, travel_time_s=travel_s, muskingum_x=x
     )
     flow = flows(catchment, rain, 2000)
@@ -77,7 +77,7 @@ def test_the_volume_of_any_hydrograph_is_the_runoff(rain, cn, concentration_s, t
     assert 60 * flow.sum() == pytest.approx(1000 * expected_mm, rel=1e-8, abs=1e-6)
 
 
-def test_routing_follows_the_usual_three_coefficients():
+def test_routing_matches_the_three_muskingum_coefficients():
     k, x, step = 2.3, 0.15, 1.0
     inflow = 90 + 600 * np.sin(np.linspace(0, np.pi, 20)) ** 2
     c = np.array([step - 2 * k * x, step + 2 * k * x, 2 * k * (1 - x) - step])
@@ -89,7 +89,7 @@ def test_routing_follows_the_usual_three_coefficients():
         outflow = expected
 
 
-def test_ranking_reads_the_record_and_nothing_beyond():
+def test_ranking_does_not_extrapolate_beyond_the_record():
     # Of 39 years, the heaviest returns in 40 years, the fourth in 10 and the eighth in 5.
     record = [8.2, 7, 6.5, 6.0, 5.6, 5.2, 5, 4.7, *np.linspace(1, 4.5, 31)]
     assert [frequency.by_ranking(record, t) for t in (5, 10, 40)] == pytest.approx([4.7, 6, 8.2])
@@ -115,8 +115,8 @@ def test_a_section_carries_its_flow(flow, slope, side, width):
     assert velocity * area == pytest.approx(flow)
 
 
-def test_a_trace_of_rain_does_not_cut_the_next_storm_in_two():
-    memory = basin.dry_memory()
-    basin.assume_antecedent(memory, 45)
-    flows(land(curve_number=80), [0.1, *[0.0] * 1380, *[1.0] * 120], 1501, memory)
-    assert memory["runoff_m3"] == pytest.approx(1000 * curve_number.runoff_mm(120.1, 80))
+def test_a_trace_of_rain_does_not_split_the_next_storm():
+    state = basin.dry_memory()
+    basin.assume_antecedent(state, 45)
+    flows(make_catchment(curve_number=80), [0.1, *[0.0] * 1380, *[1.0] * 120], 1501, state)
+    assert state["runoff_m3"] == pytest.approx(1000 * curve_number.runoff_mm(120.1, 80))

@@ -6,15 +6,15 @@ from scipy.integrate import quad
 
 from plant.records import NODE
 from plant.sections import Parabola, Surveyed, Trapezoid
-from plant.solver.tables import ROWS, look_up, tabulate
+from plant.solver.tables import ROWS, tabulate, update_geometry
 
 BERMED = Surveyed(points_m=[[0, 3], [1, 2], [6, 2], [8, 0], [12, 0], [15, 3]])
 
 
-def looked_up(section, depth_m, top_m=4.0):
+def node_at_depth(section, depth_m, top_m=4.0):
     node = np.zeros(1, NODE)
     node["depth"], node["table_scale"] = depth_m, ROWS / top_m**0.5
-    look_up(tabulate(section.geometry, top_m).ravel(), node[0])
+    update_geometry(tabulate(section.geometry, top_m).ravel(), node[0])
     return node[0]
 
 
@@ -38,7 +38,7 @@ def test_a_surveyed_trapezoid_is_a_trapezoid():
     assert np.array(surveyed) == pytest.approx(np.array(exact))
 
 
-def test_above_its_ends_a_survey_has_walls():
+def test_a_surveyed_section_has_vertical_walls_above_its_end_points():
     geometry = Surveyed(points_m=[[0, 1], [1, 0], [2, 1]]).geometry(np.array([3.0]))
     assert np.ravel(geometry) == pytest.approx([5, 2, 4 + 2 * 2**0.5])
 
@@ -49,14 +49,14 @@ def test_above_its_ends_a_survey_has_walls():
 )
 def test_tables_reproduce_the_section(section, depth_m):
     area, width, perimeter = np.ravel(section.geometry(np.array([depth_m])))
-    node = looked_up(section, depth_m)
+    node = node_at_depth(section, depth_m)
     assert (node["area"], node["width"]) == pytest.approx((area, width), rel=1e-5)
     assert node["conveyance"] == pytest.approx(area * (area / perimeter) ** (2 / 3), rel=1e-3)
 
 
 @given(st.floats(1e-9, 6))
-def test_deeper_never_holds_or_carries_less_even_over_a_berm(depth_m):
-    node = looked_up(BERMED, depth_m)
+def test_area_and_conveyance_never_decrease_with_depth_even_over_a_berm(depth_m):
+    node = node_at_depth(BERMED, depth_m)
     assert node["width"] > 0
     assert node["conveyance_slope"] >= 0
 
