@@ -1,4 +1,4 @@
-"""A planned year against the published one of 2007-08, asked for the same weekly volumes."""
+"""Compares the published schedule of 2007-08 with one planned for the same weekly volumes."""
 
 import time
 from dataclasses import replace
@@ -30,7 +30,10 @@ def compare(label, old, new):
 
 
 def one_more_open(year):
-    """The last published week before the closure, raised above 50% by each closed offtake."""
+    """For each offtake closed in the last week before the closure, its shortfall if it is opened.
+
+    Opening it raises the supply of that published week above 50%.
+    """
     start = datetime(2007, 12, 24)
     skipped_s = int((start - year.start).total_seconds())
     events = tuple(replace(event, time_s=event.time_s - skipped_s) for event in year.events)

@@ -1,6 +1,7 @@
-"""Twenty pollers at 10 Hz: `serve` at 3600 times real time, against a bare pymodbus server.
+"""Measures Modbus latency: `serve` at 3600 times real time, against a bare pymodbus server.
 
-The two take turns, and `serve` is stopped while the other is measured.
+Twenty clients poll at 10 Hz. The two servers are measured in turn, and `serve` is suspended while
+the other is measured.
 """
 
 import asyncio
@@ -16,7 +17,7 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from tests.support.live import serving
-from tests.support.wired import frame, free_port
+from tests.support.wired import free_port, tcp_frame
 
 POLLERS, PERIOD_S, ROUNDS, ROUND_S = 20, 0.1, 8, 5
 GANDAF_INPUTS, WORDS = 2740, 20
@@ -33,7 +34,7 @@ def serve_bare(port):
 async def poll(port, phase_s):
     """The latency of each request, which is infinite for one that fails."""
     reader, writer = await asyncio.open_connection("127.0.0.1", port)
-    request, latencies = frame(struct.pack(">BHH", 4, GANDAF_INPUTS, WORDS)), []
+    request, latencies = tcp_frame(struct.pack(">BHH", 4, GANDAF_INPUTS, WORDS)), []
     for due in time.perf_counter() + phase_s + np.arange(0, ROUND_S, PERIOD_S):
         await asyncio.sleep(due - time.perf_counter())
         started = time.perf_counter()
@@ -50,8 +51,8 @@ async def poll(port, phase_s):
 
 
 async def poll_all(port, seed):
-    chance = random.Random(seed)
-    each = await asyncio.gather(*(poll(port, chance.uniform(0, PERIOD_S)) for _ in range(POLLERS)))
+    rng = random.Random(seed)
+    each = await asyncio.gather(*(poll(port, rng.uniform(0, PERIOD_S)) for _ in range(POLLERS)))
     return [latency for latencies in each for latency in latencies]
 
 
@@ -75,12 +76,12 @@ if __name__ == "__main__":
                 live.process.send_signal(signal.SIGCONT)
             time.sleep(1)
     bare.terminate()
-    tails = {}
+    p99_ms = {}
     for name, each in latencies.items():
-        median, tails[name], worst = 1000 * np.percentile(each, [50, 99, 100], method="higher")
+        median, p99_ms[name], worst = 1000 * np.percentile(each, [50, 99, 100], method="higher")
         print(
             f"{name}: {len(each)} requests, {np.isinf(each).sum()} failed; median {median:.2f} ms, "
-            f"99th percentile {tails[name]:.2f} ms, worst {worst:.1f} ms"
+            f"99th percentile {p99_ms[name]:.2f} ms, worst {worst:.1f} ms"
         )
-    print(f"Ratio of the 99th percentiles: {tails['scadasim'] / tails['pymodbus']:.2f}")
+    print(f"Ratio of the 99th percentiles: {p99_ms['scadasim'] / p99_ms['pymodbus']:.2f}")
     print(f"The plant ran at {np.mean(speeds):,.0f} times real time")

@@ -1,4 +1,4 @@
-"""What silt and storms cost, beside water alone. Times are of the processor."""
+"""Measures the CPU time that sediment and storms add to a run with water alone."""
 
 import time
 from dataclasses import replace
@@ -18,7 +18,7 @@ def timed(work, scenario):
 
 
 def water(scenario):
-    """Nothing is recorded, which is the least that a run can cost."""
+    """Run without recording anything, which is the cheapest possible run."""
     Simulation(scenario).advance(scenario.duration_s)
 
 

@@ -17,10 +17,11 @@ TAKEOVER_SHARE = 1e-3
 
 
 class PidInputs(NamedTuple):
-    """All that a law is given at a sample. Levels are in m, times in s, the rate per minute.
+    """The values that a control law is given at each sample. Each is a tag of the loop.
 
-    `feedforward` is a measured flow. The two factors come from a gain schedule. `level_ok` is 0
-    while the sensor has failed, and `level` then means nothing.
+    Levels are in m, times in s, and the rate limit is per minute. `feedforward` is a measured flow.
+    The two factors come from a gain schedule. `level_ok` is 0 while the sensor has failed, and
+    `level` then means nothing. A new field goes at the end, with a default.
     """
 
     level: float
@@ -44,14 +45,26 @@ class PidInputs(NamedTuple):
 
 
 class ControlLaw(Protocol):
-    """Anything that turns a sample into an output."""
+    """A controller of one loop: any object that turns a sample into an output."""
 
     def update(self, now: PidInputs, /) -> float: ...
 
 
+def clamp_output(output: float, command: float, output_min: float, output_max: float) -> float:
+    """Keep any controller's output within its loop's limits.
+
+    Manual mode may have left the actuator's `command` beyond a limit. The output may then stay
+    there or move toward the limit, so that the return to automatic gives no jump.
+    """
+    return min(max(output, min(output_min, command)), max(output_max, command))
+
+
 @dataclass(slots=True)
 class Pid:
-    """It starts from the command in force, so it can join a running plant without a bump."""
+    """The built-in PID control law.
+
+    It starts from the command in force, so it can join a running plant without a bump.
+    """
 
     integral: float = 0.0
     level: float = 0.0
@@ -64,7 +77,7 @@ class Pid:
         """The output for one sample. A `ti` or `rate_limit` of zero switches that part off."""
         # This runs at every sample of every loop, so it reads each field only once.
         level, command, setpoint, kp, ti, td, auto, period, lowest, highest = now[:10]
-        rate, direction, filter_time, fed, fed_gain, kp_factor, ti_factor, level_ok = now[10:]
+        rate, direction, filter_time, fed, fed_gain, kp_factor, ti_factor, level_ok = now[10:18]
         if not level_ok:
             self.gains, self.signals = None, (0.0, 0.0, 0.0)  # so that it rejoins without a bump
             return command
@@ -93,9 +106,9 @@ class Pid:
                 return command
 
         if rate:
-            stride = rate * period / 60
-            lowest = min(max(lowest, output - stride), output + stride)
-            highest = max(min(highest, output + stride), output - stride)
+            max_move = rate * period / 60
+            lowest = min(max(lowest, output - max_move), output + max_move)
+            highest = max(min(highest, output + max_move), output - max_move)
         wanted = self.integral + kp * period / (ti * ti_factor) * error if ti else self.integral
         output = direct + wanted
         if not lowest <= output <= highest:

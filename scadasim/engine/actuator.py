@@ -1,4 +1,4 @@
-"""What stands between a loop's command and the valve or gate: lag, deadband and sticking."""
+"""The actuator of a loop, with its faults: lag, deadband and sticking."""
 
 import math
 
@@ -10,7 +10,11 @@ _SHORTEST_TICK_S, _LONGEST_TICK_S, _TICKS_IN_A_LAG = 5, 60, 8
 
 
 class Actuator(Component):
-    """A lag is followed in ticks of its own, since it may be shorter than the solver's step."""
+    """Passes a loop's command to its valve or gate.
+
+    A lag is integrated in ticks of its own, since it may be shorter than the solver's step.
+    The state "obeyed" is the last command that got through the deadband.
+    """
 
     stored_kind = "actuator"
 

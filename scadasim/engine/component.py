@@ -1,4 +1,4 @@
-"""Something beside the canals and the loops that a simulation carries along."""
+"""The base class of actuators, gate faults and storms."""
 
 from typing import Any, ClassVar
 
@@ -6,9 +6,10 @@ NEVER = 2**62
 
 
 class Component:
-    """It hears of writes to the tags of its `devices`, and may ask to act at times of its own.
+    """A part of a simulation that has its own state, besides the canals and the loops.
 
-    All that it remembers lies in tags or in `state`, which must be fit for JSON.
+    It is told of writes to the tags of its `devices`, and may ask to act at given times. All its
+    state is in tags or in `state`, which must be fit for JSON.
     """
 
     # The first word of its key in a checkpoint. A released one must never change.
@@ -20,7 +21,7 @@ class Component:
 
     @property
     def stored_name(self) -> str:
-        """What a checkpoint keeps its state under."""
+        """The key of its state in a checkpoint."""
         return f"{self.stored_kind} {' '.join(self.devices[:1])}"
 
     def prepare(self) -> None:

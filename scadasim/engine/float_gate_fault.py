@@ -1,4 +1,4 @@
-"""What keeps a float gate from following its float: a jam, or a chain."""
+"""Faults that keep a float gate from following its float: a jam, or a chain."""
 
 from plant.constants import OUT_OF_REACH_M
 from plant.plant import Plant
@@ -7,7 +7,7 @@ from scadasim.engine.values import TagValues
 
 
 class FloatGateFault(Component):
-    """A jam overrules a chain, since a leaf that cannot move cannot be hauled either."""
+    """Holds a float gate jammed or chained. A jam takes priority."""
 
     stored_kind = "restraint"
 
@@ -17,15 +17,15 @@ class FloatGateFault(Component):
         self._stops = [plant.device_slot(gate, field) for field in ("lowest", "highest")]
 
     def prepare(self) -> None:
-        self._restrain(jammed=False)
+        self._set_stops(jammed=False)
 
     def start(self) -> None:
-        self._restrain(bool(self._values[f"{self._gate}.jammed"]))
+        self._set_stops(bool(self._values[f"{self._gate}.jammed"]))
 
     def written(self, device: str, quantity: str) -> None:
         self.start()
 
-    def _restrain(self, jammed: bool) -> None:
+    def _set_stops(self, jammed: bool) -> None:
         if jammed or self._values[f"{self._gate}.chained"]:
             quantity = "opening" if jammed else "chain_opening"
             self._plant[self._stops] = self._values[f"{self._gate}.{quantity}"]

@@ -7,7 +7,10 @@ from scadasim.inputs.site.tags import Tag
 
 @dataclass(frozen=True)
 class JournalEntry:
-    """`source` is the route, such as scenario, http or modbus. `user` is whoever logged in."""
+    """One command or event in the journal.
+
+    `source` is where it came from, such as scenario, http or modbus. `user` is the login name.
+    """
 
     time_s: int
     source: str

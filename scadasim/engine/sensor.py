@@ -1,4 +1,4 @@
-"""What stands between the true level and the level that a controller is told."""
+"""The level sensor of a loop, with its noise and its faults."""
 
 from dataclasses import dataclass
 from random import Random
@@ -10,12 +10,17 @@ from scadasim.inputs.site.tags import TagSet
 
 @dataclass(slots=True)
 class SensorState:
+    """A sensor's present noise, and its reading while it is frozen."""
+
     error_m: float = 0.0
     frozen_m: float | None = None
 
 
 class Sensor:
-    """Its errors change once a sample, so that looking at it changes nothing."""
+    """Turns the true level into the measured one.
+
+    Its errors change once a sample, so that reading it changes nothing.
+    """
 
     def __init__(self, spec: LoopSpec, tags: TagSet, values: TagValues) -> None:
         self._resolution_m = spec.sensor_resolution_m
@@ -39,14 +44,14 @@ class Sensor:
             return round(level_m / self._resolution_m) * self._resolution_m
         return level_m
 
-    def age(self, state: SensorState, random: Random, elapsed_s: float) -> None:
+    def update_errors(self, state: SensorState, random: Random, elapsed_s: float) -> None:
         own = self._own
         state.error_m = random.gauss(0, own[self._noise]) if own[self._noise] else 0.0
         if own[self._drift]:
             offset_m = own[self._offset] + own[self._drift] * elapsed_s / 3600
             own[self._offset] = min(max(offset_m, -self._most_offset_m), self._most_offset_m)
 
-    def take_faults(self, state: SensorState) -> None:
+    def apply_faults(self, state: SensorState) -> None:
         self._own[self._ok] = 1 - self._own[self._failed]
         if not self._own[self._frozen]:
             state.frozen_m = None

@@ -1,10 +1,11 @@
-"""A plant under control, which you step through."""
+"""The simulation: a plant with its loops, faults and events, stepped through time."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from enum import Enum
 from operator import index
 from typing import Any
 
@@ -20,7 +21,7 @@ from scadasim.engine.journal import JournalEntry
 from scadasim.engine.loop import Loop, LoopState
 from scadasim.engine.storm import storm_components
 from scadasim.engine.timeline import Timeline
-from scadasim.engine.user_laws import guard_laws
+from scadasim.engine.user_laws import GuardedLaw, guard_laws, user_errors
 from scadasim.engine.values import TagValues
 from scadasim.errors import InputError
 from scadasim.inputs.files.locate import NameOrPath
@@ -34,29 +35,59 @@ from scadasim.inputs.site.tags import TIME
 JOURNAL_LENGTH = 10_000
 
 
-@dataclass(frozen=True)
+class _Placeholder(Enum):
+    """Stands in a snapshot wherever a user's law refers to the simulation that it runs in."""
+
+    SIMULATION = 0
+
+
+@dataclass(frozen=True, repr=False)
 class Snapshot:
-    """All that decides a simulation's future. It is good for any simulation of the same site."""
+    """The whole state of a simulation at one time. Any simulation of the same site can restore it.
+
+    Example:
+        >>> canal = Simulation("three-pools")
+        >>> canal.snapshot()
+        <Snapshot of 'Three pools' at 0 h>
+    """
 
     site: Site
     time_s: int
     plant: Floats
+    start_storage_m3: float
     before_trial: tuple[int, Floats] | None
     own: Floats
     loops: tuple[LoopState, ...]
     components: tuple[dict[str, Any], ...]
     timeline: Timeline
 
+    def __repr__(self) -> str:
+        return f"<Snapshot of {self.site.name!r} at {self.time_s / 3600:g} h>"
+
 
 class Simulation:
-    """Starts from the steady state of a scenario or site, with `initial` laid over its own.
+    """A canal with its controllers, which you step through, read and command by tag.
 
-    Time passes in whole seconds. The solver's steps end at fixed times, whatever is asked for: a
-    time between two of them is reached by a trial step that is taken back afterwards. So results do
-    not depend on how often anyone looks, nor on the speed of a live run.
+    It starts from the steady state. Time passes in whole seconds. The solver's steps end at fixed
+    times, and a time between two of them is reached by a trial step that is undone afterwards. So
+    results do not depend on how often you read them, nor on the speed of a live run.
+    A simulation can be copied and pickled.
 
-    `laws` gives loops your own controllers, by id: objects with a method `update(sample)`.
-    With `external`, no controller is built in: write each loop's `output` tag yourself.
+    Args:
+        scenario: A bundled name, a path, a `Scenario` or a `Site`.
+        initial: Starting values by tag, in place of the scenario's. A number is in the tag's SI
+            unit; a text may give its own, as in "67 cusecs".
+        laws: Your own controllers by loop id: objects with a method `update(sample)`.
+        external: Give the loops that are not in `laws` no controller. You then write each one's
+            `output` tag. Link faults act on you: `level` is as old as `link_delay`, and while a
+            sample is lost its quality is "stale" and your output does not arrive.
+
+    Example:
+        >>> canal = Simulation("three-pools")
+        >>> canal.set({"head.setpoint": canal["head.setpoint"] - 0.05})
+        >>> canal.advance("6h")
+        >>> canal
+        <Simulation of 'Three pools' at 6 h>
     """
 
     def __init__(
@@ -67,12 +98,18 @@ class Simulation:
         laws: Mapping[str, ControlLaw] | None = None,
         external: bool = False,
     ) -> None:
-        scenario = load_scenario(scenario)
+        self._assemble(load_scenario(scenario), initial or {})
+        own_laws = guard_laws(laws or {}, self.loops)
+        for name, loop in self.loops.items():
+            loop.state.law = own_laws.get(name, None if external else loop.state.law)
+        self._start()
+
+    def _assemble(self, scenario: Scenario, initial: Mapping[str, object]) -> None:
         self.site = scenario.site
         self.plant = self.site.build_plant()
         self.built_state = self.plant.state.copy()  # what a checkpoint is compared with
         self.tags = site_tags(self.site, self.plant)
-        self.scenario = scenario.starting_with(self.tags.check(initial or {}))
+        self.scenario = scenario.starting_with(self.tags.check(initial))
         self.journal: deque[JournalEntry] = deque(maxlen=JOURNAL_LENGTH)
         self.on_entry: Callable[[JournalEntry], None] = self.journal.append
         self.time_s = 0
@@ -87,24 +124,19 @@ class Simulation:
             *(FloatGateFault(gate, self.plant, self._values) for gate in gates),
             *storm_components(self.site, self.plant, self._values),
         ]
-        for name, law in guard_laws(laws or {}, self.loops).items():
-            self.loops[name].state.law = law
         self._before_trial: tuple[int, Floats] | None = None
         self.timeline = Timeline.of(self.scenario)
-        self._start(external)
+        self.held_levels: dict[str, float] = {}  # what the steady state was asked to hold
 
-    def _start(self, external: bool) -> None:
+    def _start(self) -> None:
         initial = self.timeline.starting_values(self.scenario.initial)
         for name, value in initial.items():
             self._values[name] = value
-        self.held_levels: dict[str, float] = {}  # what the steady state was asked to hold
         for loop in self.loops.values():
             loop.state.manual_preset = loop.manual_tag in initial
-            if external:
-                loop.state.law = None
             loop.prepare()
             if loop.is_automatic or not loop.state.manual_preset:
-                # A sensor that reads high has long since led the loop to hold the level low.
+                # In the steady state, a sensor that reads high makes the loop hold the level low.
                 setpoint_m, offset_m = (
                     self._values[f"{loop.id}.{name}"] for name in ("setpoint", "sensor_offset")
                 )
@@ -119,7 +151,22 @@ class Simulation:
             loop.take_sample(0)
         self.adopt(self.timeline)
 
+    def __repr__(self) -> str:
+        return f"<Simulation of {self.site.name!r} at {self.time_s / 3600:g} h>"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """The parts share memory with the plant, so a copy is assembled anew from a snapshot."""
+        return self.scenario, self.snapshot(), dict(self.held_levels), list(self.journal)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        scenario, snapshot, held_levels, journal = state
+        self._assemble(scenario, {})
+        self.held_levels = held_levels
+        self.journal.extend(journal)
+        self._load(snapshot)
+
     def __getitem__(self, name: str) -> float:
+        """The present value of a tag, in its SI unit."""
         self._refresh()
         return self._values[self.tags.find(name).name]
 
@@ -127,6 +174,7 @@ class Simulation:
         return iter(self.tags)
 
     def values(self) -> dict[str, float]:
+        """The present value of every tag, by name."""
         return dict(zip(self.tags, self.row().tolist(), strict=True))
 
     def row(self) -> Floats:
@@ -137,7 +185,7 @@ class Simulation:
     def _refresh(self) -> None:
         self._values[TIME] = self.time_s
         for loop in self.loops.values():
-            loop.measure()
+            loop.refresh_level()
 
     @property
     def date(self) -> datetime | None:
@@ -146,25 +194,42 @@ class Simulation:
         return None if epoch is None else epoch + timedelta(seconds=self.time_s)
 
     @property
+    def laws(self) -> dict[str, ControlLaw]:
+        """The controllers that were given as `laws`. After `restore` they are copies of those."""
+        laws = ((name, loop.state.law) for name, loop in self.loops.items())
+        return {name: law.law for name, law in laws if isinstance(law, GuardedLaw)}
+
+    @property
     def next_sample_s(self) -> int:
         return min([NEVER, *[loop.state.next_sample_s for loop in self.loops.values()]])
 
     def quality(self, name: str) -> str:
+        """Whether a tag's value is "good", "bad" (a failed sensor) or "stale" (a lost sample)."""
         device, _, quantity = name.partition(".")
-        is_sensed = quantity == "level" and device in self.loops
-        return "bad" if is_sensed and not self.loops[device].sensor_works else "good"
+        if quantity != "level" or (loop := self.loops.get(device)) is None:
+            return "good"
+        return "stale" if loop.is_cut_off else "good" if loop.sensor_works else "bad"
 
     def balance(self) -> Balance:
+        """The water balance since the start: volumes in m3, and `error` as a share of inflow."""
         return self.plant.balance()
 
     def set(self, values: Mapping[str, object], source: str = "python", user: str = "") -> None:
-        """Apply a command, whole or not at all. Every route into the plant ends here."""
+        """Write tags, all of them or none. Every command, from any source, ends here.
+
+        Args:
+            values: By tag, a number in its SI unit or a text such as "67 cusecs".
+            source: Where the command came from, for the journal.
+            user: Who gave it, for the journal.
+        """
         checked = self.tags.check(values)
-        for tag in map(self.tags.find, checked):
-            if tag.cyclic and self.loops[tag.device].state.law is not None:
+        for tag in [tag for name in checked if (tag := self.tags[name]).cyclic]:
+            if self.loops[tag.device].state.law is not None:
                 raise InputError(f"{tag.name} belongs to the controller; use manual mode")
+            if self.loops[tag.device].is_cut_off:
+                del checked[tag.name]
         changes = {name: (self._values[name], value) for name, value in checked.items()}
-        # A trial step becomes history once somebody acts on what it showed.
+        # A command may depend on the result of a trial step, so that step is no longer undone.
         self._before_trial = None
         self._write(checked)
         self._notify_components(checked)
@@ -185,24 +250,28 @@ class Simulation:
                 self.loops[device].written(quantity, self.time_s)
 
     def _notify_components(self, names: Iterable[str]) -> None:
-        told = [
+        affected = [
             (component, device, quantity)
             for device, _, quantity in (name.partition(".") for name in names)
             for component in self.components
             if device in component.devices
         ]
-        for component, device, quantity in told:
+        for component, device, quantity in affected:
             component.written(device, quantity)
-        if told:
+        if affected:
             self._update_next_due()
 
     def note(self, source: str, message: str, user: str = "") -> None:
+        """Add a message to the journal."""
         self.on_entry(JournalEntry(self.time_s, source, message, user=user))
 
     def load_schedule(
         self, schedule: NameOrPath | Schedule | None, source: str = "python", user: str = ""
     ) -> None:
-        """Follow a schedule, or none. Unless today lies within it, its first day begins now."""
+        """Follow a CBIO schedule, by bundled name or path. `None` stops the present one.
+
+        Unless the simulated date lies within the schedule, its first day begins now.
+        """
         if not isinstance(schedule, Schedule | None):
             schedule = load_schedule(schedule, self.site)
         self.adopt(self.timeline.following(schedule, self.site, self.time_s))
@@ -215,7 +284,7 @@ class Simulation:
         self.set(self.timeline.scheduled_at(self.time_s), "schedule")
 
     def adopt(self, timeline: Timeline) -> None:
-        """From now on, this is what happens by itself."""
+        """Follow these events, series and schedule from now on."""
         self.timeline = timeline
         self._due_s = timeline.next_due(self.time_s)
         self._update_next_due()
@@ -230,6 +299,7 @@ class Simulation:
         self.advance_to(self.time_s + parse_duration(duration))
 
     def advance_to(self, end_s: int) -> None:
+        """Run until this many seconds after the start. A time that has passed does nothing."""
         end_s = index(end_s)
         if end_s <= self.time_s:
             return
@@ -288,13 +358,16 @@ class Simulation:
         return np.array(ramps, float).reshape(-1, 3)
 
     def snapshot(self) -> Snapshot:
+        """Save the whole state in memory, with that of your own controllers, for `restore`."""
+        loops = tuple(loop.state for loop in self.loops.values())
         return Snapshot(
             self.site,
             self.time_s,
             self.plant.state.copy(),
+            self.plant.start_storage_m3,
             self._before_trial,
             self._values.own.copy(),
-            tuple(deepcopy(loop.state) for loop in self.loops.values()),
+            _copy_states(loops, self, _Placeholder.SIMULATION),
             tuple(deepcopy(component.state) for component in self.components),
             self.timeline,
         )
@@ -303,14 +376,28 @@ class Simulation:
         """Go back to a snapshot. The journal keeps what happened since."""
         if snapshot.site != self.site:
             raise InputError("that snapshot is of another site")
-        pairs = list(zip(self.loops.values(), snapshot.loops, strict=True))
+        pairs = zip(self.loops.values(), snapshot.loops, strict=True)
         if any((loop.state.law is None) != (state.law is None) for loop, state in pairs):
             raise InputError("one of the snapshot and this simulation has an external controller")
+        self._load(snapshot)
+
+    def _load(self, snapshot: Snapshot) -> None:
+        states = _copy_states(snapshot.loops, _Placeholder.SIMULATION, self)
         self.plant.state[:] = snapshot.plant
+        self.plant.start_storage_m3 = snapshot.start_storage_m3
         self._values.own[:] = snapshot.own
         self.time_s, self._before_trial = snapshot.time_s, snapshot.before_trial
-        for loop, state in pairs:
-            loop.state = deepcopy(state)
-        for component, remembered in zip(self.components, snapshot.components, strict=True):
-            component.state = deepcopy(remembered)
+        for loop, state in zip(self.loops.values(), states, strict=True):
+            loop.state = state
+        for component, saved in zip(self.components, snapshot.components, strict=True):
+            component.state = deepcopy(saved)
         self.adopt(snapshot.timeline)
+
+
+def _copy_states(states: tuple[LoopState, ...], old: object, new: object) -> tuple[LoopState, ...]:
+    """Copy all loops together, so that a controller that several share stays one object.
+
+    Any reference to `old` becomes one to `new`.
+    """
+    with user_errors("copying the controllers"):
+        return deepcopy(states, {id(old): new})

@@ -17,7 +17,7 @@ def storm_components(site: Site, plant: Plant, values: TagValues) -> list[Compon
 
 
 class Storm(Component):
-    """Once a minute: rain to runoff, runoff to the inlets, and the rest down the drains."""
+    """Turns rain into runoff each minute, and routes it to the inlets and down the drains."""
 
     stored_kind = "storm"
 
@@ -30,7 +30,7 @@ class Storm(Component):
             for inlet in site.structures
             if isinstance(inlet, Inlet)
         }
-        # A catchment's memory, and the storage between each drain and the next.
+        # Each catchment's state, and the storage between each drain and the next.
         self.state = {name: basin.dry_memory() for name in self.devices}
         self.state |= {drain.id: 0.0 for drain in site.drains}
 
@@ -50,10 +50,12 @@ class Storm(Component):
         values = self._values
         arriving_m3s: dict[str, float] = defaultdict(float)
         for catchment in self._catchments:
-            name, memory = catchment.id, self.state[catchment.id]
-            flow_m3s = basin.step(catchment, memory, values[f"{name}.rain"] * basin.STEP_S / 3600)
+            name, basin_state = catchment.id, self.state[catchment.id]
+            flow_m3s = basin.step(
+                catchment, basin_state, values[f"{name}.rain"] * basin.STEP_S / 3600
+            )
             values[f"{name}.flow"] = flow_m3s
-            values[f"{name}.antecedent_rain"] = basin.antecedent_mm(memory)
+            values[f"{name}.antecedent_rain"] = basin.antecedent_mm(basin_state)
             arriving_m3s[catchment.to] += flow_m3s
         for name, (target, most_m3s) in self._inlets.items():
             self._plant[target] = admitted_m3s = min(arriving_m3s[name], most_m3s)

@@ -1,4 +1,4 @@
-"""What is due to happen by itself: a scenario's events and series, and the active schedule."""
+"""Timed inputs of a simulation: a scenario's events and series, and the active schedule."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
@@ -25,8 +25,9 @@ _OVERRIDE = StoredKeys("flow_m3s", "until_s")
 
 @dataclass(frozen=True)
 class Timeline:
-    """Immutable, and asked by time, so that a snapshot can simply keep it.
+    """The events, series and schedule that a simulation follows.
 
+    It is immutable and is queried by time, so a snapshot needs no copy of it.
     `epoch` is the date at time zero, and `previous_epoch` what it was under the `previous`
     schedule. `changeovers` are the schedule's, as events. `dropped_series` names the tags whose
     series gave way to a command.
@@ -55,7 +56,7 @@ class Timeline:
         new = replace(self, **fields)
         if new.schedule is None or new.epoch is None:
             return replace(new, schedule=None, overrides={}, changeovers=())
-        overrides = {i: kept for i, kept in new.overrides.items() if i in new.schedule.offtakes}
+        overrides = {i: entry for i, entry in new.overrides.items() if i in new.schedule.offtakes}
         events = changeovers(
             new.schedule, site.full_supplies_m3s, new.epoch, new.stagger_s, overrides
         )
@@ -83,7 +84,7 @@ class Timeline:
         return timeline.changed(site, schedule=schedule, epoch=epoch)
 
     def as_data(self) -> dict[str, Any]:
-        """What a checkpoint keeps, fit for JSON. Events and series come from the scenario again."""
+        """The form stored in a checkpoint, fit for JSON. Events and series are not stored."""
         return {
             "version": VERSION,
             "dropped_series": sorted(self.dropped_series),
@@ -101,7 +102,7 @@ class Timeline:
         """The site may have been edited since: offtakes that are gone are dropped."""
         if data["version"] > VERSION:
             raise InputError(
-                f"the kept schedule's version, {data['version']}, needs a newer scadasim"
+                f"the stored schedule's version, {data['version']}, needs a newer scadasim"
             )
         require_known_keys(data, _KEYS)
         most = {id_: offtake.setting.highest for id_, offtake in site.offtakes.items()}
@@ -115,17 +116,17 @@ class Timeline:
             previous=data["previous"] and _stored_schedule(data["previous"], most),
             stagger_s=data["stagger_s"],
             overrides={
-                id_: Override(min(kept["flow_m3s"], most[id_]), kept["until_s"])
-                for id_, kept in data["overrides"].items()
+                id_: Override(min(stored["flow_m3s"], most[id_]), stored["until_s"])
+                for id_, stored in data["overrides"].items()
                 if id_ in most
             },
         )
 
     def without_series(self, tag: str) -> "Timeline":
-        kept = tuple(series for series in self.series if series.tag != tag)
-        if len(kept) == len(self.series):
+        rest = tuple(series for series in self.series if series.tag != tag)
+        if len(rest) == len(self.series):
             return self
-        return replace(self, series=kept, dropped_series=self.dropped_series | {tag})
+        return replace(self, series=rest, dropped_series=self.dropped_series | {tag})
 
     def starting_values(self, chosen: Mapping[str, float]) -> dict[str, float]:
         return {**self.scheduled_at(0), **chosen, **dict(self.series_at(0))}

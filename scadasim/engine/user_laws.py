@@ -1,4 +1,4 @@
-"""Users' own control laws."""
+"""Loading users' own control laws, and reporting their errors."""
 
 import math
 import runpy
@@ -16,14 +16,14 @@ from scadasim.inputs.site.site import Site
 
 
 @dataclass
-class _GuardedLaw:
-    """Keeps a fault in someone's law from reaching the plant, and says where it lies."""
+class GuardedLaw:
+    """Wraps a user's law, so that an exception or a bad output becomes a clear `InputError`."""
 
     law: ControlLaw
     loop_id: str
 
     def update(self, now: PidInputs) -> float:
-        with _user_errors(f"the controller of {self.loop_id}"):
+        with user_errors(f"the controller of {self.loop_id}"):
             output = self.law.update(now)
         if not isinstance(output, Real) or not math.isfinite(output):
             raise InputError(
@@ -33,9 +33,14 @@ class _GuardedLaw:
 
 
 def guard_laws(laws: Mapping[str, ControlLaw], loop_ids: Collection[str]) -> dict[str, ControlLaw]:
-    for name in laws:
+    for name, law in laws.items():
         require_known("loop", name, loop_ids)
-    return {name: _GuardedLaw(law, name) for name, law in laws.items()}
+        if isinstance(law, type) or not callable(getattr(law, "update", None)):
+            raise InputError(
+                f"the controller of {name} should be an object with a method update(sample), "
+                f"such as MyLaw(), but is {shorten(law)}"
+            )
+    return {name: GuardedLaw(law, name) for name, law in laws.items()}
 
 
 def load_laws(references: Iterable[str], site: Site) -> dict[str, ControlLaw]:
@@ -52,14 +57,14 @@ def load_laws(references: Iterable[str], site: Site) -> dict[str, ControlLaw]:
             )
         if (folder := str(Path(file).resolve().parent)) not in sys.path:
             sys.path.append(folder)  # for the modules beside it
-        with _user_errors(file):
+        with user_errors(file):
             defined = runpy.run_path(file)
         if not hasattr(defined.get(name), "update") or not callable(defined[name]):
             classes = (key for key, value in defined.items() if isinstance(value, type))
             raise InputError(
                 f"{file} has no class {shorten(name)} with `update`{suggest(name, classes)}"
             )
-        with _user_errors(file):
+        with user_errors(file):
             laws |= {
                 id_: defined[name]() for id_ in ([loop_id] if loop_id else site.level_controls)
             }
@@ -67,7 +72,8 @@ def load_laws(references: Iterable[str], site: Site) -> dict[str, ControlLaw]:
 
 
 @contextmanager
-def _user_errors(who: str) -> Iterator[None]:
+def user_errors(who: str) -> Iterator[None]:
+    """Turn any exception from a user's code into an `InputError` that gives its file and line."""
     try:
         yield
     except (Exception, SystemExit) as error:

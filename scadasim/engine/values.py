@@ -1,4 +1,4 @@
-"""Where the value of each tag is kept."""
+"""The storage of tag values."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from scadasim.inputs.site.tags import TagSet
 
 
 class TagValues:
-    """A tag lives in the plant's state or else in `own`, where tags keep their order."""
+    """Reads and writes tags by name.
+
+    A value is in the plant's state, or else in the array `own`, which has the order of the tags.
+    """
 
     def __init__(self, tags: TagSet, plant_state: Floats) -> None:
         self._plant_state = plant_state

@@ -1,4 +1,4 @@
-"""The shipped Structured Text program, whole or spoilt, on the soft PLC."""
+"""Runs the bundled Structured Text program, or a modified copy, on the soft PLC."""
 
 import sys
 from importlib import resources
@@ -10,10 +10,11 @@ CONFIGS = Path(str(resources.files("configs"))) / "plc"
 PROGRAM = CONFIGS / "gandaf_pi.st"
 
 
-def spoilt(folder, old, new):
+def modified_program(folder, old, new):
+    """Write a copy of the program with `old` replaced by `new`, and return its path."""
     text = PROGRAM.read_text()
     assert text.count(old) == 1
-    (path := folder / "spoilt.st").write_text(text.replace(old, new))
+    (path := folder / "modified.st").write_text(text.replace(old, new))
     return path
 
 

@@ -1,6 +1,7 @@
-"""Runs the part of IEC 61131-3 Structured Text that our own program uses, a scan at a time.
+"""An interpreter for the subset of IEC 61131-3 Structured Text that the bundled program uses.
 
-It is as strict as OpenPLC's compiler is about types, and keeps to their sizes. It is no compiler.
+It checks types as strictly as OpenPLC's compiler does, and applies their sizes. It is not a full
+compiler.
 """
 
 import ast
@@ -27,7 +28,9 @@ _WORDS |= {"TRUE": "True", "FALSE": "False"}
 _STATEMENT = r"\s*(?:(IF|ELSIF) (.+?) THEN|(ELSE)\b|(END_IF);|(\w+) := (.+?);)"
 
 
-class Program:
+class StructuredTextProgram:
+    """A Structured Text program, which runs one scan at a time."""
+
     def __init__(self, text):
         text = re.sub(r"\(\*.*?\*\)", "", text, flags=re.DOTALL).partition("END_PROGRAM")[0]
         head, _, body = text.rpartition("END_VAR")
@@ -38,7 +41,7 @@ class Program:
         self._code = compile("\n".join(self._translate(body.strip())), "program", "exec")
 
     def scan(self, inputs, outputs):
-        """The lists are the words from %IW100 and from %QW100."""
+        """Run one scan. The lists are the words from %IW100 and from %QW100."""
         for name, side, word in self._located:
             if side == "I":
                 self._memory[name] = _STORE[self._types[name]](inputs[word])

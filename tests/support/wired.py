@@ -1,4 +1,7 @@
-"""A plant with its wires, on a thread of the test's own process, which saves a start-up."""
+"""Runs a live plant with its Modbus and MQTT services in a thread, and provides test clients.
+
+A thread of the test process starts faster than a new process.
+"""
 
 import asyncio
 import socket
@@ -12,10 +15,16 @@ from scadasim.cli.service_flags import ControllerChoice, ServiceFlags
 from tests.support.tools import eventually, tool
 
 
-class Wired:
-    def __init__(self, loop, wires):
-        self._loop, self.plant, self.layout = loop, wires.registers.plant, wires.registers.layout
-        self.modbus_port, self.mqtt_port = wires.modbus.port, wires.broker.port
+class RunningPlant:
+    """Gives a test thread-safe access to a live plant that runs in another thread."""
+
+    def __init__(self, loop, services):
+        self._loop, self.plant, self.layout = (
+            loop,
+            services.registers.plant,
+            services.registers.layout,
+        )
+        self.modbus_port, self.mqtt_port = services.modbus.port, services.broker.port
 
     def wait_for(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(200)
@@ -46,19 +55,22 @@ class Wired:
 
 @contextmanager
 def wired(scenario="three-pools", initial=None, speed=60, paused=True, prepare=None, **flags):
-    """`flags` are those of `serve`. `prepare` is given the plant before it starts."""
-    usual = {"modbus_port": 0, "mqtt_port": 0, "controller": "external"} | flags
-    wiring, _ = ServiceFlags(
-        **usual | {"controller": ControllerChoice(usual["controller"])}
+    """Start a live plant and its services, and yield a `RunningPlant`.
+
+    `flags` are those of `serve`. `prepare` is called with the plant before it starts.
+    """
+    options = {"modbus_port": 0, "mqtt_port": 0, "controller": "external"} | flags
+    service_flags, _ = ServiceFlags(
+        **options | {"controller": ControllerChoice(options["controller"])}
     ).checked(0)
-    plant = wiring.plant(Simulation(scenario, initial, external=True), speed, paused)
+    plant = service_flags.plant(Simulation(scenario, initial, external=True), speed, paused)
     if prepare:
         prepare(plant)
-    wires = wiring.wires(plant)
-    loop, is_up, stop, faults = asyncio.new_event_loop(), threading.Event(), asyncio.Event(), []
+    services = service_flags.wires(plant)
+    loop, is_up, stop, errors = asyncio.new_event_loop(), threading.Event(), asyncio.Event(), []
 
     async def main():
-        async with wires.running():
+        async with services.running():
             is_up.set()
             await stop.wait()
 
@@ -67,30 +79,30 @@ def wired(scenario="three-pools", initial=None, speed=60, paused=True, prepare=N
             with asyncio.Runner(loop_factory=lambda: loop) as runner:
                 runner.run(main())
         except BaseException as error:
-            faults.append(error)
+            errors.append(error)
         is_up.set()
 
     thread = threading.Thread(target=run, daemon=True)
     thread.start()
     assert is_up.wait(60)
     try:
-        if not faults:
-            yield Wired(loop, wires)
+        if not errors:
+            yield RunningPlant(loop, services)
     finally:
         if not loop.is_closed():
             loop.call_soon_threadsafe(stop.set)
         thread.join(30)
-        if faults:
-            raise faults[0]
+        if errors:
+            raise errors[0]
     assert not thread.is_alive()
 
 
-def frame(pdu, unit=1, number=7):
+def tcp_frame(pdu, unit=1, number=7):
     return struct.pack(">HHHB", number, 0, len(pdu) + 1, unit) + pdu
 
 
-def framed(text):
-    """With the checksum worked out bit by bit, as the specification gives it."""
+def rtu_frame(text):
+    """An RTU frame from hex text, with the CRC computed bit by bit as in the specification."""
     data, crc = bytes.fromhex(text), 0xFFFF
     for byte in data:
         crc ^= byte
@@ -100,7 +112,7 @@ def framed(text):
 
 
 class Master:
-    """A Modbus TCP client with no library behind it. A lost reply is a TimeoutError."""
+    """A Modbus TCP client that uses no Modbus library. A lost reply raises TimeoutError."""
 
     def __init__(self, port, timeout=10, source="127.0.0.1"):
         self.socket = socket.create_connection(("127.0.0.1", port), timeout, (source, 0))
@@ -112,7 +124,7 @@ class Master:
     def __exit__(self, *_):
         self.socket.close()
 
-    def _take(self, count):
+    def _receive(self, count):
         data = b""
         while len(data) < count:
             if not (more := self.socket.recv(count - len(data))):
@@ -121,23 +133,27 @@ class Master:
         return data
 
     def reply(self):
-        number, _, length, unit = struct.unpack(">HHHB", self._take(7))
-        return number, unit, self._take(length - 1)
+        number, _, length, unit = struct.unpack(">HHHB", self._receive(7))
+        return number, unit, self._receive(length - 1)
 
-    def ask(self, pdu, unit=1):
-        self.socket.sendall(frame(pdu, unit))
+    def send_request(self, pdu, unit=1):
+        self.socket.sendall(tcp_frame(pdu, unit))
         number, echoed, reply = self.reply()
         assert (number, echoed) == (7, unit)
         return reply
 
     def read(self, address, code, function=4):
-        reply = self.ask(struct.pack(">BHH", function, address, struct.calcsize(f">{code}") // 2))
+        reply = self.send_request(
+            struct.pack(">BHH", function, address, struct.calcsize(f">{code}") // 2)
+        )
         return struct.unpack(f">{code}", reply[2:])
 
     def write(self, address, code, *values):
-        """Returns the exception's code, or 0."""
+        """Write registers. Returns the Modbus exception code, or 0 on success."""
         data = struct.pack(f">{code}", *values)
-        reply = self.ask(struct.pack(">BHHB", 16, address, len(data) // 2, len(data)) + data)
+        reply = self.send_request(
+            struct.pack(">BHHB", 16, address, len(data) // 2, len(data)) + data
+        )
         return reply[1] if reply[0] & 0x80 else 0
 
 

@@ -1,8 +1,8 @@
 """A simulation's state as named data, fit for JSON, which later releases and edited sites can read.
 
-Only what has changed since the plant was built is kept. So a new roughness or gate setting in the
+Only what has changed since the plant was built is stored. So a new roughness or gate setting in the
 site file takes effect on resuming, and a field that a later release adds keeps its default.
-Where the nodes lay is kept too, so that the water can be carried over to another mesh.
+Where the nodes lay is stored too, so that the water can be carried over to another mesh.
 
 Every key is written out, here or in `plant.stored_state`, and none comes from a name in the code.
 An unknown key is an error. Only what belongs to a device that the site no longer has is dropped.
@@ -91,8 +91,8 @@ def capture(simulation: Simulation) -> dict[str, Any]:
 def resume(simulation: Simulation, data: Mapping[str, Any]) -> bool:
     """Carry on from a checkpoint, in a simulation that has not run yet.
 
-    Returns whether the water was kept, on the same mesh or another. If the canal's shape has
-    changed since, it carries on from the steady state of the settings that were kept.
+    Returns whether the water was stored, on the same mesh or another. If the canal's shape has
+    changed since, it carries on from the steady state of the settings that were stored.
     """
     before = simulation.snapshot()
     try:
@@ -105,8 +105,8 @@ def resume(simulation: Simulation, data: Mapping[str, Any]) -> bool:
         states = tuple(_loop_state(state, data["loops"].get(name), data) for name, state in loops)
         timeline = simulation.timeline.with_data(data["programme"], simulation.site)
         step_s, time_s = index(data["step_s"]), index(data["time_s"])
-        with_water = _with_water(simulation, data)
-        start = with_water or _at_rest(simulation, data)
+        with_water = _snapshot_with_water(simulation, data)
+        start = with_water or _steady_snapshot(simulation, data)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
@@ -143,8 +143,8 @@ def _packed(column: Floats, built: Floats) -> str:
 def _column(data: Mapping[str, Any], key: str, built: Floats) -> Floats:
     if key not in data["plant"]:
         return built
-    kept = unpacked(data["plant"][key]).reshape(len(built))
-    return np.where(np.isnan(kept), built, kept)
+    stored = unpacked(data["plant"][key]).reshape(len(built))
+    return np.where(np.isnan(stored), built, stored)
 
 
 def _keep_within_ranges(simulation: Simulation) -> None:
@@ -156,7 +156,7 @@ def _keep_within_ranges(simulation: Simulation) -> None:
                 simulation.set({name: within}, "system")
 
 
-def _with_water(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot | None:
+def _snapshot_with_water(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot | None:
     """None if the canal's shape has changed."""
     own = [data["tags"].get(tag.name, tag.initial) for tag in simulation.tags.values()]
     components = tuple(
@@ -166,22 +166,23 @@ def _with_water(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot | N
     start = replace(simulation.snapshot(), own=np.array(own, float), components=components)
     # An earlier version lacks fields that the solver needs now, even if its mesh is the same.
     if data["version"] == VERSION and data["mesh"] == _mesh_data(simulation)["mesh"]:
-        _put_back(simulation, data)
+        _restore_same_mesh(simulation, data)
     elif mesh := stored_mesh(simulation.site, data):
-        _carry_over(simulation, data, mesh)
+        _restore_other_mesh(simulation, data, mesh)
     else:
         return None
-    return replace(start, plant=simulation.plant.state.copy())
+    plant = simulation.plant
+    return replace(start, plant=plant.state.copy(), start_storage_m3=plant.start_storage_m3)
 
 
-def _put_back(simulation: Simulation, data: Mapping[str, Any]) -> None:
+def _restore_same_mesh(simulation: Simulation, data: Mapping[str, Any]) -> None:
     built = _built(simulation)
     for key, column in state_columns(simulation.plant, simulation.plant.state).items():
         column[:] = _column(data, key, built[key])
     simulation.plant.start_storage_m3 = float(data["start_storage_m3"])
 
 
-def _carry_over(simulation: Simulation, data: Mapping[str, Any], mesh: Mesh) -> None:
+def _restore_other_mesh(simulation: Simulation, data: Mapping[str, Any], mesh: Mesh) -> None:
     site, plant = simulation.site, simulation.plant
     water, built, columns = (
         _water(data, mesh),
@@ -197,11 +198,11 @@ def _carry_over(simulation: Simulation, data: Mapping[str, Any], mesh: Mesh) -> 
     old_names: list[object] = [*ids, *mesh.transitions]
     float_gates = site.float_gates
     for field in (*_DEVICE_STATE, *_DEVICE_METERS, *_STOPS):
-        kept, key = _by_device(data, field, old_names), f"devices.{field}"
+        stored, key = _by_device(data, field, old_names), f"devices.{field}"
         for place, known in enumerate(names):
             # The stops of any other structure are the limits that the site gives its loop.
             if field not in _STOPS or known in float_gates:
-                columns[key][place] = kept.get(known, built[key][place])
+                columns[key][place] = stored.get(known, built[key][place])
     transfer_water(
         plant, water, [place for place, known in enumerate(names) if known not in old_names]
     )
@@ -230,7 +231,7 @@ def _by_device(data: Mapping[str, Any], field: str, names: Sequence[object]) -> 
     return {name: value for name, value in zip(names, column, strict=True) if not np.isnan(value)}
 
 
-def _at_rest(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot:
+def _steady_snapshot(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot:
     tracking = {
         loop.manual_tag
         for name, loop in simulation.loops.items()
@@ -242,14 +243,14 @@ def _at_rest(simulation: Simulation, data: Mapping[str, Any]) -> Snapshot:
         if tag.writable and not tag.cyclic and name not in tracking
         if tag.slot is None or name in data["tags"]
     }
-    rested = Simulation(simulation.site, settings).snapshot()
-    columns = state_columns(simulation.plant, rested.plant)
+    steady = Simulation(simulation.site, settings).snapshot()
+    columns = state_columns(simulation.plant, steady.plant)
     for field in (*_METERS, *_STOPS):
-        kept = _by_device(data, field, data["structures"])
+        stored = _by_device(data, field, data["structures"])
         for place, name in enumerate(structure.id for structure in simulation.site.structures):
-            if name in kept and (field in _METERS or settings.get(f"{name}.jammed")):
-                columns[f"devices.{field}"][place] = kept[name]
-    return rested
+            if name in stored and (field in _METERS or settings.get(f"{name}.jammed")):
+                columns[f"devices.{field}"][place] = stored[name]
+    return steady
 
 
 def _loop_data(state: LoopState) -> dict[str, Any]:
@@ -264,23 +265,23 @@ def _loop_data(state: LoopState) -> dict[str, Any]:
 
 
 def _loop_state(
-    state: LoopState, kept: Mapping[str, Any] | None, data: Mapping[str, Any]
+    state: LoopState, stored: Mapping[str, Any] | None, data: Mapping[str, Any]
 ) -> LoopState:
-    """A law that was not kept starts afresh, which `Pid` does without a bump."""
+    """A law that was not stored starts afresh, which `Pid` does without a bump."""
     law = Pid() if type(state.law) is Pid else state.law
-    if kept is None:
+    if stored is None:
         return replace(state, law=law, next_sample_s=data["step_s"] + 1)
-    require_known_keys(kept, _LOOP_KEYS)
-    version, words, spare = kept["random"]
+    require_known_keys(stored, _LOOP_KEYS)
+    version, words, spare = stored["random"]
     state.random.setstate((version, tuple(words), spare))
-    if type(law) is Pid and (pid := kept["pid"]):
+    if type(law) is Pid and (pid := stored["pid"]):
         gains = pid["gains"] and tuple(pid["gains"])
         law = Pid(**_PID.load(pid | {"signals": tuple(pid["signals"]), "gains": gains}))
     return LoopState(
         state.random,
         law,
-        SensorState(**_SENSOR.load(kept["sensor"])),
-        kept["next_sample_s"],
-        kept["manual_preset"],
-        [(time_s, level_m) for time_s, level_m in kept["in_transit"]],
+        SensorState(**_SENSOR.load(stored["sensor"])),
+        stored["next_sample_s"],
+        stored["manual_preset"],
+        [(time_s, level_m) for time_s, level_m in stored["in_transit"]],
     )

@@ -1,4 +1,4 @@
-"""Dates in tables. Whether day or month comes first is proved from the table, never guessed."""
+"""Parses the dates in tables. The order of day and month must be evident from the table."""
 
 import re
 from collections.abc import Sequence
@@ -21,12 +21,13 @@ FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 
 def month_number(word: str) -> int | None:
+    """The number of a month, from at least three letters of its lower-case name."""
     found = [n for n, month in enumerate(MONTHS, 1) if len(word) > 2 and month.startswith(word)]
     return found[0] if found else None
 
 
 def from_serial(text: str) -> datetime | None:
-    """A spreadsheet's count of days, from 1954 to 2119. Its fraction is good to a minute."""
+    """Parse a spreadsheet's serial day number, from 1954 to 2119, rounded to the minute."""
     if not re.fullmatch(r"[2-7]\d{4}([.,]\d{1,12})?", text):
         return None
     return _SERIAL_ZERO + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
@@ -37,8 +38,8 @@ def looks_like_date(text: str) -> bool:
 
 
 def read_dates(table: Table, columns: Sequence[int]) -> list[list[datetime]]:
-    """The dates of some columns, which are taken to be written alike."""
-    orders = {_proved_order(row.cells[column]) for row in table.rows for column in columns} - {""}
+    """The dates in each of the columns, which must all have the same order of day and month."""
+    orders = {_evident_order(row.cells[column]) for row in table.rows for column in columns} - {""}
     order = orders.pop() if len(orders) == 1 else ""
     dates: list[list[datetime]] = [[] for _ in columns]
     for row in table.rows:
@@ -48,17 +49,17 @@ def read_dates(table: Table, columns: Sequence[int]) -> list[list[datetime]]:
     return dates
 
 
-def _proved_order(text: str) -> str:
+def _evident_order(text: str) -> str:
     if match := re.match(r"(\d\d?)[-/. ](\d\d?)[-/. ]\d{4}", text):
         return "day" if int(match[1]) > 12 else "month" if int(match[2]) > 12 else ""
     return ""
 
 
 def _parse(text: str, order: str) -> datetime:
-    refusal = InputError(f"{shorten(text)} is not a date; write it like 2007-04-16")
+    not_a_date = InputError(f"{shorten(text)} is not a date; write it like 2007-04-16")
     if not (match := _DATE.fullmatch(text.lower())):
-        raise refusal
-    first, second, third, hour, minute, seconds, half = match.groups()
+        raise not_a_date
+    first, second, third, hour, minute, seconds, am_pm = match.groups()
     if len(first) == 4 and first.isdecimal():
         year, month, day = first, second, third
     elif len(third) != 4:
@@ -75,13 +76,13 @@ def _parse(text: str, order: str) -> datetime:
     try:
         number = int(month) if month.isdecimal() else month_number(month[:3]) or 0
         hours = int(hour or 0)
-        if half:
-            hours = hours % 12 + 12 * (half == "pm")
+        if am_pm:
+            hours = hours % 12 + 12 * (am_pm == "pm")
         moment = datetime(
             int(year), number, int(day), hours % 24, int(minute or 0), int(seconds or 0)
         )
     except ValueError:
-        raise refusal from None
+        raise not_a_date from None
     if hours > 24 or not FIRST_YEAR <= moment.year <= LAST_YEAR:
-        raise refusal
+        raise not_a_date
     return moment + timedelta(days=hours // 24)

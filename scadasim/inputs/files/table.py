@@ -1,4 +1,4 @@
-"""Delimited text, as spreadsheets and people save it."""
+"""Reads tables from delimited text, such as CSV saved by a spreadsheet."""
 
 import csv
 import io
@@ -22,32 +22,38 @@ _DECIMAL_COMMA = re.compile(r"[+-]?(0,\d|\d{4,},\d|\d+,(?!\d{3}\b)\d)")
 
 
 class Row(NamedTuple):
+    """The cell texts of one row, and its line number in the file."""
+
     line: int
     cells: list[str]
 
 
 @dataclass(frozen=True)
 class Table:
-    """Headings are in small letters with _ for spaces. Each row has one cell for each."""
+    """A header and the rows below it, each with one cell for each heading.
+
+    Headings are in lower case, with _ for spaces.
+    """
 
     name: str
     header: Row
     rows: list[Row]
 
     def fault(self, row: Row, column: int, message: str) -> InputError:
+        """An error that names the file, line and column."""
         heading = shorten(self.header.cells[column])
         return InputError(f"{self.name}, line {row.line}, column {heading}: {message}")
 
     @contextmanager
     def cell(self, row: Row, column: int) -> Iterator[str]:
-        """A cell's text. Any refusal within the block is given its place."""
+        """Yield a cell's text. An InputError raised in the block gets the cell's location."""
         try:
             yield row.cells[column]
         except InputError as error:
             raise self.fault(row, column, str(error)) from None
 
     def is_remark(self, column: int) -> bool:
-        """A column of words for people, which no reader need understand."""
+        """Whether the column is free text, which can be ignored."""
         if self.header.cells[column].rstrip("s") in _REMARKS:
             return True
         texts = [text for row in self.rows if (text := row.cells[column])]
@@ -63,22 +69,22 @@ class Table:
         )
 
     def without_totals(self, column: int) -> "Table":
-        """Without the rows that this column labels as a total or a mean."""
+        """The table without the rows that this column labels as a total or a mean."""
         rows = [row for row in self.rows if not _TOTAL.fullmatch(row.cells[column])]
         return replace(self, rows=rows or self.rows)
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
-        """1,250 alone proves nothing: it is one and a quarter to some, and 1250 to others."""
+        """Whether some number clearly has a decimal comma. 1,250 could be 1.25 or 1250."""
         return any(_DECIMAL_COMMA.match(text) for row in self.rows for text in row.cells)
 
     def quantities(
         self, column: int, unit: str, blanks: bool = False, factor: float = 1
     ) -> list[tuple[Row, float]]:
-        """A column of numbers, with decimal points or decimal commas. `blanks` are passed over.
+        """Parse a column of numbers, with decimal points or decimal commas.
 
-        `factor` is that of a unit in the heading. The cells may then name none, or it would be
-        applied twice.
+        Empty cells are skipped if `blanks` is set. `factor` converts from a unit named in the
+        heading. The cells must then have no unit, or the conversion would be applied twice.
         """
         unit = unit if factor == 1 else ""
         numbers = []
@@ -95,17 +101,23 @@ class Table:
 
 
 def as_heading(text: str) -> str:
+    """The text in lower case, with _ for spaces and hyphens."""
     return re.sub(r"[\s-]+", "_", text.lower())
 
 
 def check_version(text: str, name: str) -> None:
+    """Reject a file whose `# scadasim ... version N` line is newer than this release."""
     mark = re.search(r'^"?#\s*scadasim\b[\w ]{0,40} version (\d{1,9})', text[:2000], re.MULTILINE)
     if mark and int(mark[1]) > VERSION:
         raise InputError(f"{name}: version {mark[1]} needs a newer scadasim")
 
 
 def parse_table(text: str, name: str, is_header: Callable[[list[str]], bool], needs: str) -> Table:
-    """Title rows, blank rows and # comments are passed over. `needs` describes the header."""
+    """Parse a table, skipping title rows, blank rows and # comments.
+
+    `is_header` recognises the header row. `needs` describes it in the error message if there is
+    none.
+    """
     check_version(text, name)
     for delimiter in DELIMITERS:
         rows = (row for row in split_rows(text, delimiter) if not row.cells[0].startswith("#"))
@@ -120,7 +132,7 @@ def parse_table(text: str, name: str, is_header: Callable[[list[str]], bool], ne
 
 
 def split_rows(text: str, delimiter: str) -> Iterator[Row]:
-    """Every row that is not blank, comments too."""
+    """Every row that is not blank, including comments."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for raw in reader:
         if len(raw) > MAX_COLUMNS:
@@ -131,9 +143,9 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _trim(name: str, header: Row, rows: list[Row]) -> Table:
-    """Drop the columns that have no heading, as long as nothing is lost with them."""
-    kept = [index for index, heading in enumerate(header.cells) if heading]
-    headings = [header.cells[index] for index in kept]
+    """Drop the columns that have no heading. A value in such a column is an error."""
+    headed = [index for index, heading in enumerate(header.cells) if heading]
+    headings = [header.cells[index] for index in headed]
     for index, heading in enumerate(headings):
         if heading in headings[:index]:
             raise InputError(f"{name}, line {header.line}: column {shorten(heading)} stands twice")
@@ -141,7 +153,7 @@ def _trim(name: str, header: Row, rows: list[Row]) -> Table:
         raise InputError(f"{name}: there are no rows below the header")
     trimmed = []
     for line, cells in rows:
-        chosen = [cells[index] if index < len(cells) else "" for index in kept]
+        chosen = [cells[index] if index < len(cells) else "" for index in headed]
         if sum(map(bool, chosen)) != sum(map(bool, cells)):
             raise InputError(f"{name}, line {line}: there is a value in a column with no heading")
         if sum(map(bool, chosen)) * 10 < len(chosen):

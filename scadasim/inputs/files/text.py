@@ -1,4 +1,4 @@
-"""Reading a file as text, however it was saved."""
+"""Reads a file as text, detecting its encoding."""
 
 import codecs
 import re
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from scadasim.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -29,20 +29,24 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def within_limit(data: bytes, name: str, max_bytes: int) -> bytes:
+    """Return `data`, or raise InputError if it is longer than `max_bytes`."""
     if len(data) > max_bytes:
         raise InputError(f"{name}: larger than the limit of {max_bytes / 1e6:g} MB")
     return data
 
 
 def decode(data: bytes, name: str, max_bytes: int, any_code_page: bool = False) -> str:
-    """UTF-8, 16 or 32, with every kind of line end made a newline.
+    """Decode UTF-8, UTF-16 or UTF-32, and convert all line endings to newlines.
 
-    `any_code_page` is for tables, whose meaning lies in ASCII: a misread title does no harm.
+    With `any_code_page`, other data is read as Windows-1252. That suits tables, where the meaning
+    is in ASCII and a misread title does no harm.
     """
     within_limit(data, name, max_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{name}: this is a workbook or archive; save it as text, such as CSV")
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next(
+        (encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8"
+    )
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:

@@ -1,4 +1,4 @@
-"""A table with a column of times, and columns of numbers that may name their units."""
+"""Reads time series from a table."""
 
 import re
 from datetime import datetime
@@ -17,6 +17,11 @@ _TIME_HEADINGS = (*_ELAPSED, *_BRACKETED, "date", "datetime", "timestamp", "time
 
 
 class TimedTable:
+    """A table with a column of dates or elapsed times, and columns of numbers.
+
+    The headings, or a row below them, may give units.
+    """
+
     def __init__(self, path: Path) -> None:
         table = parse_table(
             read_text(path, MAX_BYTES, any_code_page=True),
@@ -27,7 +32,8 @@ class TimedTable:
         headings = table.header.cells
         self._time = next(headings.index(name) for name in _TIME_HEADINGS if name in headings)
         self.table = _with_units_in_headings(table).without_totals(self._time)
-        # Under `time`, a number of five digits may as well be seconds.
+        # Serial day numbers are not converted under the heading `time`, where they could be
+        # seconds.
         if headings[self._time] in ("date", "datetime", "timestamp"):
             for row in self.table.rows:
                 if moment := from_serial(row.cells[self._time]):
@@ -38,7 +44,10 @@ class TimedTable:
                 row.cells[self._time] = f"{row.cells[self._time]} {row.cells[clock]}".strip()
 
     def column(self, name: str | None) -> int:
-        """A name may leave out the heading's unit. With none, there must be only one choice."""
+        """The index of a value column. `name` may omit the heading's unit.
+
+        If `name` is None, the table must have only one value column.
+        """
         table = self.table
         choices = {
             heading: index
@@ -57,6 +66,7 @@ class TimedTable:
         raise InputError(f"{table.name}: there is no {what}")
 
     def values(self, column: int, unit: str, blanks: bool = False) -> list[tuple[Row, float]]:
+        """The numbers of a column, converted to `unit` from the unit in its heading."""
         given = _split_unit(self.table.header.cells[column])[1]
         if given and given not in FACTORS[unit]:
             message = f"its unit, {given}, does not convert to {unit}"
@@ -64,13 +74,16 @@ class TimedTable:
         return self.table.quantities(column, unit, blanks, FACTORS[unit].get(given, 1))
 
     def first_date(self) -> datetime | None:
-        """None for a table that is kept by elapsed time."""
+        """The date of the first row, or None if the table has elapsed times."""
         if self.table.header.cells[self._time] in _ELAPSED | _BRACKETED:
             return None
         return read_dates(self.table, [self._time])[0][0]
 
     def times_s(self, start: datetime | None, from_first: bool = False) -> list[int]:
-        """Dates are counted from `start`, or with `from_first` from the first of them."""
+        """The time of each row in seconds.
+
+        Dates are counted from `start`. Without it, `from_first` counts them from the first row.
+        """
         table, column, first = self.table, self._time, self.table.rows[0]
         if (heading := table.header.cells[column]) in (factors := _ELAPSED | _BRACKETED):
             seconds = [value * factors[heading] for _, value in table.quantities(column, "")]
@@ -116,11 +129,14 @@ def _with_units_in_headings(table: Table) -> Table:
 
 
 def _split_unit(heading: str) -> tuple[str, str]:
-    """A heading may give its unit in brackets, at its end, or as a word that is nothing else."""
+    """Split a heading into its name and its unit.
+
+    The unit may be in brackets, be the last word, or be any word that can only be a unit of flow.
+    """
     if match := re.fullmatch(r"(.*?)_*[(\[](.*)[)\]]", heading.replace("³", "3")):
         return match[1], match[2].strip("_")
     words = heading.split("_")
-    for place, word in reversed(list(enumerate(words))):
-        if word in FACTORS["m3/s"] or (word in FACTORS["m"] and 0 < place == len(words) - 1):
-            return "_".join(words[:place] + words[place + 1 :]), word
+    for position, word in reversed(list(enumerate(words))):
+        if word in FACTORS["m3/s"] or (word in FACTORS["m"] and 0 < position == len(words) - 1):
+            return "_".join(words[:position] + words[position + 1 :]), word
     return heading, ""

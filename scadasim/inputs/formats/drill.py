@@ -1,4 +1,4 @@
-"""The keys of a drill file. scadasim/training/drill.py gives them their meaning."""
+"""The keys of a drill file. `scadasim.live.training.drill` interprets them."""
 
 from typing import Annotated, Any, Literal
 
@@ -17,6 +17,8 @@ Prose = Annotated[str, Field(max_length=5000)]
 
 
 class DrillEventEntry(Spec):
+    """One [[events]] table of a drill: what happens, when, and what the trainee is told."""
+
     at: Any = 0
     when: Text | None = None
     set: dict[str, Any] = Field(default_factory=dict)
@@ -25,6 +27,8 @@ class DrillEventEntry(Spec):
 
 
 class ObjectiveEntry(Spec):
+    """One [[objectives]] table of a drill: a measure, its weight, and its good and bad values."""
+
     measure: Measure
     text: Text
     weight: Annotated[float, Field(gt=0, le=1000)]
@@ -38,6 +42,8 @@ class ObjectiveEntry(Spec):
 
 
 class StaffEntry(Spec):
+    """The [staff] table of a drill: the field crews, what they may set, and their task times."""
+
     crews: Annotated[int, Field(ge=1, le=100)] = 2
     may_set: Annotated[list[Text], Field(max_length=100)] = Field(default_factory=list)
     read: Any = "30min"
@@ -48,6 +54,8 @@ class StaffEntry(Spec):
 
 
 class RuleEntry(Spec):
+    """One [[response]] table of a drill: a rule of the reference response."""
+
     each: Any = None
     when: Text = "1"
     every: Any = None
@@ -59,7 +67,7 @@ class RuleEntry(Spec):
 
 
 class DrillHeading(Spec):
-    """What is the same for every seed, and is enough to list a drill."""
+    """The keys of a drill that are the same for every seed. They are enough to list the drill."""
 
     title: Annotated[str, Field(min_length=1, max_length=100)]
     summary: Text = ""
@@ -72,7 +80,7 @@ class DrillHeading(Spec):
 
 
 class DrillBody(Spec):
-    """What a seed may vary."""
+    """The keys of a drill that a seed may vary."""
 
     briefing: Prose
     hints: Annotated[list[Prose], Field(max_length=20)] = Field(default_factory=list)
@@ -86,7 +94,7 @@ class DrillBody(Spec):
 
 
 def split(document: Document) -> tuple[DrillHeading, dict[str, Any]]:
-    """The heading, and the body as it was written."""
+    """Split a drill file into its validated heading and its unvalidated body."""
     known = [*DrillHeading.model_fields, *DrillBody.model_fields]
     for key in document.data:
         if key not in known:

@@ -1,4 +1,4 @@
-"""Conditions and sums that users write, such as `gandaf.level > 382.5 and hours < 12`."""
+"""Parses and evaluates users' expressions, such as `gandaf.level > 382.5 and hours < 12`."""
 
 import ast
 import math
@@ -20,12 +20,12 @@ MAX_LENGTH = 400
 MAX_DEPTH = 30
 
 _NAME = re.compile(r"\b[a-z]\w*(?:\.\w+)+", re.ASCII)
-_PLAIN = str.maketrans({"\u2013": "-", "\u2212": "-", "\u00d7": "*", "≤": "<=", "≥": ">="})
+_TO_ASCII = str.maketrans({"\u2013": "-", "\u2212": "-", "\u00d7": "*", "≤": "<=", "≥": ">="})
 _OPERATORS: dict[type[ast.AST], Callable[[float, float], float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
-    ast.Div: lambda above, below: above / below if below else math.nan,
+    ast.Div: lambda numerator, denominator: numerator / denominator if denominator else math.nan,
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
@@ -37,33 +37,41 @@ _ALLOWED = "use numbers, names, + - * /, comparisons, and, or, not, abs, min, ma
 
 
 def _is_true(value: float) -> bool:
-    """What is not known, such as a gauge that nobody has read, is NaN and counts as false."""
+    """An unknown value, such as a gauge that nobody has read, is NaN and counts as false."""
     return bool(value) and not math.isnan(value)
 
 
 @dataclass(frozen=True)
 class Expression:
-    """`changes` are the names whose past it needs."""
+    """A parsed expression. `value` evaluates it, given a function that reads names.
+
+    `changes` has the names that it uses in `change()`, whose history is needed.
+    """
 
     text: str
     changes: frozenset[str]
     value: _Term = field(compare=False, repr=False)
 
     def holds(self, read: Read) -> bool:
+        """Whether the expression is true."""
         return _is_true(self.value(read))
 
 
 def parse_expression(
     given: object, names: Collection[str], functions: Collection[str] = ()
 ) -> Expression:
-    """`names` are all that it may read. For each of `functions`, f(a.b) reads the name `f(a.b)`."""
-    text = " ".join(str(given).translate(_PLAIN).split())
+    """Parse an expression that may read only `names`.
+
+    For each f in `functions`, f(a.b) reads the name `f(a.b)`.
+    """
+    text = " ".join(str(given).translate(_TO_ASCII).split())
     if not isinstance(given, str | int | float) or len(text) > MAX_LENGTH:
         raise InputError(f"should be a number, or a text of up to {MAX_LENGTH} characters")
     compiler = _Compiler(names, functions)
     try:
-        # Python would take an id like `in` for its own word, so names are put aside first.
-        tree = ast.parse(_NAME.sub(compiler.put_aside, text), mode="eval")
+        # Python would take an id like `in` for a keyword, so names are first replaced by
+        # placeholders.
+        tree = ast.parse(_NAME.sub(compiler.substitute_name, text), mode="eval")
     except (SyntaxError, ValueError, MemoryError):
         raise InputError(f"{shorten(text)} cannot be read; {_ALLOWED}") from None
     term = compiler.term(tree.body, MAX_DEPTH)
@@ -71,16 +79,18 @@ def parse_expression(
 
 
 class _Compiler:
+    """Turns the syntax tree of an expression into nested functions."""
+
     def __init__(self, names: Collection[str], functions: Collection[str]) -> None:
         self._names, self._functions = names, functions
-        self._aside: dict[str, str] = {}
+        self._original_names: dict[str, str] = {}
         self.changes: set[str] = set()
 
-    def put_aside(self, match: re.Match[str]) -> str:
-        self._aside[stand_in := f"_{len(self._aside)}"] = match[0]
-        return stand_in
+    def substitute_name(self, match: re.Match[str]) -> str:
+        self._original_names[placeholder := f"_{len(self._original_names)}"] = match[0]
+        return placeholder
 
-    def _known(self, name: str) -> str:
+    def _require_known(self, name: str) -> str:
         if name != HOURS and name not in self._names:
             raise InputError(f"{shorten(name)} cannot be read here{suggest(name, self._names)}")
         return name
@@ -96,20 +106,20 @@ class _Compiler:
             case ast.Constant(value=int() | float() as number) if abs(number) < 1e100:
                 return lambda read: float(number)
             case ast.Name(id=word):
-                name = self._known(self._aside.get(word, word))
+                name = self._require_known(self._original_names.get(word, word))
                 return lambda read: read(name)
-            case ast.UnaryOp(op=ast.USub() | ast.Not() as sign):
+            case ast.UnaryOp(op=ast.USub() | ast.Not() as op):
                 (inner,) = terms(node.operand)
-                if isinstance(sign, ast.Not):
+                if isinstance(op, ast.Not):
                     return lambda read: not _is_true(inner(read))
                 return lambda read: -inner(read)
             case ast.BinOp() if type(node.op) in _OPERATORS:
                 apply, (left, right) = _OPERATORS[type(node.op)], terms(node.left, node.right)
                 return lambda read: apply(left(read), right(read))
-            case ast.Compare() if all(type(sign) in _OPERATORS for sign in node.ops):
+            case ast.Compare() if all(type(op) in _OPERATORS for op in node.ops):
                 sides = terms(node.left, *node.comparators)
-                signs = (_OPERATORS[type(sign)] for sign in node.ops)
-                tests = list(zip(signs, sides, sides[1:], strict=False))
+                comparisons = (_OPERATORS[type(op)] for op in node.ops)
+                tests = list(zip(comparisons, sides, sides[1:], strict=False))
                 return lambda read: all(test(a(read), b(read)) for test, a, b in tests)
             case ast.BoolOp():
                 parts = terms(*node.values)
@@ -123,29 +133,29 @@ class _Compiler:
                 pick, parts = min if word == "min" else max, terms(*node.args)
                 return lambda read: pick(part(read) for part in parts)
             case ast.Call(func=ast.Name(id=function), args=[ast.Name(id=word)], keywords=[]):
-                return self._lookup(function, self._aside.get(word, word))
+                return self._lookup(function, self._original_names.get(word, word))
         raise InputError(_ALLOWED)
 
     def _lookup(self, function: str, argument: str) -> _Term:
         name = f"{function}({argument})"
         if function == CHANGE:
-            self.changes.add(self._known(argument))
+            self.changes.add(self._require_known(argument))
         elif function in self._functions:
-            self._known(name)
+            self._require_known(name)
         else:
             raise InputError(f"{shorten(function)} cannot be used here; {_ALLOWED}")
         return lambda read: read(name)
 
 
 class Past:
-    """The last hour of whatever some expressions ask the `change` of."""
+    """Records the last hour of each value that the expressions use in `change()`."""
 
     def __init__(self, expressions: Iterable[Expression | None]) -> None:
         self._names = {name for each in expressions if each for name in each.changes}
         self._rows: deque[tuple[int, dict[str, float]]] = deque()
 
     def changes(self, time_s: int, read: Read) -> dict[str, float]:
-        """Note the present, and give each `change(name)`."""
+        """Record the current values, and return the value of each `change(name)`."""
         now, rows = {name: read(name) for name in self._names}, self._rows
         rows.append((time_s, now))
         while rows[0][0] < time_s - CHANGE_OVER_S:

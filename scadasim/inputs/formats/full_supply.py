@@ -1,4 +1,4 @@
-"""A season in which a schedule is set aside, and every offtake runs."""
+"""Overrides part of a schedule with a period of full supply."""
 
 from dataclasses import replace
 from datetime import date
@@ -9,6 +9,7 @@ from scadasim.inputs.formats.schedule import Period, Schedule
 
 
 def with_full_supply(schedule: Schedule | None, first: date, last: date) -> Schedule:
+    """The schedule with every offtake open from `first` to `last`."""
     if schedule is None:
         raise InputError("needs a schedule; without one, every offtake runs anyway")
     if last < first:

@@ -1,4 +1,4 @@
-"""Records of rain: a gauge's readings through a storm, and the heaviest fall of each year."""
+"""Reads rainfall records: a gauge's readings during a storm, and annual maxima."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -17,19 +17,19 @@ from scadasim.inputs.files.timed_table import TimedTable
 from scadasim.inputs.files.units import DAY_S, FACTORS, unit_in_heading
 
 MAX_BYTES = 1_000_000
-FEWEST_YEARS = 5
+MIN_YEARS = 5
 MAX_RAIN_MM = 5000
 _YEAR_HEADINGS = ("year", "date", "season")
-_NO_RAIN = re.compile(r"year|date|season|month|day|station|rank|serial|(sr?\.?_?)?(no\.?|#)")
+_OTHER_HEADINGS = re.compile(r"year|date|season|month|day|station|rank|serial|(sr?\.?_?)?(no\.?|#)")
 
 
 def read_rain(
     timed: TimedTable, column: str | None, start: datetime | None, check: Callable[[float], float]
 ) -> list[tuple[int, float]]:
-    """Times and rates in mm/h, to be joined by straight lines.
+    """Read a rain record as times and rates in mm/h, for linear interpolation.
 
-    A depth falls evenly from its row's time, for as long as the closest two rows lie apart, but
-    for a day at most. So a record may leave out its dry days.
+    A depth falls evenly from its row's time. It lasts for the shortest interval between any two
+    rows, and at most a day. A record may therefore leave out its dry days.
     """
     table, index = timed.table, timed.column(column)
     times_s, heading = timed.times_s(start), table.header.cells[index]
@@ -52,7 +52,7 @@ def read_rain(
         raise InputError(f"{table.name}: depths need two rows or more, at least a minute apart")
     points: dict[int, float] = {}
     for time_s, rate in zip(times_s, rates("mm", factor, 3600 / period_s), strict=True):
-        # A catchment takes the rate at the end of each step to have held throughout that step.
+        # A catchment applies the rate at the end of each step to the whole of that step.
         end_s = time_s + period_s
         points.setdefault(time_s, 0.0)
         points |= {time_s + STEP_S: rate, end_s: rate, end_s + STEP_S: 0.0}
@@ -60,7 +60,7 @@ def read_rain(
 
 
 def rain_before_mm(times_s: Sequence[int], rates_mm_h: Sequence[float]) -> float:
-    """What a series brings in the days that wet the ground, before the run begins."""
+    """The rain in the days before the run that determine the antecedent moisture."""
     ends_s = np.arange(STEP_S - ANTECEDENT_DAYS * DAY_S, 1, STEP_S)
     return float(np.interp(ends_s, times_s, rates_mm_h, left=0).sum() * STEP_S / 3600)
 
@@ -78,7 +78,7 @@ def load_maxima(path: Path, unit: str | None) -> dict[str, list[float]]:
     table, stations = table.without_totals(year), {}
     for column, heading in enumerate(headings):
         factor = unit_in_heading(heading, "mm")
-        if _NO_RAIN.fullmatch(heading) or (factor is None and table.is_remark(column)):
+        if _OTHER_HEADINGS.fullmatch(heading) or (factor is None and table.is_remark(column)):
             continue
         if factor is None and any(unit_in_heading(other, "mm") for other in headings):
             message = "names no unit, as other columns do; give it one, or take it out"
@@ -94,13 +94,13 @@ def load_maxima(path: Path, unit: str | None) -> dict[str, list[float]]:
                 raise table.fault(row, column, message)
         stations[heading] = [depth_mm for _, depth_mm in depths]
     _require_one_row_a_year(table, year)
-    if sum(map(len, stations.values())) < FEWEST_YEARS:
-        raise InputError(f"{path}: a design storm needs the maxima of {FEWEST_YEARS} years or more")
+    if sum(map(len, stations.values())) < MIN_YEARS:
+        raise InputError(f"{path}: a design storm needs the maxima of {MIN_YEARS} years or more")
     return stations
 
 
 def _require_one_row_a_year(table: Table, column: int) -> None:
-    """A daily record would pass for maxima, and give a storm that is far too small."""
+    """Reject a daily record. Read as annual maxima, it would give far too small a storm."""
     headings = table.header.cells
     station = headings.index("station") if "station" in headings else None
     seen = set()

@@ -1,4 +1,4 @@
-"""CBIO schedules: which offtakes are closed in which weeks."""
+"""Reads CBIO schedules, which say which offtakes are closed in which weeks."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -17,24 +17,25 @@ from scadasim.inputs.formats.sheets.grid import Grid, SheetError, grid_of, text_
 from scadasim.inputs.formats.sheets.legend import with_legend
 from scadasim.inputs.formats.sheets.marks import read_marks
 from scadasim.inputs.formats.sheets.matrix import NoTableError, find_matrix, text_of
-from scadasim.inputs.formats.sheets.names import RESPELT, Match, Names
-from scadasim.inputs.formats.sheets.overlaps import DatedFlows, untangle
-from scadasim.inputs.formats.sheets.remarks import heed_remarks
+from scadasim.inputs.formats.sheets.names import NEAR_SPELLING, OfftakeMatch, OfftakeMatcher
+from scadasim.inputs.formats.sheets.overlaps import DatedFlows, resolve_overlaps
+from scadasim.inputs.formats.sheets.remarks import check_remarks
 from scadasim.inputs.formats.sheets.workbook import is_workbook, read_workbook
 from scadasim.inputs.site.site import Site
 
 MAX_BYTES = 1_000_000
 MAX_DAYS = 50 * 366
 MAX_STAGGER_S = 86_400
-# A lone # heads a column of numbers, and #REF! or ##### is a cell that a spreadsheet has lost.
+# A comment starts with #. The exceptions are a lone #, which heads a column of numbers, and
+# spreadsheet errors such as #REF! or #####.
 _COMMENT = re.compile(r"#(?!#*$|[A-Z/0]+[!?]$|N/A$)")
 
 
 @dataclass(frozen=True)
 class Period:
-    """From the start of the day `start` to the end of the day `end`.
+    """A range of days in which the offtakes' flows are constant. Both `start` and `end` count.
 
-    `flows_m3s` has the offtakes that run, but not at full supply.
+    `flows_m3s` has the offtakes that are open, but not at full supply.
     """
 
     start: date
@@ -46,6 +47,7 @@ class Period:
     def of(
         cls, start: date, end: date, flows_m3s: Mapping[str, float], full: Mapping[str, float]
     ) -> "Period":
+        """Make a period from the offtakes' flows, given their full supplies in `full`."""
         closed = frozenset(id_ for id_, flow in flows_m3s.items() if not flow)
         return cls(
             start, end, closed, {i: q for i, q in flows_m3s.items() if q not in (0, full[i])}
@@ -61,7 +63,10 @@ class Period:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Periods in order, none overlapping. Offtakes not among `offtakes` are left alone."""
+    """A rotation schedule: periods in order of date, with no overlaps.
+
+    It does not affect offtakes that are not in `offtakes`.
+    """
 
     name: str
     offtakes: tuple[str, ...]
@@ -73,7 +78,10 @@ class Schedule:
 
 @dataclass(frozen=True)
 class ScheduleHints:
-    """What a file may leave open. `year` is that of the first period."""
+    """What the user says to resolve ambiguities in a schedule file.
+
+    `year` is the year of the first period.
+    """
 
     year: int | None = None
     dates: DateOrder | None = None
@@ -82,11 +90,11 @@ class ScheduleHints:
 
 @dataclass(frozen=True)
 class ParsedSchedule:
-    """A schedule, and how it was read. `notes` say what had to be interpreted."""
+    """A schedule, with details of how its file was read. `notes` lists the assumptions made."""
 
     schedule: Schedule
     layout: str = ""
-    matches: tuple[Match, ...] = ()
+    matches: tuple[OfftakeMatch, ...] = ()
     notes: tuple[str, ...] = ()
 
 
@@ -99,25 +107,28 @@ def read_schedule(path: Path, site: Site, hints: ScheduleHints | None = None) ->
 
 
 def parse_schedule(
-    data: bytes, name: str, site: Site, hints: ScheduleHints | None = None, place: str = ""
+    data: bytes, name: str, site: Site, hints: ScheduleHints | None = None, label: str = ""
 ) -> ParsedSchedule:
-    """`place` is what refusals call the file, if that is not its name."""
-    place, hints = place or name, hints or ScheduleHints()
-    within_limit(data, place, MAX_BYTES)
+    """Parse the bytes of a text or xlsx schedule.
+
+    Error messages call the file `label`, or `name` if there is no label.
+    """
+    label, hints = label or name, hints or ScheduleHints()
+    within_limit(data, label, MAX_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{place}: an xls workbook, or one with a password; save it as plain xlsx")
+        raise InputError(f"{label}: an xls workbook, or one with a password; save it as plain xlsx")
     try:
         if is_workbook(data):
-            return _read_sheets(data, name, site, hints, place)
-        text = decode(data, place, MAX_BYTES, any_code_page=True)
-        return _read(text_grid(text), name, site, hints, place)
+            return _read_sheets(data, name, site, hints, label)
+        text = decode(data, label, MAX_BYTES, any_code_page=True)
+        return _read(text_grid(text), name, site, hints, label)
     except SheetError as error:
-        joint = ", " if str(error).startswith(("line ", "sheet ")) else ": "
-        raise InputError(f"{place}{joint}{error}") from None
+        separator = ", " if str(error).startswith(("line ", "sheet ")) else ": "
+        raise InputError(f"{label}{separator}{error}") from None
 
 
 def join_schedules(schedules: Sequence[Schedule]) -> Schedule:
-    """Seasons end to end. A period that two of them repeat counts once."""
+    """Join consecutive schedules into one. A period that is in two of them counts once."""
     name = " + ".join(schedule.name for schedule in schedules)
     offtakes = dict.fromkeys(offtake for schedule in schedules for offtake in schedule.offtakes)
     periods = dict.fromkeys(period for schedule in schedules for period in schedule.periods)
@@ -129,7 +140,7 @@ def join_schedules(schedules: Sequence[Schedule]) -> Schedule:
 
 
 def _read_sheets(
-    data: bytes, name: str, site: Site, hints: ScheduleHints, place: str
+    data: bytes, name: str, site: Site, hints: ScheduleHints, label: str
 ) -> ParsedSchedule:
     sheets = read_workbook(data)
     if hints.sheet is not None and hints.sheet not in sheets:
@@ -138,7 +149,7 @@ def _read_sheets(
     for title, (rows, struck) in sheets.items():
         try:
             if hints.sheet in (None, title):
-                outcomes[title] = _read(grid_of(rows), name, site, hints, place, struck)
+                outcomes[title] = _read(grid_of(rows), name, site, hints, label, struck)
         except NoTableError:
             continue
         except SheetError as error:
@@ -161,32 +172,38 @@ def _read(
     name: str,
     site: Site,
     hints: ScheduleHints,
-    place: str,
+    label: str,
     struck: Collection[tuple[int, int]] = (),
 ) -> ParsedSchedule:
-    check_version("\n".join(row[0].text for row in grid[:MAX_TITLE_ROWS]), place)
-    names, full = Names(list(site.offtakes.values())), site.full_supplies_m3s
+    check_version("\n".join(row[0].text for row in grid[:MAX_TITLE_ROWS]), label)
+    names, full = OfftakeMatcher(list(site.offtakes.values())), site.full_supplies_m3s
     notes: list[str] = []
     comments = text_of([row for row in grid if _COMMENT.match(row[0].text)])
     body = [row for row in grid if not _COMMENT.match(row[0].text)]
     found = find_closures(body, comments, names, notes) or find_matrix(body, comments, names, notes)
     if not (found.matches and found.entries):
         raise NoTableError
-    heed_remarks(found, body, struck, notes)
-    whens = [entry.when for entry in found.entries]
-    spans = read_calendar(whens, found.titles, hints.year, hints.dates, notes)
+    check_remarks(found, body, struck, notes)
+    all_date_cells = [entry.date_cells for entry in found.entries]
+    spans = read_calendar(all_date_cells, found.titles, hints.year, hints.dates, notes)
     marks = [mark for entry in found.entries for mark in entry.marks]
     flows = iter(read_marks(with_legend(marks, grid, found.titles, notes), notes))
-    stretches = [
-        DatedFlows(*span, {mark.offtake.id: next(flows) for mark in entry.marks}, entry.when.first)
+    dated_flows = [
+        DatedFlows(
+            *span, {mark.offtake.id: next(flows) for mark in entry.marks}, entry.date_cells.first
+        )
         for span, entry in zip(spans, found.entries, strict=True)
     ]
-    periods = [Period.of(*period, full) for period in untangle(stretches, found.is_list, notes)]
+    periods = [
+        Period.of(*period, full) for period in resolve_overlaps(dated_flows, found.is_list, notes)
+    ]
     if (periods[-1].end - periods[0].start).days > MAX_DAYS:
-        last = max(stretches, key=lambda stretch: stretch.end)
+        last = max(dated_flows, key=lambda dated: dated.end)
         raise last.cell.fault(f"ends over 50 years after {periods[0].start}; check the years")
     matches = tuple(found.matches.values())
-    notes += [f"{shorten(m.text)} was taken for {m.offtake}" for m in matches if m.how == RESPELT]
+    notes += [
+        f"{shorten(m.text)} was taken for {m.offtake}" for m in matches if m.how == NEAR_SPELLING
+    ]
     named = {match.offtake for match in matches}
     schedule = Schedule(name, tuple(id_ for id_ in full if id_ in named), tuple(periods))
     return ParsedSchedule(schedule, found.layout, matches, tuple(notes))

@@ -1,4 +1,4 @@
-"""The [sediment] table of a scenario: what the water brings, how it moves, and the desilting."""
+"""Reads a scenario's [sediment] table: the sediment loads, transport settings and desilting."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,11 +21,13 @@ from scadasim.inputs.formats.series import require_overlap
 from scadasim.inputs.site.site import Site
 
 MAX_KG_M3, MAX_SIZES, MAX_LOADS = 100, 10, 10
-# A graded sediment stands as five equal parts, each of the size at its own middle.
+# A graded sediment is modelled as five classes of equal mass, each with its median size.
 _DEVIATIONS = [NormalDist().inv_cdf(share) for share in (0.1, 0.3, 0.5, 0.7, 0.9)]
 
 
 class LoadEntry(Spec):
+    """One [[sediment.loads]] table: the grain sizes and concentration at a source of water."""
+
     source: Id
     d50_mm: GrainSize | None = None
     spread: Annotated[float, Field(ge=1, le=4)] = 1.0
@@ -45,7 +47,7 @@ class LoadEntry(Spec):
         return [given]
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _check_consistency(self) -> Self:
         if (self.d50_mm is None) == (self.sizes_mm is None):
             raise SpecError("give the grains as either d50_mm, or sizes_mm with shares")
         if self.sizes_mm is not None and self.spread != 1:
@@ -64,7 +66,7 @@ class LoadEntry(Spec):
 
     @property
     def grading(self) -> dict[float, float]:
-        """By size in mm, the share of the mass."""
+        """The share of the mass for each grain size in mm."""
         median_mm = self.d50_mm or 0.0
         sizes_mm = self.sizes_mm or [median_mm * self.spread**z for z in _DEVIATIONS]
         shares = self.shares or [1.0] * len(sizes_mm)
@@ -81,6 +83,8 @@ class _DesiltingEntry(Spec):
 
 
 class SedimentTable(Transport):
+    """The keys of the [sediment] table: the transport settings, loads and desilting."""
+
     loads: Annotated[list[LoadEntry], Field(min_length=1, max_length=MAX_LOADS)]
     desilting: Annotated[list[_DesiltingEntry], Field(max_length=1000)] = Field(
         default_factory=list
@@ -89,7 +93,10 @@ class SedimentTable(Transport):
 
 @dataclass(frozen=True)
 class Load:
-    """`gauged` holds the times and concentrations of its file."""
+    """The sediment that enters at one source.
+
+    `gauged` has the times and concentrations from the entry's file, if it names one.
+    """
 
     entry: LoadEntry
     gauged: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
@@ -103,6 +110,8 @@ class Load:
 
 
 class Desilting(NamedTuple):
+    """The removal of a share of the silt from some pools, at one time."""
+
     time_s: int
     pools: tuple[str, ...]
     share: float
@@ -110,6 +119,8 @@ class Desilting(NamedTuple):
 
 @dataclass(frozen=True)
 class Sediment:
+    """A scenario's checked sediment settings: transport rules, loads and desiltings."""
+
     rules: Transport
     loads: tuple[Load, ...]
     desiltings: tuple[Desilting, ...] = ()
@@ -123,6 +134,7 @@ def read_sediment(
     duration_s: int,
     event_time: Callable[[object], int],
 ) -> Sediment:
+    """Check the table against the site, and read the files that it names."""
     layout = site.build_plant().layout
     sources = [placed.structure.id for placed in layout.placements if placed.up == OUTSIDE]
     loads = []
@@ -158,7 +170,7 @@ def read_sediment(
 
 def _concentrations(timed: TimedTable, column: str | None) -> tuple[float, ...]:
     table, index = timed.table, timed.column(column)
-    # Gaugings come in units a thousand times apart, so none is assumed.
+    # No unit is assumed, because the usual units differ by a factor of 1000.
     if (factor := unit_in_heading(table.header.cells[index], "kg/m3")) is None:
         raise table.fault(table.header, index, "must end in its unit: kg_m3, g/l, mg/l or ppm")
     values = []

@@ -1,4 +1,4 @@
-"""What a seed varies in a drill: the table `[vary]`, and each `{name}` that draws on it."""
+"""Varies a drill by its seed: the `[vary]` table, and the `{name}` placeholders that use it."""
 
 import math
 import re
@@ -16,14 +16,17 @@ Chosen = dict[str, Value]
 
 MAX_CHOICES = 200
 MAX_FILLED = 100_000
-_PLACE = re.compile(r"\{(\w+)\}")
-# In these, an id is replaced by the name of its structure.
-_PROSE = {"briefing", "hints", "lesson", "say", "note", "text", "why"}
+_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+# Under these keys, an id is replaced by the name of its structure.
+_PROSE_KEYS = {"briefing", "hints", "lesson", "say", "note", "text", "why"}
 _STEPS = 100
 
 
 class Variation:
-    """Each key has a list of choices. A choice gives a value to one name, or to several."""
+    """The choices in a drill's `[vary]` table.
+
+    Each key has a list of choices. A choice gives a value to one name or to several.
+    """
 
     def __init__(self, table: Mapping[str, Any], document: Document) -> None:
         self._choices: dict[str, list[Chosen]] = {}
@@ -41,16 +44,19 @@ class Variation:
                     raise InputError(f"a drill has at most {MAX_CHOICES} choices")
 
     def draw(self, seed: int) -> Chosen:
-        """Choices are dealt like cards, so that a few seeds in a row give different ones."""
+        """The values for one seed.
+
+        The choices are shuffled and used in turn, so consecutive seeds get different ones.
+        """
         chosen: Chosen = {}
         for key, choices in self._choices.items():
-            deal, place = divmod(seed, len(choices))
-            random = Random(f"{deal} {key}")
-            chosen |= sorted(choices, key=lambda _: random.random())[place]
+            cycle, index = divmod(seed, len(choices))
+            random = Random(f"{cycle} {key}")
+            chosen |= sorted(choices, key=lambda _: random.random())[index]
         return chosen
 
     def samples(self) -> Iterator[Chosen]:
-        """Draws that between them hold every choice, and both ends of every range."""
+        """Sets of values that together include every choice, and both ends of every range."""
         lists = [[c[0], c[-1]] if key in self._ranges else c for key, c in self._choices.items()]
         for index in range(max(map(len, lists), default=1)):
             picked = (choices[min(index, len(choices) - 1)] for choices in lists)
@@ -85,11 +91,14 @@ def _choices(key: str, given: object) -> list[Chosen]:
 
 
 class Filler:
-    """Puts chosen values in their places. A key that holds a list becomes a key for each item."""
+    """Replaces the `{name}` placeholders in a drill with the chosen values.
+
+    A key whose placeholder stands for a list becomes one key for each item.
+    """
 
     def __init__(self, chosen: Chosen, titles: Mapping[str, str], document: Document) -> None:
         self._chosen, self._titles, self._document = chosen, titles, document
-        self._room = MAX_FILLED
+        self._characters_left = MAX_FILLED
 
     def fill(self, data: Any, path: KeyPath) -> Any:
         if isinstance(data, dict):
@@ -102,24 +111,26 @@ class Filler:
             return [self.fill(inner, (*path, index)) for index, inner in enumerate(data)]
         if not isinstance(data, str):
             return data
-        is_prose = not _PROSE.isdisjoint(path)
-        if (whole := _PLACE.fullmatch(data)) and not is_prose:
+        is_prose = not _PROSE_KEYS.isdisjoint(path)
+        if (whole := _PLACEHOLDER.fullmatch(data)) and not is_prose:
             return self._value(whole[1], path)
-        return _PLACE.sub(lambda place: self._text(self._value(place[1], path), is_prose), data)
+        return _PLACEHOLDER.sub(
+            lambda placeholder: self._text(self._value(placeholder[1], path), is_prose), data
+        )
 
     def _keys(self, key: str, path: KeyPath) -> list[str]:
-        if not (place := _PLACE.search(key)):
+        if not (placeholder := _PLACEHOLDER.search(key)):
             return [key]
-        value = self._value(place[1], path)
+        value = self._value(placeholder[1], path)
         items = value if isinstance(value, list) else [value]
-        return [key.replace(place[0], str(item)) for item in items]
+        return [key.replace(placeholder[0], str(item)) for item in items]
 
     def _value(self, name: str, path: KeyPath) -> Value:
         if name not in self._chosen:
             hint = suggest(name, self._chosen)
             raise self._document.fault(path, f"{{{name[:40]}}} stands for nothing here{hint}")
-        self._room -= len(str(self._chosen[name]))
-        if self._room < 0:
+        self._characters_left -= len(str(self._chosen[name]))
+        if self._characters_left < 0:
             raise self._document.fault(path, f"more than {MAX_FILLED:,} characters are filled in")
         return self._chosen[name]
 

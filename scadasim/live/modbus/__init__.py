@@ -1,1 +1,4 @@
-"""Modbus, as slave and as master. Only `server` and `client` touch pymodbus, whose API changes."""
+"""Modbus, with the plant as a slave or as a master.
+
+Only `server` and `client` import pymodbus, because its API changes between versions.
+"""

@@ -1,4 +1,4 @@
-"""Reading and writing another station's points, as a Modbus master."""
+"""A Modbus master's connection to a slave, for reading and writing points."""
 
 import asyncio
 import math
@@ -19,11 +19,14 @@ MAX_WORDS = 123
 
 
 class ExceptionResponseError(OSError):
-    """The station answered, but with an exception."""
+    """The slave replied with a Modbus exception response."""
 
 
 class RemoteSlave:
-    """Each call is one request, for points in order of address. A failure is an OSError."""
+    """Reads and writes the points of a connected Modbus slave.
+
+    Each call makes one request, and takes points in order of address. Any failure raises OSError.
+    """
 
     def __init__(
         self, client: AsyncModbusTcpClient | AsyncModbusSerialClient, unit: int, gap_s: float
@@ -31,7 +34,11 @@ class RemoteSlave:
         self._client, self._unit, self._gap_s = client, unit, gap_s
 
     async def read(self, points: Sequence[Point]) -> list[list[int]]:
-        """The words of each point. Between them, input and holding registers may be mixed."""
+        """Read the words of each point.
+
+        The first point's table selects the function, so the points may mix input and holding
+        registers.
+        """
         client, table, start = self._client, points[0].table, points[0].address
         count = points[-1].end - start
         function = {
@@ -41,7 +48,7 @@ class RemoteSlave:
             "holding": client.read_holding_registers,
         }[table]
         request = partial(function, start, count=count, device_id=self._unit)
-        reply, is_bits = await self._ask(request, "read", points), table in BIT_TABLES
+        reply, is_bits = await self._request(request, "read", points), table in BIT_TABLES
         words = [int(word) for word in (reply.bits if is_bits else reply.registers)]
         if len(words) != (8 * math.ceil(count / 8) if is_bits else count):
             raise ConnectionError(f"the reply to {describe('read', points)} has {len(words)}")
@@ -53,16 +60,16 @@ class RemoteSlave:
             request = partial(client.write_coils, start, list(map(bool, words)))
         else:
             request = partial(client.write_registers, start, list(words))
-        reply = await self._ask(partial(request, device_id=self._unit), "write", points)
+        reply = await self._request(partial(request, device_id=self._unit), "write", points)
         if (reply.address, reply.count) != (start, len(words)):
             done = f"{reply.count} at {reply.address}"
             raise ConnectionError(f"the reply to {describe('write', points)} is for {done}")
 
-    async def _ask(
+    async def _request(
         self, request: Callable[[], Awaitable[ModbusPDU]], verb: str, points: Sequence[Point]
     ) -> ModbusPDU:
         if self._gap_s:
-            await asyncio.sleep(self._gap_s)  # pymodbus leaves none
+            await asyncio.sleep(self._gap_s)  # pymodbus leaves no gap between frames
         reply = await request()
         stop_if_cancelled()
         if reply.isError():
@@ -73,24 +80,26 @@ class RemoteSlave:
 
 
 def describe(verb: str, points: Sequence[Point]) -> str:
+    """A request in words, for logs and error messages."""
     first = points[0]
     return f"{verb} {points[-1].end - first.address} {first.table} at {first.address}"
 
 
 @asynccontextmanager
-async def connected(where: Host | SerialLine, unit: int = 1) -> AsyncIterator[RemoteSlave]:
+async def connected(endpoint: Host | SerialLine, unit: int = 1) -> AsyncIterator[RemoteSlave]:
+    """Connect to a slave over TCP or a serial line. Any failure raises OSError."""
     client: AsyncModbusTcpClient | AsyncModbusSerialClient
-    if isinstance(where, Host):
+    if isinstance(endpoint, Host):
         client = AsyncModbusTcpClient(
-            where.name, port=where.port, timeout=TIMEOUT_WALL_S, retries=0, reconnect_delay=0
+            endpoint.name, port=endpoint.port, timeout=TIMEOUT_WALL_S, retries=0, reconnect_delay=0
         )
     else:
         client = AsyncModbusSerialClient(
-            where.device,
-            baudrate=where.baud,
-            parity=where.parity,
-            stopbits=where.stop_bits,
-            timeout=TIMEOUT_WALL_S + 256 * 11 / where.baud,  # and the longest frame's own time
+            endpoint.device,
+            baudrate=endpoint.baud,
+            parity=endpoint.parity,
+            stopbits=endpoint.stop_bits,
+            timeout=TIMEOUT_WALL_S + 256 * 11 / endpoint.baud,  # plus the longest frame's duration
             retries=0,
             reconnect_delay=0,
         )
@@ -98,11 +107,15 @@ async def connected(where: Host | SerialLine, unit: int = 1) -> AsyncIterator[Re
         try:
             failure = "" if await client.connect() else "no connection"
         except Exception as error:
-            failure = where.failure(error) if isinstance(where, SerialLine) else str(error)
+            failure = (
+                endpoint.open_error_message(error)
+                if isinstance(endpoint, SerialLine)
+                else str(error)
+            )
         stop_if_cancelled()
         if failure:
             raise ConnectionError(failure)
-        yield RemoteSlave(client, unit, where.gap_s if isinstance(where, SerialLine) else 0)
+        yield RemoteSlave(client, unit, endpoint.gap_s if isinstance(endpoint, SerialLine) else 0)
     except ModbusException:
         stop_if_cancelled()
         raise ConnectionError("no reply") from None

@@ -1,4 +1,4 @@
-"""The map as a list for people and their tools. A map file may be a copy of the CSV."""
+"""Exports the register map as CSV or Markdown. The CSV can be used as a map file."""
 
 import csv
 import io
@@ -11,8 +11,8 @@ COLUMNS = (
     "tag", "table", "address", "type", "scale", "offset",
     "reference", "if_bad", "unit", "block", "description",
 )  # fmt: skip
-_WRITTEN = (" commands", " setpoints")
-_PLC_BLOCKS = (" inputs", *_WRITTEN)
+_WRITABLE_BLOCKS = (" commands", " setpoints")
+_PLC_BLOCKS = (" inputs", *_WRITABLE_BLOCKS)
 
 
 def _number(value: float | None) -> str:
@@ -32,8 +32,11 @@ def as_csv(registers: RegisterMap) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
     writer.writeheader()
-    # A script that takes a setpoint's first row must not get the read-only copy among the inputs.
-    blocks = sorted(registers.blocks, key=lambda b: (b.is_standard, not b.name.endswith(_WRITTEN)))
+    # Writable blocks come first. A script that takes the first row of a setpoint must not get its
+    # read-only copy in the inputs block.
+    blocks = sorted(
+        registers.blocks, key=lambda b: (b.is_standard, not b.name.endswith(_WRITABLE_BLOCKS))
+    )
     writer.writerows(_row(point, block.name) for block in blocks for point in block.points)
     return text.getvalue()
 

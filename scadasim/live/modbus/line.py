@@ -1,4 +1,4 @@
-"""A serial line's settings, and the address of another station."""
+"""The address of another Modbus device: a serial line or a TCP host."""
 
 import re
 from typing import NamedTuple
@@ -9,6 +9,8 @@ USUAL_LINE = "19200,8E1"
 
 
 class SerialLine(NamedTuple):
+    """A serial device and its settings. There are always 8 data bits."""
+
     device: str
     baud: int
     parity: str
@@ -19,17 +21,22 @@ class SerialLine(NamedTuple):
 
     @property
     def gap_s(self) -> float:
-        """The silence that must come before a frame: three and a half characters."""
+        """The idle time required before a frame: 3.5 characters, and at least 1.75 ms."""
         return max(3.5 * 11 / self.baud, 0.00175)
 
-    def failure(self, error: Exception) -> str:
-        """pyserial lets through whatever the system's own calls raise."""
+    def open_error_message(self, error: Exception) -> str:
+        """Explain why the line cannot be opened.
+
+        `error` may be of any type, because pyserial passes on what the system calls raise.
+        """
         cause = str(error.args[-1] if error.args else error)
         hint = f"; a virtual port may need --serial {self.baud},8N1" if "argument" in cause else ""
         return f"cannot open {self}: {cause}{hint}"
 
 
 class Host(NamedTuple):
+    """The host name and port of a Modbus TCP device."""
+
     name: str
     port: int
 
@@ -38,6 +45,7 @@ class Host(NamedTuple):
 
 
 def parse_line(device: str, settings: str) -> SerialLine:
+    """Parse the settings of `--serial`, such as 19200,8E1."""
     match = re.fullmatch(r"([0-9]{3,7})[ ,-]*8[ ,-]*([NEO])[ ,-]*([12])", settings.strip().upper())
     if not match or not int(match[1]):
         raise InputError(f"--serial {shorten(settings)}: write it like {USUAL_LINE} or 9600,8N2")
@@ -45,7 +53,7 @@ def parse_line(device: str, settings: str) -> SerialLine:
 
 
 def parse_station(text: str, settings: str) -> Host | SerialLine:
-    """HOST, HOST:PORT, or a serial device: a path, or a name like COM3."""
+    """Parse HOST, HOST:PORT, or a serial device, which is a path or a name like COM3."""
     if re.fullmatch(r"[./\\].*|COM\d+", text, re.IGNORECASE):
         return parse_line(text, settings)
     match = re.fullmatch(r"((?:[\w-]{1,63}\.)*[\w-]{1,63})(?::([0-9]{1,5}))?", text, re.ASCII)

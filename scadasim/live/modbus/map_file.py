@@ -1,4 +1,4 @@
-"""A user's own addresses and scaling: a table with a row for each point."""
+"""Reads a user's Modbus map file: a table with the address and scaling of each point."""
 
 import re
 from difflib import get_close_matches
@@ -22,15 +22,15 @@ _PLC_TYPES = {"int": "int16", "uint": "uint16", "word": "uint16", "dint": "int32
 _PLC_TYPES |= {"udint": "uint32", "real": "float32"}
 
 
-class Exchange(NamedTuple):
-    """The points in a PLC that the plant, as its master, writes and reads."""
+class MasterMap(NamedTuple):
+    """The points in a PLC that the plant writes and reads when it is the Modbus master."""
 
     to_plc: list[Point]
     from_plc: list[Point]
 
 
 def load_points(path: Path, tags: TagSet) -> list[Point]:
-    """Points for the plant to serve."""
+    """Read the points that the plant serves as a slave (`--map`)."""
     points = []
     for row in _rows(path, tags):
         if row.text("direction"):
@@ -39,14 +39,15 @@ def load_points(path: Path, tags: TagSet) -> list[Point]:
     return points
 
 
-def load_exchange(path: Path, tags: TagSet) -> Exchange:
-    exchange = Exchange([], [])
+def load_exchange(path: Path, tags: TagSet) -> MasterMap:
+    """Read the points that the plant exchanges with a PLC as its master (`--master-map`)."""
+    master_map = MasterMap([], [])
     for row in _rows(path, tags):
         point = row.point
         is_read = is_command(point.tag) or point.table not in WRITABLE_TABLES
         direction = re.sub(r"[\s-]+", "_", row.text("direction").lower())
         direction = direction or ("from_plc" if is_read else "to_plc")
-        if direction not in Exchange._fields:
+        if direction not in MasterMap._fields:
             raise row.fault("direction", f"{shorten(direction)} is neither to_plc nor from_plc")
         if direction == "to_plc" and point.table not in WRITABLE_TABLES:
             raise row.fault("direction", "a master can write only holding registers and coils")
@@ -54,16 +55,16 @@ def load_exchange(path: Path, tags: TagSet) -> Exchange:
             raise row.fault(
                 "tag", f"{point.tag.name} is read-only, so it goes to a holding register or a coil"
             )
-        if direction == "from_plc" and any(p.tag == point.tag for p in exchange.from_plc):
+        if direction == "from_plc" and any(p.tag == point.tag for p in master_map.from_plc):
             message = f"{point.tag.name} is read from the PLC twice; make one of them to_plc"
             raise row.fault("direction", message)
-        getattr(exchange, direction).append(point)
-    read = {point.tag.name for point in exchange.from_plc}
-    for loop in sorted({p.tag.device for p in exchange.from_plc if is_command(p.tag)}):
+        getattr(master_map, direction).append(point)
+    read = {point.tag.name for point in master_map.from_plc}
+    for loop in sorted({p.tag.device for p in master_map.from_plc if is_command(p.tag)}):
         for quantity in ("enable", "heartbeat", "output"):
             if f"{loop}.{quantity}" not in read:
                 raise InputError(f"{path}: to control {loop}, the PLC must give {loop}.{quantity}")
-    return exchange
+    return master_map
 
 
 def _rows(path: Path, tags: TagSet) -> list["_PointRow"]:
@@ -84,24 +85,30 @@ def _rows(path: Path, tags: TagSet) -> list["_PointRow"]:
         for row, number in table.quantities(column, "", blanks=True)
     }
     rows = [_PointRow(table, row, numbers, tags) for row in table.rows]
-    users: dict[tuple[str, int], _PointRow] = {}
+    rows_by_address: dict[tuple[str, int], _PointRow] = {}
     for row in rows:
         for address in range(row.point.address, row.point.end):
-            if (other := users.setdefault((row.point.table, address), row)) is not row:
-                whose = f"{other.point.tag.name}, on line {other.line}"
-                raise row.fault("address", f"{row.point.table} {address} is taken by {whose}")
+            if (other := rows_by_address.setdefault((row.point.table, address), row)) is not row:
+                taken_by = f"{other.point.tag.name}, on line {other.line}"
+                raise row.fault("address", f"{row.point.table} {address} is taken by {taken_by}")
     return rows
 
 
 def _is_remark(table: Table, column: int) -> bool:
-    """Types, units and directions are words too, and must not be lost to a misspelt heading."""
-    is_near = get_close_matches(table.header.cells[column], _COLUMNS, cutoff=0.75)
+    """Whether a column with an unknown heading is free text that can be ignored.
+
+    Types, units and directions are text too. They must not be ignored because their heading is
+    misspelt.
+    """
+    is_misspelt = get_close_matches(table.header.cells[column], _COLUMNS, cutoff=0.75)
     words = {row.cells[column].lower() for row in table.rows} - {""}
-    is_meant = words and words <= {*TYPES, *_PLC_TYPES, *Exchange._fields}
-    return table.is_remark(column) and not is_near and not is_meant
+    has_keywords = words and words <= {*TYPES, *_PLC_TYPES, *MasterMap._fields}
+    return table.is_remark(column) and not is_misspelt and not has_keywords
 
 
 class _PointRow:
+    """One row of a map file, parsed into `point`."""
+
     def __init__(
         self, table: Table, row: Row, numbers: dict[tuple[int, str], float], tags: TagSet
     ) -> None:
@@ -111,7 +118,7 @@ class _PointRow:
         }
         with table.cell(row, table.header.cells.index("tag")) as name:
             tag = tags.find(name.lower())
-        kind, address = self._place()
+        kind, address = self._table_and_address()
         type_ = self._type(kind)
         if address + TYPES[type_][0] > ADDRESSES:
             raise self.fault("address", f"runs past the last address, {ADDRESSES - 1}")
@@ -130,19 +137,20 @@ class _PointRow:
             return InputError(f"{self._table.name}, line {self.line}: {message}")
         return self._table.fault(self._row, headings.index(heading), message)
 
-    def _whole(self, heading: str) -> str:
+    def _digits(self, heading: str) -> str:
         if not (match := re.fullmatch(r"([0-9]{1,6})(?:[.,]0{1,2})?", text := self.text(heading))):
             raise self.fault(heading, f"{shorten(text)} is not a whole number in plain digits")
         return match[1]
 
-    def _place(self) -> tuple[str, int]:
+    def _table_and_address(self) -> tuple[str, int]:
         kind = re.sub(r"([ _](register|input)s?|s)$", "", self.text("table").lower())
         if kind and kind not in TABLES:
             raise self.fault("table", f"there is no table {shorten(kind)}{suggest(kind, TABLES)}")
-        digits = self._whole("reference") if self.text("reference") else ""
+        digits = self._digits("reference") if self.text("reference") else ""
         if kind and self.text("address"):
-            address = int(self._whole("address"))
-            # A spreadsheet drops the noughts in front of a coil's reference.
+            address = int(self._digits("address"))
+            # Compare as numbers, because a spreadsheet drops the leading zeros of a coil's
+            # reference.
             same = (TABLES[kind] * 10**places + address + 1 for places in (4, 5))
             if digits and int(digits) not in same:
                 raise self.fault("reference", f"is not {kind} {address}; give one or the other")
@@ -173,11 +181,11 @@ class _PointRow:
                 raise self.fault(missing[0], f"{', '.join(_SPAN)} go together")
             if numbers.keys() & {"scale", "offset"}:
                 raise self.fault("scale", "give a scale and an offset, or a span, but not both")
-            raw_min, raw_max, least, most = (numbers[key] for key in _SPAN)
-            if raw_min == raw_max or least == most:
+            raw_min, raw_max, low, high = (numbers[key] for key in _SPAN)
+            if raw_min == raw_max or low == high:
                 raise self.fault("max", "the two ends of a span must differ")
-            scale = (most - least) / (raw_max - raw_min)
-            offset = least - raw_min * scale
+            scale = (high - low) / (raw_max - raw_min)
+            offset = low - raw_min * scale
         if not 1e-12 <= abs(scale) <= 1e12 or abs(offset) > 1e12:
             raise self.fault(
                 "scale", "must be from 1e-12 to 1e12 in size, with an offset below 1e12"

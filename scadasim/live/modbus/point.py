@@ -1,4 +1,4 @@
-"""One tag at one address, and how its value is encoded there."""
+"""Modbus points: the address of a tag, and the encoding of its value."""
 
 import struct
 from collections.abc import Iterable, Sequence
@@ -9,11 +9,11 @@ import numpy as np
 from scadasim.inputs.site.tags import TIME, Tag
 
 ADDRESSES = 65_536
-# By table, the first digit of its references.
+# The first digit of a reference, for each table.
 TABLES = {"coil": 0, "discrete": 1, "input": 3, "holding": 4}
 BIT_TABLES = ("coil", "discrete")
 WRITABLE_TABLES = ("coil", "holding")
-# By type: its words, and its least and greatest raw value.
+# For each type: its size in words, and its lowest and highest raw value.
 TYPES = {
     "bool": (1, 0, 1),
     "uint16": (1, 0, 2**16 - 1),
@@ -26,7 +26,10 @@ TYPES = {
 
 @dataclass(frozen=True)
 class Point:
-    """value = raw x scale + offset. `if_bad` is the raw value while the tag's quality is bad."""
+    """One tag at one Modbus address, with its data type and scaling.
+
+    value = raw x scale + offset. `if_bad` is the raw value to send while the tag's quality is bad.
+    """
 
     tag: Tag
     table: str
@@ -46,12 +49,19 @@ class Point:
 
     @property
     def reference(self) -> str:
-        """As in 40001: the table's digit, then the address counted from 1, in six if need be."""
+        """The address in the style of 40001: the table's digit, then the address counted from 1.
+
+        It has six digits if five are not enough.
+        """
         number = self.address + 1
         return f"{TABLES[self.table]}{number:0{4 if number < 10_000 else 5}}"
 
     def encode(self, value: float, low_first: bool, is_bad: bool = False) -> list[int]:
-        """A count wraps round. Anything else stops at the ends of the type, as a signal does."""
+        """Convert a value to register words.
+
+        A counter wraps around. Any other value is clamped to the range of the type, like an
+        analogue signal.
+        """
         _, lowest, highest = TYPES[self.type]
         raw = (value - self.offset) / self.scale
         if is_bad and self.if_bad is not None:
@@ -67,16 +77,18 @@ class Point:
         return words[::-1] if low_first else words
 
     def decode(self, words: Sequence[int], low_first: bool) -> float:
+        """Convert register words to a value."""
         data = struct.pack(f">{self.size}H", *(words[::-1] if low_first else words))
         if self.type == "float32":
-            # The shortest decimal that gives this float32 is what its writer meant: 28.3.
+            # Take the shortest decimal that gives this float32, such as 28.3, as the value that the
+            # writer meant.
             raw = float(str(np.float32(struct.unpack(">f", data)[0])))
         else:
             raw = int.from_bytes(data, signed=self.type.startswith("int"))
         return float(f"{raw * self.scale + self.offset:.12g}")
 
-    def setting(self, words: Sequence[int], low_first: bool) -> float:
-        """As `decode`, but the count that lies nearest to a limit of the tag means that limit."""
+    def decode_setting(self, words: Sequence[int], low_first: bool) -> float:
+        """Like `decode`, but a value up to half a count outside the tag's range is clamped."""
         value, tag = self.decode(words, low_first), self.tag
         if self.type != "float32" and tag.lowest is not None and tag.highest is not None:
             within = min(max(value, tag.lowest), tag.highest)
@@ -85,13 +97,16 @@ class Point:
         return value
 
 
-def runs(points: Iterable[Point], most_words: int, most_gap: int = 0) -> list[list[Point]]:
-    """The points in groups that one request each can carry: of one table, and close together."""
+def group_points(points: Iterable[Point], max_words: int, max_gap: int = 0) -> list[list[Point]]:
+    """Group the points so that one request can carry each group.
+
+    A group is in one table, spans at most `max_words`, and has no gap longer than `max_gap`.
+    """
     groups: list[list[Point]] = []
     for point in sorted(points, key=lambda point: (point.table, point.address)):
         group = groups[-1] if groups and groups[-1][-1].table == point.table else None
-        is_near = group and point.address - group[-1].end <= most_gap
-        if group and is_near and point.end - group[0].address <= most_words:
+        is_near = group and point.address - group[-1].end <= max_gap
+        if group and is_near and point.end - group[0].address <= max_words:
             group.append(point)
         else:
             groups.append([point])

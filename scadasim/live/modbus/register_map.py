@@ -1,7 +1,8 @@
-"""Where each block lies among the registers.
+"""Assigns a Modbus address to each block of registers.
 
-A block goes where it has been before. A new one picks a place by its id, not by its turn in the
-site file, so that it is the same in every site that has room for it there.
+A block keeps the address that it had before. A new block gets an address from a hash of its id, not
+from its position in the site file. So it has the same address in every site where that address is
+free.
 """
 
 import zlib
@@ -13,21 +14,24 @@ from scadasim.errors import InputError
 from scadasim.inputs.site.tags import TagSet
 from scadasim.live.modbus import blocks
 from scadasim.live.modbus.blocks import Block
-from scadasim.live.modbus.point import ADDRESSES, BIT_TABLES, Point, runs
-from scadasim.live.modbus.saved_addresses import ZONES, BlockOwner, Places, SavedAddresses
+from scadasim.live.modbus.point import ADDRESSES, BIT_TABLES, Point, group_points
+from scadasim.live.modbus.saved_addresses import ZONES, BlockOwner, BlockStarts, SavedAddresses
 from scadasim.live.modbus.scaling import Scaling
 from scadasim.live.runtime.tags import loop_ids
 
-# Up to this many words between two of a user's points are spare, so one request can span them.
+# A gap of up to this many words between two of a user's points becomes spare words, so that one
+# request can span both points.
 MAX_GAP = 16
 _SIM = BlockOwner("devices", "sim")
 
 
 @dataclass(frozen=True)
 class RegisterMap:
-    """`kept` is what was known, and all that has been added.
+    """All the blocks of registers that a plant serves.
 
-    `contested` pairs each new block that gave way to another new one with that other.
+    `kept` has the saved addresses that were passed in, and all those newly assigned. `contested`
+    lists the collisions between new blocks, each as (the block that was moved, the block that got
+    the address).
     """
 
     blocks: tuple[Block, ...]
@@ -47,13 +51,14 @@ def _scalings(tags: TagSet, known: SavedAddresses) -> dict[str, Scaling]:
 
 
 def block_owners(tags: TagSet) -> list[BlockOwner]:
+    """The loops, devices and tags that need a standard block."""
     return list(_standard_blocks(tags, _scalings(tags, SavedAddresses())))
 
 
 def _standard_blocks(
     tags: TagSet, scalings: Mapping[str, Scaling]
 ) -> dict[BlockOwner, list[Block]]:
-    """Each group as it would be at address 0."""
+    """The standard blocks of each owner, starting at address 0."""
     groups = {_SIM: [blocks.sim_block(tags)]}
     for loop in loop_ids(tags):
         groups[BlockOwner("plc", loop)] = blocks.plc_blocks(loop, tags, scalings[loop])
@@ -64,8 +69,8 @@ def _standard_blocks(
         if block.points:
             groups[BlockOwner("devices", device)] = [block]
     points = (point for block in chain(*groups.values()) for point in block.points)
-    floated = {point.tag.name for point in points if point.type == "float32"}
-    for name in (name for name in tags if name not in floated):
+    with_float = {point.tag.name for point in points if point.type == "float32"}
+    for name in (name for name in tags if name not in with_float):
         groups[BlockOwner("tags", name)] = [
             Block("other", 0, 2, (blocks.float_point(tags[name], 0),))
         ]
@@ -73,68 +78,73 @@ def _standard_blocks(
 
 
 class _AddressAllocator:
-    def __init__(self, own: Sequence[Point], known: Places) -> None:
-        self._own: dict[int, list[Point]] = {}
-        for point in (point for point in own if point.table not in BIT_TABLES):
+    """Finds a free address for each owner's blocks, avoiding the user's own points."""
+
+    def __init__(self, user_points: Sequence[Point], known: BlockStarts) -> None:
+        self._user_points: dict[int, list[Point]] = {}
+        for point in (point for point in user_points if point.table not in BIT_TABLES):
             for address in range(point.address, point.end):
-                self._own.setdefault(address, []).append(point)
-        self._known, self.places = known, dict(known)
-        self._holders = {
-            word: tenant
-            for tenant, starts in known.items()
+                self._user_points.setdefault(address, []).append(point)
+        self._known, self.starts = known, dict(known)
+        self._owner_by_word = {
+            word: owner
+            for owner, starts in known.items()
             for start in starts
-            for word in tenant.words(start)
+            for word in owner.words(start)
         }
         self.contested: dict[str, str] = {}
 
-    def place(self, tenant: BlockOwner, group: Sequence[Block]) -> list[Block]:
-        had = self._known.get(tenant, ())
-        for start in had:
-            if moved := self._unless_in_the_way(tenant, group, start):
+    def allocate(self, owner: BlockOwner, group: Sequence[Block]) -> list[Block]:
+        previous = self._known.get(owner, ())
+        for start in previous:
+            if moved := self._move_if_free(owner, group, start):
                 return moved
-        for start in _choices(tenant):
-            words = tenant.words(start)
-            if rival := next(filter(None, map(self._holders.get, words)), None):
-                if not had and rival not in self._known:
-                    self.contested.setdefault(tenant.name, rival.name)
-            elif moved := self._unless_in_the_way(tenant, group, start):
-                self._holders |= dict.fromkeys(words, tenant)
-                self.places[tenant] = (*had, start)
+        for start in _candidate_starts(owner):
+            words = owner.words(start)
+            if occupant := next(filter(None, map(self._owner_by_word.get, words)), None):
+                if not previous and occupant not in self._known:
+                    self.contested.setdefault(owner.name, occupant.name)
+            elif moved := self._move_if_free(owner, group, start):
+                self._owner_by_word |= dict.fromkeys(words, owner)
+                self.starts[owner] = (*previous, start)
                 return moved
-        raise InputError(f"there is no room for {tenant.name} among the Modbus registers")
+        raise InputError(f"there is no room for {owner.name} among the Modbus registers")
 
-    def _unless_in_the_way(
-        self, tenant: BlockOwner, group: Sequence[Block], start: int
-    ) -> list[Block]:
-        """A user's row that says just what the block would say is not in its way."""
+    def _move_if_free(self, owner: BlockOwner, group: Sequence[Block], start: int) -> list[Block]:
+        """The blocks moved to `start`, or an empty list if a user's point is there.
+
+        A user's point that is identical to one of the blocks' points is not a conflict.
+        """
         moved = [block.moved(start) for block in group]
-        there = {point for word in tenant.words(start) for point in self._own.get(word, ())}
-        return [] if there.difference(*(block.points for block in moved)) else moved
+        overlapping = {
+            point for word in owner.words(start) for point in self._user_points.get(word, ())
+        }
+        return [] if overlapping.difference(*(block.points for block in moved)) else moved
 
 
-def _choices(tenant: BlockOwner) -> Iterable[int]:
-    """The place that its id picks, then the rest of its zone, and then anywhere."""
-    zone = ZONES[tenant.zone]
-    pick = zlib.crc32(tenant.name.encode()) % len(zone)
+def _candidate_starts(owner: BlockOwner) -> Iterable[int]:
+    """Start addresses to try: the one hashed from the id, the rest of its zone, then any."""
+    zone = ZONES[owner.zone]
+    hashed = zlib.crc32(owner.name.encode()) % len(zone)
     anywhere = range(ZONES["plc"].start, ADDRESSES - zone.step, zone.step)
-    return chain([0] * (tenant == _SIM), zone[pick:], zone[:pick], anywhere)
+    return chain([0] * (owner == _SIM), zone[hashed:], zone[:hashed], anywhere)
 
 
 def register_map(
-    tags: TagSet, own: Sequence[Point] = (), known: SavedAddresses | None = None
+    tags: TagSet, user_points: Sequence[Point] = (), known: SavedAddresses | None = None
 ) -> RegisterMap:
-    """The standard blocks, which make way for a user's `own` points."""
+    """Build the map from the user's points and the standard blocks, which avoid them."""
     known = known or SavedAddresses()
-    layout, scalings = _AddressAllocator(own, known.places), _scalings(tags, known)
-    groups = [layout.place(*tenancy) for tenancy in _standard_blocks(tags, scalings).items()]
+    allocator, scalings = _AddressAllocator(user_points, known.starts), _scalings(tags, known)
+    groups = [allocator.allocate(*item) for item in _standard_blocks(tags, scalings).items()]
     standard = sorted(chain(*groups), key=lambda block: block.address)
     served = {point for block in standard for point in block.points}
-    users = _own_blocks(point for point in own if point not in served)
-    kept = SavedAddresses(layout.places, scalings)
-    return RegisterMap((*users, *standard), kept, tuple(layout.contested.items()))
+    user_blocks = _user_blocks(point for point in user_points if point not in served)
+    saved = SavedAddresses(allocator.starts, scalings)
+    return RegisterMap((*user_blocks, *standard), saved, tuple(allocator.contested.items()))
 
 
-def _own_blocks(points: Iterable[Point]) -> Iterator[Block]:
-    for run in runs(points, ADDRESSES, MAX_GAP):
+def _user_blocks(points: Iterable[Point]) -> Iterator[Block]:
+    for run in group_points(points, ADDRESSES, MAX_GAP):
         start, name = run[0].address, f"your {run[0].table} from {run[0].address}"
         yield Block(name, start, run[-1].end - start, tuple(run), is_standard=False)

@@ -1,4 +1,4 @@
-"""The plant as a Modbus RTU slave on a serial line, which it may share with other stations."""
+"""The plant as a Modbus RTU slave, on a serial line that other devices may share."""
 
 import asyncio
 import time
@@ -18,20 +18,26 @@ from scadasim.live.runtime.traffic import Client, Owner
 
 BROADCAST = 0
 _MAX_FRAME = 270
-_SILENCE_WALL_S, _FORGET_WALL_S = 0.05, 1.0
+_SILENCE_WALL_S, _DISCARD_WALL_S = 0.05, 1.0
 T = TypeVar("T")
 
 
-class Framer:
-    """Finds frames by their length and checksum, since USB adapters do not keep the gaps."""
+class RtuFramer:
+    """Splits the bytes from a serial line into RTU frames.
+
+    It uses their length and checksum, because USB adapters do not preserve the gaps between frames.
+    """
 
     def __init__(self, unit: int) -> None:
         self._units = (unit, BROADCAST)
         self.pending = b""
-        self.skipped = 0  # bytes that were noise, or between other stations
+        self.skipped = 0  # bytes of noise, or of other devices' frames
 
     def feed(self, data: bytes) -> Iterator[bytes]:
-        """Each request for us, from its unit to the end of its data. No data means silence."""
+        """Add received bytes, and yield each complete request for this unit, without its CRC.
+
+        Empty `data` means that the line was silent.
+        """
         self.pending += data
         while span := self._find(is_silent=not data):
             start, end = span
@@ -39,25 +45,31 @@ class Framer:
             self.skipped += start if frame[0] in self._units else end
             if frame[0] in self._units:
                 yield frame
-        self.forget(_MAX_FRAME)
+        self.discard(_MAX_FRAME)
 
-    def forget(self, kept: int = 0) -> None:
-        dropped = max(len(self.pending) - kept, 0)
+    def discard(self, keep_last: int = 0) -> None:
+        """Drop all pending bytes except the last `keep_last`."""
+        dropped = max(len(self.pending) - keep_last, 0)
         self.pending, self.skipped = self.pending[dropped:], self.skipped + dropped
 
     def _find(self, is_silent: bool) -> tuple[int, int] | None:
-        """The first frame of any station. Others' are passed over whole, whatever they hold."""
+        """The start and end of the first frame, for any unit.
+
+        Other units' frames are skipped whole, even if their data looks like a request for this
+        unit.
+        """
         data = self.pending
         for start in range(len(data) - 3):
-            head, is_ours = data[start + 1 : start + 11], data[start] in self._units
-            lengths = (request_length(head), None if is_ours else reply_length(head))
+            head, is_for_us = data[start + 1 : start + 11], data[start] in self._units
+            lengths = (request_length(head), None if is_for_us else reply_length(head))
             ends = [start + length + 3 for length in lengths if length]
-            # Only silence ends the frame of a function that we do not know.
+            # The length of a frame with an unknown function is known only when the line goes
+            # silent.
             for end in [*ends, len(data)] if is_silent else ends:
                 if end <= len(data) and crc(data[start : end - 2]) == data[end - 2 : end]:
                     return start, end
             if not is_silent and max(ends, default=start + _MAX_FRAME) > len(data):
-                break  # the rest of a frame may be on its way
+                break  # the rest of a frame may still arrive
         return None
 
 
@@ -69,49 +81,49 @@ def open_line(line: SerialLine) -> serial.Serial:
             parity=line.parity,
             stopbits=line.stop_bits,
             timeout=_SILENCE_WALL_S,
-            write_timeout=_FORGET_WALL_S,
+            write_timeout=_DISCARD_WALL_S,
             exclusive=True,
         )
     except Exception as error:
-        raise InputError(line.failure(error)) from None
+        raise InputError(line.open_error_message(error)) from None
 
 
 async def serve_rtu(registers: Registers, line: SerialLine, unit: int, port: serial.Serial) -> None:
-    """Runs until it is cancelled. A line that is unplugged is opened again when it is back."""
+    """Serve until cancelled. A line that is unplugged is reopened when it returns."""
     plant = registers.plant
     client = plant.traffic.add_fixed(Owner.RTU, f"Modbus RTU {line.device}")
-    complaint = ConnectionLog(client.name, lambda text: plant.simulation.note("system", text))
+    connection_log = ConnectionLog(client.name, lambda text: plant.simulation.note("system", text))
     while True:
         try:
             with port if port.is_open else open_line(line) as opened:
                 client.connected = True
-                complaint.works()
+                connection_log.works()
                 await _serve(registers, client, opened, unit, line.gap_s)
         except (OSError, InputError) as error:
             if client.connected:
                 client.record("listen", str(error))
             client.connected = False
-            complaint.failed(error)
+            connection_log.failed(error)
         await asyncio.sleep(RETRY_WALL_S)
 
 
 async def _serve(
     registers: Registers, client: Client, port: serial.Serial, unit: int, gap_s: float
 ) -> None:
-    framer, heard_at = Framer(unit), 0.0
+    framer, received_at = RtuFramer(unit), 0.0
     while True:
         if data := await _in_thread(lambda: port.read(port.in_waiting or 1)):
-            heard_at = time.monotonic()
+            received_at = time.monotonic()
         for frame in framer.feed(data):
             if frame[1] & 0x80:
-                continue  # an exception, so an adapter's echo of our own reply
+                continue  # an exception response, so it is the adapter's echo of our own reply
             reply = await answer(registers, client, frame[1:])
             if reply and frame[0] != BROADCAST:
                 await asyncio.sleep(gap_s)
                 reply = frame[:1] + reply
                 await _in_thread(partial(port.write, reply + crc(reply)))
-        if time.monotonic() - heard_at > _FORGET_WALL_S:
-            framer.forget()
+        if time.monotonic() - received_at > _DISCARD_WALL_S:
+            framer.discard()
         if framer.skipped and not data:
             cause = "not for this unit, or damaged: check --unit and --serial"
             client.record(f"{framer.skipped} bytes", cause)
@@ -119,7 +131,10 @@ async def _serve(
 
 
 async def _in_thread(call: Callable[[], T]) -> T:
-    """Serial ports cannot be awaited on every system. The port must outlive the call."""
+    """Run a blocking call in a thread, because serial ports cannot be awaited on every system.
+
+    On cancellation this waits for the call to end, so that the port is not closed while in use.
+    """
     future = asyncio.get_running_loop().run_in_executor(None, call)
     try:
         return await asyncio.shield(future)

@@ -1,6 +1,7 @@
-"""The places and scalings that a site's blocks have been given, and the file that keeps them.
+"""Saves the addresses and scalings of a site's Modbus blocks in a file beside the site file.
 
-Two ids may pick one place, and a site file does not say which of them had it first. This file does.
+Two ids may hash to the same address, and the site file does not say which of them had it first.
+This file records that.
 """
 
 import json
@@ -24,7 +25,8 @@ from scadasim.live.modbus.scaling import Scaling
 from scadasim.live.runtime.tags import loop_ids
 
 VERSION = 1
-# The first words of the places in each zone. A PLC's own blocks lie where 4xxxx can number them.
+# The possible start addresses in each zone. The blocks for PLCs are low enough to have five-digit
+# references (4xxxx).
 ZONES = {
     "plc": range(100, 9_960, blocks.PLC_WORDS),
     "loops": range(10_000, 29_920, blocks.LOOP_WORDS),
@@ -39,28 +41,34 @@ _HEADING = """\
 
 
 class BlockOwner(NamedTuple):
-    """The loop, device or tag that has a place in a zone."""
+    """The loop, device or tag to which a block of addresses is assigned, and its zone."""
 
     zone: str
     name: str
 
     def words(self, start: int) -> range:
+        """The addresses that the block occupies if it begins at `start`."""
         return range(start, start + ZONES[self.zone].step)
 
 
-Places = Mapping[BlockOwner, tuple[int, ...]]
+BlockStarts = Mapping[BlockOwner, tuple[int, ...]]
 _Starts = Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)]
 
 
 @dataclass(frozen=True)
 class SavedAddresses:
-    """What programs that are written against a map rely on. `scalings` are by loop."""
+    """The start addresses and scalings that users' PLC programs rely on.
 
-    places: Places = field(default_factory=dict)
+    `scalings` is keyed by loop id.
+    """
+
+    starts: BlockStarts = field(default_factory=dict)
     scalings: Mapping[str, Scaling] = field(default_factory=dict)
 
 
 class _AddressFile(Spec):
+    """The keys of a .registers.toml file."""
+
     plc: dict[str, _Starts] = Field(default_factory=dict)
     loops: dict[str, _Starts] = Field(default_factory=dict)
     devices: dict[str, _Starts] = Field(default_factory=dict)
@@ -69,7 +77,10 @@ class _AddressFile(Spec):
 
 
 def address_file(site_file: Path | None) -> Path | None:
-    """Beside a user's own site. Those of the bundled sites come with them."""
+    """The path of the address file beside a user's site file.
+
+    It is None for a bundled site, whose addresses are bundled too.
+    """
     if site_file is None or site_file.resolve() in map(Path.resolve, bundled("site").values()):
         return None
     if site_file.is_symlink():
@@ -78,58 +89,67 @@ def address_file(site_file: Path | None) -> Path | None:
 
 
 def addresses_for(
-    site_file: Path | None, tags: TagSet, tenants: Collection[BlockOwner]
+    site_file: Path | None, tags: TagSet, owners: Collection[BlockOwner]
 ) -> SavedAddresses:
-    """With no file yet, a site starts from one that it extends, or a bundled one within it."""
+    """The saved addresses that apply to a site.
+
+    A site with no address file starts from that of a site that it extends. Failing that, it starts
+    from the largest bundled site whose blocks it all has.
+    """
     if (path := address_file(site_file)) and path.exists():
         return load_addresses(path, tags)
     bases = filter(None, map(address_file, base_files(site_file))) if site_file else ()
     if base := next(filter(Path.exists, bases), None):
-        kept = load_addresses(base)
+        saved = load_addresses(base)
     else:
         known = map(load_addresses, bundled("register").values())
-        within = (each for each in known if each.places.keys() <= {*tenants})
-        kept = max(within, key=lambda each: len(each.places), default=SavedAddresses())
-    outgrown = _outgrown(kept.scalings, tags)
+        contained = (each for each in known if each.starts.keys() <= {*owners})
+        saved = max(contained, key=lambda each: len(each.starts), default=SavedAddresses())
+    out_of_range = _loops_out_of_range(saved.scalings, tags)
     return SavedAddresses(
-        kept.places, {n: s for n, s in kept.scalings.items() if n not in outgrown}
+        saved.starts, {n: s for n, s in saved.scalings.items() if n not in out_of_range}
     )
 
 
-def _outgrown(scalings: Mapping[str, Scaling], tags: TagSet) -> list[str]:
+def _loops_out_of_range(scalings: Mapping[str, Scaling], tags: TagSet) -> list[str]:
     return [
         loop for loop in loop_ids(tags) if loop in scalings and not scalings[loop].fits(loop, tags)
     ]
 
 
 def load_addresses(path: Path, tags: TagSet | None = None) -> SavedAddresses:
-    """Given the `tags` of its site, a scaling that can no longer carry them is refused."""
+    """Read an address file.
+
+    If the site's `tags` are given, a scaling that no longer covers their range is an error.
+    """
     document = Document(path, VERSION)
     written = validate(_AddressFile, document.data, document.fault)
-    places, holders = {}, dict[int, BlockOwner]()
+    starts_by_owner, owner_by_word = {}, dict[int, BlockOwner]()
     for zone in ZONES:
         for name, starts in getattr(written, zone).items():
-            places[tenant := BlockOwner(zone, name)] = tuple(starts)
-            for word in (word for start in starts for word in tenant.words(start)):
+            starts_by_owner[owner := BlockOwner(zone, name)] = tuple(starts)
+            for word in (word for start in starts for word in owner.words(start)):
                 if word >= ADDRESSES:
-                    raise document.fault(tenant, f"runs past the last address, {ADDRESSES - 1}")
-                if word in holders:
-                    raise document.fault(tenant, f"overlaps {'.'.join(holders[word])} at {word}")
-                holders[word] = tenant
-    for loop in _outgrown(written.scaling, tags) if tags else ():
+                    raise document.fault(owner, f"runs past the last address, {ADDRESSES - 1}")
+                if word in owner_by_word:
+                    raise document.fault(
+                        owner, f"overlaps {'.'.join(owner_by_word[word])} at {word}"
+                    )
+                owner_by_word[word] = owner
+    for loop in _loops_out_of_range(written.scaling, tags) if tags else ():
         raise document.fault(
             ("scaling", loop),
             "this loop's levels or output no longer fit in a word at this scaling. Delete the "
             "line, and give your PLC the new scaling that `scadasim plc map` then lists",
         )
-    return SavedAddresses(places, written.scaling)
+    return SavedAddresses(starts_by_owner, written.scaling)
 
 
-def save_addresses(kept: SavedAddresses, path: Path) -> None:
+def save_addresses(saved: SavedAddresses, path: Path) -> None:
     tables: dict[str, dict[str, str]] = {name: {} for name in _AddressFile.model_fields}
-    for (zone, name), starts in kept.places.items():
+    for (zone, name), starts in saved.starts.items():
         tables[zone][name] = str(list(starts))
-    for loop, scaling in kept.scalings.items():
+    for loop, scaling in saved.scalings.items():
         tables["scaling"][loop] = f"{{ {', '.join(f'{k} = {v}' for k, v in scaling)} }}"
     text = f"{_HEADING}version = {VERSION}\n"
     for title, table in tables.items():

@@ -1,7 +1,7 @@
-"""Answering one request, whichever wire it came by.
+"""Handles one Modbus request, from either TCP or RTU.
 
-pymodbus decodes it, checks its limits and encodes the reply. Its own servers cannot say who is
-asking, nor keep silent, so the listeners in `tcp` and `rtu` are ours.
+pymodbus decodes the request, checks its limits and encodes the reply. Its own servers cannot
+identify the client or withhold a reply, so `tcp` and `rtu` have their own listeners.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,8 @@ from scadasim.live.modbus.registers import BadAddressError, Registers
 from scadasim.live.runtime.link import LinkFaults
 from scadasim.live.runtime.traffic import Client
 
-# By function: its table, its verb, and the bytes of a request before any data that it counts.
+# For each function code: its table, its verb, and the length in bytes of the fixed part of a
+# request.
 FUNCTIONS = {
     1: ("coil", "read", 5),
     2: ("discrete", "read", 5),
@@ -31,19 +32,19 @@ FUNCTIONS = {
     22: ("holding", "mask", 7),
     23: ("holding", "write and read", 10),
 }
-_COUNTS_ITS_DATA = (15, 16, 23)
+_HAS_BYTE_COUNT = (15, 16, 23)
 _DECODER = DecodePDU(is_server=True)
 
 
 def request_length(pdu: bytes) -> int | None:
-    """How long a request that starts like this is, if that can be told yet."""
+    """The length of a request that starts with these bytes, or None if it is not yet known."""
     if not pdu or pdu[0] not in FUNCTIONS or len(pdu) < (fixed := FUNCTIONS[pdu[0]][2]):
         return None
-    return fixed + pdu[fixed - 1] if pdu[0] in _COUNTS_ITS_DATA else fixed
+    return fixed + pdu[fixed - 1] if pdu[0] in _HAS_BYTE_COUNT else fixed
 
 
 def reply_length(pdu: bytes) -> int | None:
-    """The same for a reply, of which the first two bytes tell it."""
+    """The length of a reply, from its first two bytes, or None for an unknown function."""
     if pdu[0] & 0x80:
         return 2
     if pdu[0] not in FUNCTIONS:
@@ -55,36 +56,37 @@ def crc(data: bytes) -> bytes:
     return FramerRTU.compute_CRC(data).to_bytes(2)
 
 
-class _LostError(Exception):
-    pass
+class _FrameLostError(Exception):
+    """A simulated link fault dropped the request."""
 
 
 class _ServerContext:
-    """What pymodbus calls a server's context, for one request of one client."""
+    """The data store that pymodbus reads and writes, for one request of one client."""
 
     def __init__(self, registers: Registers, client: Client) -> None:
         self._registers, self._client = registers, client
         self._written: Sequence[int] = ()
         self.links: list[LinkFaults] | None = None
         self.error = ""
-        self.also_reads: tuple[int, int] | None = None
+        self.read_span: tuple[int, int] | None = None
 
-    def _arrive(self, table: str, address: int, count: int) -> None:
+    def _apply_link_faults(self, table: str, address: int, count: int) -> None:
         if self.links is None:
-            # Both spans of function 23 count, so a bad read is refused before the write is made.
-            spans = [(address, count), *filter(None, [self.also_reads])]
+            # Look up both spans of function 23, so that a bad read address is rejected before the
+            # write is made.
+            spans = [(address, count), *filter(None, [self.read_span])]
             found = (link for span in spans for link in self._registers.find(table, *span)[1])
             self.links = list(dict.fromkeys(found))
             if any(link.drops_frame() for link in self.links):
-                raise _LostError
+                raise _FrameLostError
 
     async def async_getValues(  # noqa: N802
         self, _: int, function: int, address: int, count: int = 1
     ) -> Sequence[int]:
         if function in (5, 6):
-            return self._written  # the reply is an echo, even of a command that was not obeyed
+            return self._written  # the reply echoes the write, even if the command was ignored
         table = FUNCTIONS[function][0]
-        self._arrive(table, address, count)
+        self._apply_link_faults(table, address, count)
         words = self._registers.read(table, address, count)
         return [bool(word) for word in words] if table in BIT_TABLES else words
 
@@ -92,39 +94,41 @@ class _ServerContext:
         self, _: int, function: int, address: int, words: Sequence[int]
     ) -> None:
         table = FUNCTIONS[function][0]
-        self._arrive(table, address, len(words))
+        self._apply_link_faults(table, address, len(words))
         self._written = words
         self.error = self._registers.write(self._client, table, address, [int(w) for w in words])
 
 
 async def answer(registers: Registers, client: Client, pdu: bytes) -> bytes | None:
-    """The reply to a request, or None if a link fault has lost it."""
+    """The reply to a request, or None if a link fault dropped the request."""
     function, text = pdu[0], _describe(pdu)
 
-    def refuse(code: int, reason: object) -> bytes:
+    def exception_response(code: int, reason: object) -> bytes:
         client.record(text, f"exception {int(code)}: {reason}")
         return bytes([function | 0x80, code])
 
     if function not in FUNCTIONS:
-        return refuse(ExcCodes.ILLEGAL_FUNCTION, "no such function here")
+        return exception_response(ExcCodes.ILLEGAL_FUNCTION, "no such function here")
     if len(pdu) != request_length(pdu):
-        return refuse(ExcCodes.ILLEGAL_VALUE, "the request is of the wrong length")
+        return exception_response(ExcCodes.ILLEGAL_VALUE, "the request is of the wrong length")
     request = _ServerContext(registers, client)
     if function == 23:
-        request.also_reads = int.from_bytes(pdu[1:3]), int.from_bytes(pdu[3:5])
+        request.read_span = int.from_bytes(pdu[1:3]), int.from_bytes(pdu[3:5])
     try:
         reply = await _DECODER.decode(pdu).datastore_update(cast(Any, request), 0)
-    except _LostError:
+    except _FrameLostError:
         client.record(text, "no reply: link fault")
         return None
     except BadAddressError as error:
-        return refuse(ExcCodes.ILLEGAL_ADDRESS, error)
+        return exception_response(ExcCodes.ILLEGAL_ADDRESS, error)
     except InputError as error:
-        return refuse(ExcCodes.ILLEGAL_VALUE, error)
+        return exception_response(ExcCodes.ILLEGAL_VALUE, error)
     except ModbusException:
         reply = None
     if reply is None or reply.isError():
-        return refuse(ExcCodes.ILLEGAL_VALUE, "a count or value is beyond the function's limits")
+        return exception_response(
+            ExcCodes.ILLEGAL_VALUE, "a count or value is beyond the function's limits"
+        )
     client.record(text, request.error)
     await registers.plant.delay_frame(request.links or ())
     return bytes([function]) + _DECODER.encode(reply)

@@ -1,4 +1,4 @@
-"""The plant as a Modbus TCP server, for any unit id."""
+"""The plant as a Modbus TCP server, which answers any unit id."""
 
 import asyncio
 import socket
@@ -14,16 +14,19 @@ from scadasim.live.runtime.ports import LOOPBACK, unavailable, with_loopback
 from scadasim.live.runtime.traffic import Client, Owner
 
 MAX_CLIENTS = 256
-# A frame of the greatest legal length has 254 bytes here. Those a little over get an exception.
+# The length field of a legal frame is at most 254. A frame that is slightly longer gets an
+# exception response.
 _MAX_LENGTH = 300
-_FRAME_WALL_S = 10.0
+_FRAME_TIMEOUT_WALL_S = 10.0
 _HEADER = struct.Struct(">HHHB")
 
 
 class _Listener:
+    """Accepts Modbus TCP connections and serves each in a task of its own."""
+
     def __init__(self, registers: Registers, allowed: Sequence[IPv4Network]) -> None:
         self._registers, self._allowed = registers, allowed
-        self.last_heard: dict[asyncio.Task[None], float] = {}
+        self.last_request_at: dict[asyncio.Task[None], float] = {}
 
     def accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if not (peer := writer.get_extra_info("peername")):
@@ -36,21 +39,22 @@ class _Listener:
             client.connected = False
             writer.transport.abort()  # `close` would wait for ever for a client that does not read
             if task:
-                self.last_heard.pop(task, None)
+                self.last_request_at.pop(task, None)
 
         is_listed = any(IPv4Address(host) in network for network in self._allowed)
         if self._allowed and not is_listed and host != LOOPBACK:
             client.record("connect", "refused: the address is not in --allow")
             close()
             return
-        if len(self.last_heard) >= MAX_CLIENTS:
-            # A PLC that loses power leaves its connection open, so the longest silent one goes.
-            idlest = min(self.last_heard, key=self.last_heard.__getitem__)
-            del self.last_heard[idlest]
-            idlest.cancel()
+        if len(self.last_request_at) >= MAX_CLIENTS:
+            # A PLC that loses power leaves its connection open, so close the connection that has
+            # been idle longest.
+            longest_idle = min(self.last_request_at, key=self.last_request_at.__getitem__)
+            del self.last_request_at[longest_idle]
+            longest_idle.cancel()
         writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         task = asyncio.create_task(self._serve(client, reader, writer))
-        self.last_heard[task] = time.monotonic()
+        self.last_request_at[task] = time.monotonic()
         task.add_done_callback(close)
 
     async def _serve(
@@ -60,21 +64,21 @@ class _Listener:
         assert task
         try:
             while first := await reader.read(1):
-                async with asyncio.timeout(_FRAME_WALL_S):
+                async with asyncio.timeout(_FRAME_TIMEOUT_WALL_S):
                     header = first + await reader.readexactly(_HEADER.size - 1)
-                    number, protocol, length, unit = _HEADER.unpack(header)
+                    transaction_id, protocol, length, unit = _HEADER.unpack(header)
                     if not 2 <= length <= _MAX_LENGTH:
-                        # There is no telling where the next frame starts.
+                        # The start of the next frame cannot be found.
                         client.record(header.hex(" "), "not Modbus TCP; hung up")
                         return
                     pdu = await reader.readexactly(length - 1)
-                self.last_heard[task] = time.monotonic()
+                self.last_request_at[task] = time.monotonic()
                 if protocol:
                     client.record(header.hex(" "), "not Modbus TCP; discarded")
                 elif reply := await answer(self._registers, client, pdu):
-                    writer.write(_HEADER.pack(number, 0, len(reply) + 1, unit) + reply)
+                    writer.write(_HEADER.pack(transaction_id, 0, len(reply) + 1, unit) + reply)
                     await writer.drain()
-                await asyncio.sleep(0)  # one who sends many at once does not keep others waiting
+                await asyncio.sleep(0)  # so that a burst from one client does not delay the others
         except (asyncio.IncompleteReadError, TimeoutError):
             client.record("part of a frame", "the rest never came")
         except OSError:
@@ -87,6 +91,10 @@ class _Listener:
 async def serve_tcp(
     registers: Registers, host: str, port: int, allowed: Sequence[IPv4Network]
 ) -> AsyncIterator[None]:
+    """Listen while the context is open.
+
+    If `allowed` is not empty, only those networks and the loopback address may connect.
+    """
     listener = _Listener(registers, allowed)
     try:
         server = await asyncio.start_server(listener.accept, with_loopback(host), port)
@@ -96,6 +104,6 @@ async def serve_tcp(
         yield
     finally:
         server.close()
-        for task in (tasks := list(listener.last_heard)):
+        for task in (tasks := list(listener.last_request_at)):
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)

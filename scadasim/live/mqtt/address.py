@@ -1,4 +1,4 @@
-"""Where a broker is, and how to log in to it."""
+"""The address of an MQTT broker, and the login for it."""
 
 import re
 import ssl
@@ -9,13 +9,13 @@ from urllib.parse import unquote, urlsplit
 from scadasim.errors import InputError
 
 ROOT = "scadasim"
-USER = "scadasim"  # the name to log in with, unless another is given
+USER = "scadasim"  # the default user name
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
 @dataclass(frozen=True)
 class BrokerAddress:
-    """All topics lie under `root`."""
+    """How to connect and log in to an MQTT broker. All topics are under `root`."""
 
     host: str
     port: int
@@ -28,8 +28,11 @@ class BrokerAddress:
         return f"{self.host}:{self.port}"
 
 
-def parse_broker(url: str, password: str | None, authority: Path | None) -> BrokerAddress:
-    """From mqtt[s]://[USER@]HOST[:PORT][/ROOT]. No message repeats it: it may hold a password."""
+def parse_broker(url: str, password: str | None, ca_file: Path | None) -> BrokerAddress:
+    """Parse mqtt[s]://[USER@]HOST[:PORT][/ROOT].
+
+    No error message repeats the URL, because it may contain a password.
+    """
     try:
         parts = urlsplit(url if "://" in url else f"mqtt://{url}")
         port = _PORTS[parts.scheme] if parts.port is None else parts.port
@@ -41,13 +44,13 @@ def parse_broker(url: str, password: str | None, authority: Path | None) -> Brok
     root = parts.path.strip("/") or ROOT
     if not re.fullmatch(r"[\w.-]{1,60}(/[\w.-]{1,60}){0,9}", root):
         raise InputError("--broker: the root of the topics takes letters, digits and . _ - /")
-    if authority and parts.scheme != "mqtts":
+    if ca_file and parts.scheme != "mqtts":
         raise InputError("--broker-ca needs a --broker that starts with mqtts://")
     try:
-        tls = ssl.create_default_context(cafile=authority) if parts.scheme == "mqtts" else None
+        tls = ssl.create_default_context(cafile=ca_file) if parts.scheme == "mqtts" else None
     except OSError:
         raise InputError(
-            f"--broker-ca {authority}: not a readable file of PEM certificates"
+            f"--broker-ca {ca_file}: not a readable file of PEM certificates"
         ) from None
     password = password or unquote(parts.password or "") or None
     user = unquote(parts.username or "") or (USER if password else None)

@@ -1,4 +1,4 @@
-"""The plant's tags as MQTT topics. docs/protocols.md lists them."""
+"""Publishes the plant's tags on MQTT, and receives commands. docs/protocols.md lists the topics."""
 
 import asyncio
 import json
@@ -11,7 +11,12 @@ import aiomqtt
 from scadasim.errors import InputError
 from scadasim.inputs.site.tags import TIME
 from scadasim.live.mqtt.address import BrokerAddress
-from scadasim.live.mqtt.commands import RETAINED, Controllers, fields_of, obey
+from scadasim.live.mqtt.commands import (
+    RETAINED_ERROR,
+    MqttControllers,
+    apply_command,
+    parse_payload,
+)
 from scadasim.live.mqtt.connection import publish, stay_connected
 from scadasim.live.runtime.connection_log import ConnectionLog
 from scadasim.live.runtime.controller import HEARTBEAT_WALL_S, SAMPLE_QUANTITIES
@@ -23,27 +28,33 @@ from scadasim.live.runtime.waiting import stop_if_cancelled, until
 
 PUBLISH_WALL_S = 1.0
 MAX_DELAYED = 1000
-# Tags go out a few at a time, so that a Modbus request never waits behind all of them.
+# Tags are published a few at a time, so that a Modbus request never waits for all of them.
 _BATCH, _BATCH_WALL_S = 2, 0.002
 
 
 class Bridge:
-    """`ready` is set once it has tried the broker, with whatever luck."""
+    """Connects the plant to an MQTT broker.
+
+    `ready` is set after the first attempt to connect, whether or not it succeeded.
+    """
 
     def __init__(self, plant: LivePlant, broker: BrokerAddress) -> None:
         self._plant, self._broker, self._root = plant, broker, broker.root
         self._commands, self._answers = f"{self._root}/set/+/+", f"{self._root}/loop/+/answer"
         self._status = f"{self._root}/status"
         self._client = plant.traffic.add_fixed(Owner.MQTT, f"MQTT broker {broker}")
-        self._controllers = Controllers(plant)
-        self._complaint = ConnectionLog(self._client.name, self._note)
+        self._controllers = MqttControllers(plant)
+        self._connection_log = ConnectionLog(self._client.name, self._note)
         self._delayed = 0
         self._sampled = asyncio.Event()
         self.ready = asyncio.Event()
         plant.on_sample.append(self._on_sample)
 
     def _on_sample(self) -> None:
-        """A controller on another wire need not be slowed by a message for each of its samples."""
+        """Publish the sample at once, unless every loop is controlled by another protocol.
+
+        A message for every sample would slow those controllers down for no purpose.
+        """
         holders = (handover.holder for handover in self._plant.handovers.values())
         if any(holder is None or holder.client.kind is Owner.MQTT for holder in holders):
             self._sampled.set()
@@ -59,15 +70,15 @@ class Bridge:
     def _failed(self, cause: str) -> None:
         self._client.connected = False
         self._client.record("connect", cause)
-        self._controllers.forget_silent(time.time())
-        self._complaint.failed(cause)
+        self._controllers.mark_idle_disconnected(time.time())
+        self._connection_log.failed(cause)
         self.ready.set()
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         try:
             await client.publish(self._status, "online", qos=1, retain=True)
             self._client.connected = True
-            self._complaint.works()
+            self._connection_log.works()
             self.ready.set()
             stop_if_cancelled()
             async with asyncio.TaskGroup() as tasks:
@@ -77,11 +88,13 @@ class Bridge:
                     await self._receive(client, message)
         except asyncio.CancelledError:
             values = self._plant.values()
-            stamp = _stamp(values)
+            timestamps = _timestamps(values)
             for name, value in values.items():
                 topic, reading = self._reading(name, round(value, 5), "stale")
-                await client.publish(topic, json.dumps(reading | stamp), retain=True, timeout=1)
-            # The broker sends no will for a client that leaves in good order.
+                await client.publish(
+                    topic, json.dumps(reading | timestamps), retain=True, timeout=1
+                )
+            # The broker does not send the will after a clean disconnect.
             await client.publish(self._status, "offline", qos=1, retain=True, timeout=1)
             raise
 
@@ -94,21 +107,28 @@ class Bridge:
         plant, published = self._plant, dict[str, tuple[float, str]]()
         while True:
             started, values, sent = time.monotonic(), plant.values(), 0
-            qualities, stamp = {name: plant.quality(name) for name in values}, _stamp(values)
+            qualities, timestamps = (
+                {name: plant.quality(name) for name in values},
+                _timestamps(values),
+            )
             for name in plant.tags:
-                # The solver's last digits never rest, and would have every tag sent every time.
+                # Without rounding, noise in the solver's last digits would republish every tag
+                # every time.
                 value, quality = round(values[name], 5), qualities[name]
                 if published.get(name) != (value, quality):
                     published[name] = (value, quality)
                     topic, reading = self._reading(name, value, quality)
-                    await publish(client, topic, reading | stamp, retain=True)
+                    await publish(client, topic, reading | timestamps, retain=True)
                     if (sent := sent + 1) % _BATCH == 0:
                         await asyncio.sleep(_BATCH_WALL_S)
-            self._controllers.forget_silent(time.time() - plant.rules.watchdog_s)
+            self._controllers.mark_idle_disconnected(time.time() - plant.rules.watchdog_s)
             await asyncio.sleep(started + PUBLISH_WALL_S - time.monotonic())
 
     async def _publish_samples(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
-        """Samples are repeated, so a controller that answers every message has a heartbeat."""
+        """Publish each loop's sample, and repeat it at the heartbeat interval.
+
+        A controller that answers every message therefore has a heartbeat without a timer.
+        """
         while True:
             self._sampled.clear()
             for name in self._plant.handovers:
@@ -124,13 +144,13 @@ class Bridge:
         values = self._plant.values() | link.told
         sample: dict[str, Any] = {q: values[f"{name}.{q}"] for q in (*SAMPLE_QUANTITIES, "link")}
         sample |= {"owner": self._plant.owner(name), "loops_check": values[LOOPS_CHECK]}
-        topic, sample = f"{self._root}/loop/{name}/sample", sample | _stamp(values)
+        topic, sample = f"{self._root}/loop/{name}/sample", sample | _timestamps(values)
         if not link.frame_delay_s():
             await publish(client, topic, sample)
         elif self._delayed < MAX_DELAYED:
-            tasks.create_task(self._publish_late(client, topic, sample, link))
+            tasks.create_task(self._publish_delayed(client, topic, sample, link))
 
-    async def _publish_late(
+    async def _publish_delayed(
         self, client: aiomqtt.Client, topic: str, sample: object, link: LinkFaults
     ) -> None:
         self._delayed += 1
@@ -150,24 +170,24 @@ class Bridge:
             return  # an empty message only clears a retained one
         sender, error, reply = self._client, "", dict[str, object]()
         try:
-            fields = fields_of(message.payload)
+            fields = parse_payload(message.payload)
             if isinstance(fields.get("id"), str | int):
                 reply["id"] = fields["id"]
             if message.retain:
-                raise InputError(RETAINED)
+                raise InputError(RETAINED_ERROR)
             if is_command:
-                obey(self._plant, f"{device}.{quantity}", fields)
+                apply_command(self._plant, f"{device}.{quantity}", fields)
             else:
                 sender = self._controllers.client(fields.get("controller"))
-                error = self._controllers.hand_over(device, sender, fields)
-        except InputError as refusal:
-            error = str(refusal)
+                error = self._controllers.apply_answer(device, sender, fields)
+        except InputError as input_error:
+            error = str(input_error)
         sender.record(message.topic.value[:200], error)
         if is_command or error:
             reply = {"ok": not error} | reply | ({"error": error} if error else {})
             await publish(client, f"{self._root}/ack/{device}/{quantity}", reply)
 
 
-def _stamp(values: dict[str, float]) -> dict[str, object]:
+def _timestamps(values: dict[str, float]) -> dict[str, object]:
     wall_time = datetime.now(UTC).isoformat(timespec="milliseconds")
     return {"time_s": int(values[TIME]), "wall_time": wall_time}

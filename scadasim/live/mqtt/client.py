@@ -1,4 +1,4 @@
-"""The controller as an MQTT client, which answers each sample as it is published."""
+"""The built-in controller as an MQTT client, which answers each sample when it is published."""
 
 import secrets
 from collections.abc import Mapping
@@ -14,10 +14,10 @@ from scadasim.live.runtime.tags import loops_check
 
 
 async def control_by_mqtt(loops: Mapping[str, RemoteLoop], broker: BrokerAddress) -> None:
-    """Runs until it is cancelled, and reconnects by itself."""
-    complaint = ConnectionLog(f"Controller, by MQTT at {broker}")
-    samples, own_name = f"{broker.root}/loop/+/sample", f"scadasim-{secrets.token_hex(2)}"
-    own_check = loops_check(loops)
+    """Control the loops over MQTT until cancelled, and reconnect after any failure."""
+    connection_log = ConnectionLog(f"Controller, by MQTT at {broker}")
+    samples, controller_name = f"{broker.root}/loop/+/sample", f"scadasim-{secrets.token_hex(2)}"
+    expected_check = loops_check(loops)
 
     async def answer_samples(client: aiomqtt.Client) -> None:
         async for message in client.messages:
@@ -27,13 +27,13 @@ async def control_by_mqtt(loops: Mapping[str, RemoteLoop], broker: BrokerAddress
             try:
                 if not isinstance(sample := read_json(message.payload), dict):
                     raise SampleError("that is no loop's sample")
-                if name not in loops or sample.get("loops_check") != own_check:
+                if name not in loops or sample.get("loops_check") != expected_check:
                     raise SampleError(WRONG_SITE)
-                answer = {"controller": own_name, **loops[name].answer(sample)}
+                answer = {"controller": controller_name, **loops[name].answer(sample)}
             except (SampleError, InputError) as error:
-                complaint.failed(error)
+                connection_log.failed(error)
                 continue
-            complaint.works()
+            connection_log.works()
             await publish(client, f"{broker.root}/loop/{name}/answer", answer)
 
-    await stay_connected(broker, [samples], answer_samples, complaint.failed)
+    await stay_connected(broker, [samples], answer_samples, connection_log.failed)

@@ -1,4 +1,4 @@
-"""What the embedded broker checks of a client before, and besides, what amqtt does."""
+"""Checks on MQTT clients that the embedded broker makes in addition to those of amqtt."""
 
 import asyncio
 import hmac
@@ -11,30 +11,30 @@ from amqtt.mqtt.connect import ConnectPacket
 MAX_PACKET_BYTES = 1_000_000
 _CONNECT, _VERSION_3_1_1 = 0x10, b"\x00\x04MQTT\x04"
 _WRONG_VERSION, _WRONG_PASSWORD = 1, 4
-_CONNECT_WALL_S = 10.0
+_CONNECT_TIMEOUT_WALL_S = 10.0
 
 
-def is_topic(text: str | None) -> bool:
-    """Whether a client may publish to it."""
+def is_valid_topic(text: str | None) -> bool:
+    """Whether a client may publish to this topic."""
     return bool(text and re.fullmatch(r"[^$#+\0][^#+\0]*", text))
 
 
-class Admitted:
-    """A client's bytes, from its CONNECT on, as amqtt reads them.
+class ClientReader:
+    """Passes a client's bytes to amqtt, starting with its CONNECT packet.
 
-    amqtt sets no limit to a packet, and never drops a client that has gone silent.
+    It limits the packet size and enforces the keep-alive timeout. amqtt does neither.
     """
 
     def __init__(self, reader: asyncio.StreamReader, head: bytes, connect: ConnectPacket) -> None:
         self._reader, self._head = reader, head
-        self.name: str = connect.client_id
-        self._patience_s = 1.5 * connect.keep_alive
-        self._heard_at = time.monotonic()
-        self._watchdog = asyncio.create_task(self._watch())
+        self.client_id: str = connect.client_id
+        self._timeout_s = 1.5 * connect.keep_alive
+        self._received_at = time.monotonic()
+        self._keepalive_timer = asyncio.create_task(self._enforce_keepalive())
 
     async def read(self, count: int) -> bytes:
-        # From Python 3.12 amqtt reads on without a pause, and a DISCONNECT would overtake and
-        # discard the messages before it.
+        # Yield to the event loop. From Python 3.12 amqtt would read without yielding, and a
+        # DISCONNECT would discard the messages that came before it.
         await asyncio.sleep(0)
         if self._head:
             data, self._head = self._head[:count], self._head[count:]
@@ -42,30 +42,35 @@ class Admitted:
         if count > MAX_PACKET_BYTES:
             raise ValueError("the packet is too long")
         data = await self._reader.readexactly(count)
-        self._heard_at = time.monotonic()
+        self._received_at = time.monotonic()
         return data
 
-    async def _watch(self) -> None:
-        while self._patience_s:
-            await asyncio.sleep(self._heard_at + self._patience_s - time.monotonic())
-            # If it is we who were stalled, the client's packets are waiting to be read.
+    async def _enforce_keepalive(self) -> None:
+        while self._timeout_s:
+            await asyncio.sleep(self._received_at + self._timeout_s - time.monotonic())
+            # If this process was stalled, the client's packets may be waiting. Allow time to read
+            # them.
             await asyncio.sleep(0.1)
-            if time.monotonic() - self._heard_at >= self._patience_s:
+            if time.monotonic() - self._received_at >= self._timeout_s:
                 self._reader.set_exception(ConnectionAbortedError("the client has gone silent"))
                 return
 
-    def stop_watching(self) -> None:
-        self._watchdog.cancel()
+    def stop_keepalive_timer(self) -> None:
+        self._keepalive_timer.cancel()
 
     def feed_eof(self) -> None:
         self._reader.feed_eof()
 
 
-async def admit(
+async def check_connect(
     reader: asyncio.StreamReader, writer: asyncio.StreamWriter, password: str | None
-) -> Admitted | None:
-    """amqtt would keep an MQTT 5 client waiting, and evict a namesake before it checks a login."""
-    async with asyncio.timeout(_CONNECT_WALL_S):
+) -> ClientReader | None:
+    """Read and check a client's CONNECT packet. Returns None if the client is rejected.
+
+    amqtt would leave an MQTT 5 client without a reply. It would also disconnect a client with the
+    same id before checking the password.
+    """
+    async with asyncio.timeout(_CONNECT_TIMEOUT_WALL_S):
         head, length = await reader.readexactly(1), 0
         for shift in (0, 7, 14):
             head += await reader.readexactly(1)
@@ -75,15 +80,16 @@ async def admit(
         if head[0] != _CONNECT or head[-1] >= 0x80 or length > MAX_PACKET_BYTES:
             return None
         body = await reader.readexactly(length)
-    refusal = _WRONG_VERSION
+    return_code = _WRONG_VERSION
     if body.startswith(_VERSION_3_1_1):
         connect = await ConnectPacket.from_stream(BufferReader(head + body))
-        if connect.will_flag and not is_topic(connect.will_topic):
-            return None  # amqtt would pass it on, and it would upset every subscriber
+        if connect.will_flag and not is_valid_topic(connect.will_topic):
+            # amqtt would forward this will, and the invalid topic would disrupt every subscriber.
+            return None
         given = (connect.password or "").encode()
         if password is None or hmac.compare_digest(given, password.encode()):
-            return Admitted(reader, head + body, connect)
-        refusal = _WRONG_PASSWORD
-    writer.write(bytes([0x20, 2, 0, refusal]))
+            return ClientReader(reader, head + body, connect)
+        return_code = _WRONG_PASSWORD
+    writer.write(bytes([0x20, 2, 0, return_code]))
     await writer.drain()
     return None

@@ -1,4 +1,4 @@
-"""What both of our MQTT clients need: a connection that comes back, and careful reading."""
+"""Shared by the MQTT bridge and controller: automatic reconnection, and payload parsing."""
 
 import asyncio
 import json
@@ -22,7 +22,7 @@ _UNSUPPORTED_VERSION = 132
 
 class _MqttClient(aiomqtt.Client):
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        """aiomqtt 2.5 would watch the socket a moment later, even if it has closed by then."""
+        """Skip a socket that has closed in the meantime. aiomqtt 2.5 would still register it."""
 
         def write() -> None:
             try:
@@ -47,9 +47,9 @@ async def stay_connected(
 ) -> None:
     """Subscribe and run `work` on each new connection. aiomqtt does not reconnect by itself.
 
-    It tries MQTT 5 first, since only that says of a fresh message whether it was to be retained.
+    MQTT 5 is tried first, because only it shows whether a new message was published as retained.
     """
-    is_five = True
+    use_v5 = True
     # Without this option each small message waits some 40 ms for the one before it.
     no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
     while True:
@@ -61,19 +61,19 @@ async def stay_connected(
                 username=broker.user,
                 password=broker.password,
                 tls_context=broker.tls,
-                protocol=aiomqtt.ProtocolVersion.V5 if is_five else aiomqtt.ProtocolVersion.V311,
+                protocol=aiomqtt.ProtocolVersion.V5 if use_v5 else aiomqtt.ProtocolVersion.V311,
                 keepalive=KEEPALIVE_S,
                 timeout=KEEPALIVE_S,
                 will=will,
                 socket_options=no_delay,
                 max_queued_incoming_messages=MAX_QUEUED,
             ) as client:
-                if is_five:
+                if use_v5:
                     options = SubscribeOptions(qos=1, retainAsPublished=True)
                     codes = await client.subscribe([(topic, options) for topic in topics])
                 else:
                     codes = await client.subscribe([(topic, 1) for topic in topics])
-                # aiomqtt returns a refusal, and does not raise it.
+                # aiomqtt returns an error code for a rejected subscription, and raises nothing.
                 if any(getattr(code, "value", code) not in (0, 1) for code in codes):
                     raise aiomqtt.MqttError(f"it refuses a subscription to {' or '.join(topics)}")
                 stop_if_cancelled()
@@ -81,10 +81,10 @@ async def stay_connected(
         except* aiomqtt.MqttError as errors:
             cause = errors.exceptions[0]
         stop_if_cancelled()
-        if is_five and getattr(cause, "rc", None) == _UNSUPPORTED_VERSION:
-            is_five = False
+        if use_v5 and getattr(cause, "rc", None) == _UNSUPPORTED_VERSION:
+            use_v5 = False
             continue
-        is_five = True
+        use_v5 = True
         on_failure(str(cause))
         await asyncio.sleep(RETRY_WALL_S)
 

@@ -1,1 +1,1 @@
-"""The acceptance test of a connected controller, and its verdict."""
+"""The acceptance test for a connected controller (`scadasim plc test`)."""

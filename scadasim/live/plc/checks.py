@@ -1,50 +1,57 @@
-"""The checks, in order. Each returns what it measured, or raises what was wrong."""
+"""The acceptance checks, in the order in which they run.
+
+Each returns a description of what it measured, or raises an error that says what was wrong.
+"""
 
 import asyncio
 from collections.abc import Awaitable, Callable
 
-from scadasim.live.plc.bench import Bench, FailedError, FatalError, hours
+from scadasim.live.plc.bench import Bench, CheckFailedError, FatalCheckError, format_duration
 from scadasim.live.runtime.handover import NOT_A_NUMBER
 
 # Shares of the output's range.
-MOST_BUMP, MOST_CREEP, LEAST_MOVE = 0.05, 0.02, 0.001
+MAX_BUMP, MAX_DRIFT, MIN_MOVE = 0.05, 0.02, 0.001
 REFUSED_SHARE = 0.2
-# In samples.
-WATCHED, FAULT_LASTS, STILL_AT_LIMIT = 5, 30, 20
+# Numbers of samples.
+WATCH_SAMPLES, FAULT_SAMPLES, AT_LIMIT_SAMPLES = 5, 30, 20
 
 
 class NotApplicableError(Exception):
-    pass
+    """A check does not apply to this site or controller, and is skipped."""
 
 
-async def _rejoin(bench: Bench, occasion: str, is_first: bool = False) -> str:
+async def _check_bumpless_transfer(bench: Bench, occasion: str, is_first: bool = False) -> str:
+    """Wait for the controller to take control, and check that its output does not jump."""
     start, level_m = bench["command"], bench.now.level_m
     await bench.await_control(is_first)
-    readings = [await bench.sample() for _ in range(WATCHED)]
-    move = max(abs(reading.command - start) for reading in readings) / bench.travel
+    samples = [await bench.next_sample() for _ in range(WATCH_SAMPLES)]
+    move = max(abs(sample.command - start) for sample in samples) / bench.output_range
     finding = f"{occasion}, its output moved by {move:.1%} of its range"
-    # A position to fail to may have upset the level, and a PI's answer to that is no bump.
-    due_m = max(abs(reading.level_m - level_m) for reading in readings)
+    # Moving to a fail-safe position may have disturbed the level. A PI controller's response to
+    # that does not count as a bump.
+    pi_response_m = max(abs(sample.level_m - level_m) for sample in samples)
     if bench["ti"]:
-        errors_m = sum(abs(reading.level_m - reading.setpoint_m) for reading in readings)
-        due_m += errors_m * bench["sample_time"] / bench["ti"]
-    if move > MOST_BUMP + (0 if is_first else bench["kp"] * due_m / bench.travel):
-        raise FailedError(f"a bump: {finding}; start from the command in force")
+        errors_m = sum(abs(sample.level_m - sample.setpoint_m) for sample in samples)
+        pi_response_m += errors_m * bench["sample_time"] / bench["ti"]
+    if move > MAX_BUMP + (0 if is_first else bench["kp"] * pi_response_m / bench.output_range):
+        raise CheckFailedError(f"a bump: {finding}; start from the command in force")
     return finding
 
 
 async def hand_over(bench: Bench) -> str:
-    return await _rejoin(bench, "on taking control", is_first=True)
+    """The controller takes control without a bump."""
+    return await _check_bumpless_transfer(bench, "on taking control", is_first=True)
 
 
 async def _step(bench: Bench, rise_m: float) -> str:
-    first = len(bench.readings)
+    first = len(bench.samples)
     sign = 1 if rise_m > 0 else -1
     bench.set(setpoint=bench["setpoint"] + rise_m)
-    took_s = await bench.settle(opens=sign * bench["direction"])
-    over_m = max(sign * (r.level_m - r.setpoint_m) for r in bench.readings[first:])
+    settling_s = await bench.settle(output_sign=sign * bench["direction"])
+    over_m = max(sign * (s.level_m - s.setpoint_m) for s in bench.samples[first:])
     overshoot = max(over_m / abs(rise_m), 0)
-    return f"{100 * rise_m:+g} cm settled in {hours(took_s)}, with {overshoot:.0%} overshoot"
+    took = format_duration(settling_s)
+    return f"{100 * rise_m:+g} cm settled in {took}, with {overshoot:.0%} overshoot"
 
 
 async def setpoint_down(bench: Bench) -> str:
@@ -56,109 +63,127 @@ async def setpoint_up(bench: Bench) -> str:
 
 
 async def refusal(bench: Bench) -> str:
-    values, first = bench.plant.values(), len(bench.readings)
+    """The level settles, with no extra spill, after every offtake cuts its demand."""
+    values, first = bench.plant.values(), len(bench.samples)
     demands = {name: v for name, v in values.items() if name.endswith(".demand") and v > 0}
     if not demands:
         raise NotApplicableError("no offtake takes any water")
     spill_m3s = bench.now.spill_m3s
     bench.plant.set({name: (1 - REFUSED_SHARE) * v for name, v in demands.items()}, "test")
-    # The level stays in its band until the refusal arrives. The two steps show how slow it is.
-    took_s = await bench.settle(least_s=bench.now.time_s / 2)
-    readings = bench.readings[first:]
-    peak_cm = 100 * max(abs(r.level_m - r.setpoint_m) for r in readings)
-    if (spilt_m3s := max(r.spill_m3s for r in readings)) > spill_m3s + 1e-3:
-        raise FailedError(
+    # The level stays in its band until the disturbance arrives, so wait at least half the time
+    # taken so far. The two setpoint steps show how slow the canal is.
+    settling_s = await bench.settle(min_duration_s=bench.now.time_s / 2)
+    samples = bench.samples[first:]
+    peak_cm = 100 * max(abs(s.level_m - s.setpoint_m) for s in samples)
+    if (spilt_m3s := max(s.spill_m3s for s in samples)) > spill_m3s + 1e-3:
+        raise CheckFailedError(
             f"the canal spilled {spilt_m3s:.2f} m3/s, with an error of {peak_cm:.0f} cm"
         )
-    return (
-        f"all refused {REFUSED_SHARE:.0%}: peak error {peak_cm:.1f} cm, settled in {hours(took_s)}"
-    )
+    took = format_duration(settling_s)
+    return f"all refused {REFUSED_SHARE:.0%}: peak error {peak_cm:.1f} cm, settled in {took}"
 
 
 async def saturation(bench: Bench) -> str:
-    """With the actuator stuck, an error lasts for as long as we like and the canal is spared."""
-    setpoint_m, tag = bench["setpoint"], bench.plant.tags[f"{bench.loop_id}.setpoint"]
-    opens = 1 if bench["command"] > bench["output_min"] + bench.travel / 2 else -1
+    """The output leaves its limit promptly when the error reverses, so there is no windup.
 
-    def push(steps: float) -> None:
-        pushed_m = setpoint_m + opens * bench["direction"] * steps * bench.limits.step_m
-        bench.set(setpoint=min(max(pushed_m, tag.lowest or 0), tag.highest or 0))
+    The actuator is stuck during this check. The error then lasts as long as needed, and the canal
+    is not disturbed.
+    """
+    setpoint_m, tag = bench["setpoint"], bench.plant.tags[f"{bench.loop_id}.setpoint"]
+    output_sign = 1 if bench["command"] > bench["output_min"] + bench.output_range / 2 else -1
+
+    def offset_setpoint(steps: float) -> None:
+        new_m = setpoint_m + output_sign * bench["direction"] * steps * bench.limits.step_m
+        bench.set(setpoint=min(max(new_m, tag.lowest or 0), tag.highest or 0))
 
     bench.set(actuator_stuck=1)
-    push(5)
+    offset_setpoint(5)
     start_s, limit = bench.now.time_s, await _run_to_limit(bench)
     if limit is not None:
         held_s = min(max(bench.now.time_s - start_s, 3 * bench["ti"]), bench.limits.settle_s)
         end_s = bench.now.time_s + held_s
-        while (await bench.sample()).time_s < end_s:
+        while (await bench.next_sample()).time_s < end_s:
             pass
-        push(-1)
-        allowed_s = WATCHED * bench["sample_time"] + bench["filter_time"]
+        offset_setpoint(-1)
+        allowed_s = WATCH_SAMPLES * bench["sample_time"] + bench["filter_time"]
         start_s = bench.now.time_s
-        while opens * (limit - (await bench.sample()).command) < LEAST_MOVE * bench.travel:
+        while (
+            output_sign * (limit - (await bench.next_sample()).command)
+            < MIN_MOVE * bench.output_range
+        ):
             if (waited_s := bench.now.time_s - start_s) > bench.limits.settle_s:
-                raise FatalError(f"windup: its output never left its limit, {limit:.3f}")
+                raise FatalCheckError(f"windup: its output never left its limit, {limit:.3f}")
             if waited_s > allowed_s:
-                push(-5)  # it has failed; unwind it, for the sake of the other checks
+                # The check has failed. Unwind the integral for the later checks.
+                offset_setpoint(-5)
         waited_s = bench.now.time_s - start_s
     bench.set(actuator_stuck=0, setpoint=setpoint_m)
-    took_s = await bench.settle()
+    settling_s = await bench.settle()
     if limit is None:
         raise NotApplicableError("its output never came to rest at a limit")
-    finding = f"after {hours(held_s)} at {limit:.3f}, its output left that limit {hours(waited_s)}"
+    held, waited, took = map(format_duration, (held_s, waited_s, settling_s))
+    finding = f"after {held} at {limit:.3f}, its output left that limit {waited}"
     if waited_s > allowed_s:
-        raise FailedError(
-            f"windup: {finding} after the error reversed; {hours(allowed_s)} is allowed"
+        raise CheckFailedError(
+            f"windup: {finding} after the error reversed; {format_duration(allowed_s)} is allowed"
         )
-    return f"{finding} after the error reversed, and the level recovered in {hours(took_s)}"
+    return f"{finding} after the error reversed, and the level recovered in {took}"
 
 
 async def _run_to_limit(bench: Bench) -> float | None:
-    """Where the output stops, which may be a limit of the controller's own."""
-    start_s, last, still = bench.now.time_s, bench["command"], 0
-    while still < STILL_AT_LIMIT:
-        now = await bench.sample()
+    """Run until the output stops changing, and return it, or None if it never stops.
+
+    The output may stop at a limit that is set in the controller itself.
+    """
+    start_s, last, unchanged = bench.now.time_s, bench["command"], 0
+    while unchanged < AT_LIMIT_SAMPLES:
+        now = await bench.next_sample()
         if now.time_s - start_s > bench.limits.settle_s:
             return None
-        still, last = still + 1 if now.command == last else 0, now.command
+        unchanged, last = unchanged + 1 if now.command == last else 0, now.command
     return last
 
 
 async def failed_sensor(bench: Bench) -> str:
+    """The controller holds its output while the level sensor has failed."""
     start = bench["command"]
     bench.set(sensor_failed=1)
-    creep = 0.0
-    for _ in range(FAULT_LASTS):
-        now = await bench.sample(needs_control=False)
-        # Giving up control is a sound answer too, and what follows from that is the plant's doing.
+    drift = 0.0
+    for _ in range(FAULT_SAMPLES):
+        now = await bench.next_sample(needs_control=False)
+        # The controller may also give up control. The plant then sets the command, so changes do
+        # not count against the controller.
         if bench.handover.holder:
-            creep = max(creep, abs(now.command - start) / bench.travel)
-        if creep > MOST_CREEP:
+            drift = max(drift, abs(now.command - start) / bench.output_range)
+        if drift > MAX_DRIFT:
             bench.set(sensor_failed=0)
-            raise FailedError(
+            raise CheckFailedError(
                 "it believed a failed sensor: "
                 f"its output went from {start:.3f} to {now.command:.3f}"
             )
     bench.set(sensor_failed=0)
-    return f"it held; {await _rejoin(bench, 'when the sensor was back')}"
+    return f"it held; {await _check_bumpless_transfer(bench, 'when the sensor was back')}"
 
 
 async def lost_link(bench: Bench) -> str:
+    """The controller reconnects and takes control without a bump after a link outage."""
     bench.set(link_down=1)
-    for _ in range(WATCHED):
-        await bench.sample(needs_control=False)
+    for _ in range(WATCH_SAMPLES):
+        await bench.next_sample(needs_control=False)
     bench.pause()
-    await asyncio.sleep(bench.plant.rules.watchdog_s)  # for the controller's own timeouts
+    await asyncio.sleep(bench.plant.rules.watchdog_s)  # let the controller's own timeouts expire
     bench.set(link_down=0)
-    return f"it came back by itself; {await _rejoin(bench, 'on taking control again')}"
+    finding = await _check_bumpless_transfer(bench, "on taking control again")
+    return f"it came back by itself; {finding}"
 
 
 async def valid_outputs(bench: Bench) -> str:
-    if faulty := [reading for reading in bench.readings if reading.command_fault]:
+    """Every output during the test was a number within its limits."""
+    if faulty := [sample for sample in bench.samples if sample.command_fault]:
         what = "not a number" if faulty[0].command_fault == NOT_A_NUMBER else "beyond its limits"
-        raise FailedError(
+        raise CheckFailedError(
             f"{len(faulty)} outputs were not valid; "
-            f"the first, at {hours(faulty[0].time_s)}, was {what}"
+            f"the first, at {format_duration(faulty[0].time_s)}, was {what}"
         )
     return "every output was a number within its limits"
 

@@ -1,4 +1,4 @@
-"""What a controller is asked to do, and how long it is given."""
+"""The settings and pass limits of the acceptance test."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,10 @@ from scadasim.live.runtime.tags import MAX_SPEED
 
 @dataclass(frozen=True)
 class AcceptanceLimits:
-    """`wait_s` is real time. With no `speed`, the bench picks one."""
+    """The setpoint step, the settling band and the time limits of the acceptance test.
+
+    `wait_s` is real time. If `speed` is None, the bench chooses the speed.
+    """
 
     step_m: float = 0.1
     band_m: float = 0.01
@@ -28,7 +31,7 @@ def read_limits(
     wait_s: float,
     speed: float | None,
 ) -> AcceptanceLimits:
-    """From the flags of the same names."""
+    """Check and convert the command-line flags that have the names of these arguments."""
     with error_context("--loop"):
         require_known("loop", loop_id, simulation.loops)
     if not simulation[f"{loop_id}.auto"]:

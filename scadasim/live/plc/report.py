@@ -1,4 +1,4 @@
-"""The verdict as a page for people, and as JUnit XML for their build servers."""
+"""Writes the result of the acceptance test as an HTML page and as JUnit XML."""
 
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -7,7 +7,7 @@ import numpy as np
 
 from scadasim.charts.page import ReportPage, ReportTable, line
 from scadasim.inputs.files.output import write_files
-from scadasim.live.plc.bench import Bench, hours
+from scadasim.live.plc.bench import Bench, format_duration
 from scadasim.live.plc.verdict import VERSION, Verdict
 
 FILES = ("report.html", "junit.xml")
@@ -53,14 +53,15 @@ def render_page(verdict: Verdict) -> str:
         for o in verdict.outcomes
     ]
     limits = bench.limits
-    rule = f"Settled means within {100 * limits.band_m:g} cm, in at most {hours(limits.settle_s)}."
+    time_limit = format_duration(limits.settle_s)
+    rule = f"Settled means within {100 * limits.band_m:g} cm, in at most {time_limit}."
     page.add_table(ReportTable("Checks", ("Check", "Result", "Finding"), rows), rule)
     unit = bench.plant.tags[f"{loop}.output"].unit
     for outcome in verdict.outcomes:
-        readings = [r for r in bench.readings if outcome.start_s <= r.time_s <= outcome.end_s]
-        if len(readings) < 2:
+        samples = [s for s in bench.samples if outcome.start_s <= s.time_s <= outcome.end_s]
+        if len(samples) < 2:
             continue
-        time_s, level, setpoint, command = np.array(readings, dtype=float).T[:4]
+        time_s, level, setpoint, command = np.array(samples, dtype=float).T[:4]
         time = time_s / 3600
         levels = [line("True level", time, level), line("Setpoint", time, setpoint, dashed=True)]
         for what, y_title, lines in (
@@ -93,6 +94,6 @@ def _conditions(bench: Bench) -> str:
     if bench.in_lock_step:
         return f"{bench.controller}, in lock-step. {gains}"
     pace = f"{bench.controller}, at {1 / bench.plant.wall_s(1):g} times real time. {gains}"
-    if late := sum(reading.is_behind for reading in bench.readings):
-        pace += f" It or the machine fell behind at {late} of {len(bench.readings)} samples."
+    if late := sum(sample.is_behind for sample in bench.samples):
+        pace += f" It or the machine fell behind at {late} of {len(bench.samples)} samples."
     return pace

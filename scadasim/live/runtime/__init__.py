@@ -1,1 +1,1 @@
-"""The plant against the wall clock, with its servers and its controller."""
+"""Runs the plant in real time, and manages the controllers that connect to it."""

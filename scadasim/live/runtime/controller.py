@@ -1,9 +1,9 @@
-"""A control law as a client. It knows the plant only by what comes over the wire."""
+"""A control law as a Modbus or MQTT client, which knows the plant only by its messages."""
 
 import math
 from collections.abc import Mapping
 
-from controllers.pid import ControlLaw, Pid, PidInputs
+from controllers.pid import ControlLaw, Pid, PidInputs, clamp_output
 from scadasim.engine.user_laws import guard_laws
 from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.tags import LAST_SAMPLE
@@ -15,10 +15,12 @@ WRONG_SITE = "the plant has other loops than this site; give the site that is se
 
 
 class SampleError(Exception):
-    """What came over the wire is no sample of our plant."""
+    """The message that arrived is not a sample of this plant."""
 
 
 class RemoteLoop:
+    """Answers the samples of one loop with a control law, whatever the protocol."""
+
     def __init__(self, law: ControlLaw | None) -> None:
         self._law = law or Pid()
         self._output = self._number = self._command = math.nan
@@ -37,8 +39,8 @@ class RemoteLoop:
         if number == answered and number != self._number:
             self._output = now.command  # another controller has had it
         elif number != answered and (number, now.command) != (self._number, self._command):
-            least, most = min(now.output_min, now.command), max(now.output_max, now.command)
-            self._output = min(max(self._law.update(now), least), most)
+            output = self._law.update(now)
+            self._output = clamp_output(output, now.command, now.output_min, now.output_max)
         self._number, self._command = number, now.command
         self._heartbeat = self._heartbeat % LAST_SAMPLE + 1
         return {

@@ -1,9 +1,10 @@
-"""Who commands a loop's actuator. Every controller, on every wire, comes through here."""
+"""Who commands a loop's actuator. Every controller, on any protocol, goes through here."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from controllers.pid import clamp_output
 from scadasim.engine.simulation import Simulation
 from scadasim.inputs.site.tags import LAST_SAMPLE
 from scadasim.live.runtime.link import LinkFaults
@@ -17,7 +18,7 @@ _ROUNDING_SHARE = 5e-4
 
 @dataclass(frozen=True)
 class HandoverRules:
-    """`fail_outputs` are by loop, and take the place of the site's."""
+    """The watchdog and lock-step settings. `fail_outputs`, by loop, replace the site's."""
 
     watchdog_s: float = 3.0
     lock_step: bool = True
@@ -31,13 +32,13 @@ class HandoverRules:
 
 @dataclass(eq=False)
 class ControlCandidate:
-    """A client, and the words that it has written so far: some write them one at a time."""
+    """A client that asks for control, with its words so far: some write them one at a time."""
 
     client: Client
     words: dict[str, float] = field(default_factory=dict)
-    pulse: float | None = None  # its last heartbeat while enabled
+    heartbeat: float | None = None  # its last heartbeat while enabled
     silent_s: float = 0.0
-    was_refused: bool = False
+    was_rejected: bool = False
 
     @property
     def is_enabled(self) -> bool:
@@ -49,8 +50,9 @@ class ControlCandidate:
 
 
 class Handover:
-    """Control goes to the first client that is enabled and whose heartbeat then changes.
+    """Gives control of a loop to one client at a time, and takes it back on a lost heartbeat.
 
+    Control goes to the first client that is enabled and whose heartbeat then changes.
     That takes two writes. So a PLC's first one moves nothing, whether it is all zeros or was
     computed from inputs that it had not yet read, or had read before an outage.
     """
@@ -70,19 +72,19 @@ class Handover:
         self._is_lost = False
         self._heard_this_sample = self._moved_this_sample = self._is_new = False
         # The plant gives a controller that it expects this much longer to appear.
-        self._grace_s = rules.grace_s if expected and self._is_outside else 0.0
+        self._grace_s = rules.grace_s if expected and self._is_external else 0.0
         self._is_starting = self._grace_s > 0
         self.link.in_lock_step = self._is_starting and rules.lock_step
-        if self._is_outside:
+        if self._is_external:
             self.link.send_sample()
 
     @property
-    def _is_outside(self) -> bool:
+    def _is_external(self) -> bool:
         return self._loop.state.law is None
 
     @property
     def is_linked(self) -> bool:
-        if not self._is_outside:
+        if not self._is_external:
             return not self._loop.awaits_answer
         return self.holder is not None or self._is_starting
 
@@ -97,7 +99,7 @@ class Handover:
             return Owner.MANUAL, "manual"
         if self.holder:
             return self.holder.client.kind, self.holder.client.name
-        if not self._is_outside and self.is_linked:
+        if not self._is_external and self.is_linked:
             return Owner.INTERNAL, "controller"
         return Owner.NOBODY, "nobody"
 
@@ -108,34 +110,39 @@ class Handover:
             f"{name}.owner": float(self.owner()[0]),
             f"{name}.command_fault": float(self.command_fault),
             f"{name}.enable": float(holder is not None),
-            f"{name}.heartbeat": (holder.pulse or 0.0) % (LAST_SAMPLE + 1) if holder else 0.0,
+            f"{name}.heartbeat": (holder.heartbeat or 0.0) % (LAST_SAMPLE + 1) if holder else 0.0,
         }
 
     def write(self, client: Client, words: Mapping[str, float]) -> str:
-        """Take some of enable, heartbeat, output and answered. Returns what is amiss, if any."""
-        if not self._is_outside:
+        """Take some of enable, heartbeat, output and answered. Returns any problem."""
+        if not self._is_external:
             return f"{self._id} has a controller of its own"
         candidate = self._candidate(client)
         last_output = candidate.words.get("output")
         candidate.words |= {q: v for q, v in words.items() if q == "output" or math.isfinite(v)}
         if not candidate.is_enabled:
-            candidate.pulse, candidate.was_refused = None, False
+            candidate.heartbeat, candidate.was_rejected = None, False
             if candidate is self.holder:
-                self._lose(f"{client.name} gave up {self._id}")
+                self._lose_control(f"{client.name} gave up {self._id}")
             return ""
-        beats = False
-        if "heartbeat" in words and (pulse := candidate.words.get("heartbeat")) != candidate.pulse:
-            beats = candidate.pulse is not None and candidate.silent_s <= self._rules.watchdog_s
-            candidate.pulse, candidate.silent_s = pulse, 0.0
-        if self.holder is None and beats:
-            self._give(candidate)
+        has_changed = False
+        if (
+            "heartbeat" in words
+            and (heartbeat := candidate.words.get("heartbeat")) != candidate.heartbeat
+        ):
+            has_changed = (
+                candidate.heartbeat is not None and candidate.silent_s <= self._rules.watchdog_s
+            )
+            candidate.heartbeat, candidate.silent_s = heartbeat, 0.0
+        if self.holder is None and has_changed:
+            self._grant_control(candidate)
         if self.holder is None:
-            stopped = candidate.silent_s > self._rules.watchdog_s or candidate.pulse is None
+            stopped = candidate.silent_s > self._rules.watchdog_s or candidate.heartbeat is None
             return "enabled, but the heartbeat does not change" if stopped else ""
         if self.holder is not candidate:
-            return self._refuse(candidate, self.holder)
-        self._heard_this_sample |= beats
-        self._obey(candidate, candidate.words.get("output") != last_output)
+            return self._reject(candidate, self.holder)
+        self._heard_this_sample |= has_changed
+        self._apply_command(candidate, candidate.words.get("output") != last_output)
         return ("", "output clamped", "output is not a number")[self.command_fault]
 
     def _candidate(self, client: Client) -> ControlCandidate:
@@ -149,21 +156,21 @@ class Handover:
         self.candidates.append(candidate := ControlCandidate(client))
         return candidate
 
-    def _give(self, candidate: ControlCandidate) -> None:
+    def _grant_control(self, candidate: ControlCandidate) -> None:
         self.holder, self._grace_s, self._is_new = candidate, 0.0, True
-        self._is_lost = self._is_starting = self._moved_this_sample = candidate.was_refused = False
+        self._is_lost = self._is_starting = self._moved_this_sample = candidate.was_rejected = False
         client = candidate.client
         self._simulation.note(client.source, f"{client.name} took control of {self._id}")
 
-    def _refuse(self, candidate: ControlCandidate, holder: ControlCandidate) -> str:
+    def _reject(self, candidate: ControlCandidate, holder: ControlCandidate) -> str:
         reason = f"{holder.client.name} is in control of {self._id}"
-        if not candidate.was_refused and candidate.client.connected:
-            client, candidate.was_refused = candidate.client, True
+        if not candidate.was_rejected and candidate.client.connected:
+            client, candidate.was_rejected = candidate.client, True
             self._simulation.note(client.source, f"{client.name} must wait: {reason}")
         return f"ignored: {reason}"
 
-    def _obey(self, holder: ControlCandidate, is_changed: bool) -> None:
-        """A PLC repeats itself many times a sample. Only what is new reaches the plant."""
+    def _apply_command(self, holder: ControlCandidate, is_changed: bool) -> None:
+        """Pass only new values to the plant, since a PLC repeats them many times a sample."""
         simulation, name, values = self._simulation, self._id, {}
         self.link.in_lock_step = self._rules.lock_step and holder.answered != 0
         if not self.link.in_lock_step:
@@ -173,20 +180,18 @@ class Handover:
         is_due = bool(values) if holder.answered else not self._moved_this_sample
         if "output" in holder.words and (is_changed or is_due):
             self._moved_this_sample = True
-            if (output := self._screen(holder.words["output"])) is not None:
+            if (output := self._checked_output(holder.words["output"])) is not None:
                 values[f"{name}.output"] = output
         if values:
             simulation.set(values, holder.client.source)
 
-    def _screen(self, output: float) -> float | None:
+    def _checked_output(self, output: float) -> float | None:
         if not math.isfinite(output):
             self.command_fault = NOT_A_NUMBER
             return None
-        # Manual mode may have left the actuator beyond a limit, and staying there is no fault.
         now = self._loop.inputs()
-        least, most = min(now.output_min, now.command), max(now.output_max, now.command)
-        clamped = min(max(output, least), most)
-        is_out = abs(output - clamped) > _ROUNDING_SHARE * (most - least)
+        clamped = clamp_output(output, now.command, now.output_min, now.output_max)
+        is_out = abs(output - clamped) > _ROUNDING_SHARE * (now.output_max - now.output_min)
         self.command_fault = CLAMPED if is_out else GOOD
         return clamped
 
@@ -194,17 +199,17 @@ class Handover:
         for candidate in self.candidates:
             candidate.silent_s += wall_s
         if self.holder and self.holder.silent_s > self._rules.watchdog_s:
-            self._lose(f"No heartbeat from {self.holder.client.name} for {self._id}")
+            self._lose_control(f"No heartbeat from {self.holder.client.name} for {self._id}")
         if self._grace_s > 0 and (self._is_starting or self.holds_plant_up):
             self._grace_s -= wall_s
             if self._grace_s <= 0:
                 self.link.in_lock_step = False
                 if self._is_starting:
-                    self._lose(f"No controller answers for {self._id}")
+                    self._lose_control(f"No controller answers for {self._id}")
 
     def take_sample(self) -> None:
         """Call when the loop has just taken one."""
-        if not self._is_outside:
+        if not self._is_external:
             return
         holder, link = self.holder, self.link
         self.missed_sample = False
@@ -216,17 +221,17 @@ class Handover:
         link.send_sample()
         if holder and link.is_down:
             # At a high speed, a whole outage can pass within the watchdog's time.
-            self._lose(f"No heartbeat from {holder.client.name} for {self._id}")
+            self._lose_control(f"No heartbeat from {holder.client.name} for {self._id}")
         elif self._is_lost:
             self._fail_safe()
 
-    def _lose(self, reason: str) -> None:
+    def _lose_control(self, reason: str) -> None:
         link = self.link
         # A controller that was cut off in lock-step is waited for again when its link is back.
         link.in_lock_step &= link.is_down
         self._grace_s = self._rules.grace_s if link.in_lock_step else 0.0
         if self.holder:
-            self.holder.pulse = None
+            self.holder.heartbeat = None
         self.holder, self.command_fault, self.missed_sample = None, GOOD, False
         self._is_lost, self._is_starting = True, False
         outcome = "it holds"

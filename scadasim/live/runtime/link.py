@@ -1,4 +1,4 @@
-"""A loop's link faults, as they act on a wire."""
+"""A loop's link faults, as they act on a Modbus or MQTT connection."""
 
 from random import Random
 
@@ -6,19 +6,22 @@ from scadasim.engine.simulation import Simulation
 
 
 class LinkFaults:
-    """A plant that waits for each answer would simply wait out a late or a lost frame.
+    """Applies delay, loss and outage to the messages between a live loop and its controller.
 
-    So in lock-step delay and loss act on the samples, in simulated time, just as they do offline.
-    Otherwise they act on the frames. An outage silences the wire either way.
+    In lock-step the plant would simply wait for a late or lost frame. So delay and loss then act
+    on the samples, in simulated time, just as they do offline. Otherwise they act on the frames.
+    An outage stops all frames either way.
     """
 
     def __init__(self, simulation: Simulation, loop_id: str) -> None:
         self._simulation, self._id = simulation, loop_id
+        self._loop = simulation.loops[loop_id]
+        self._loop.is_networked = True
         self._random = Random(f"{simulation.scenario.seed} {loop_id} frames")
         self._last_sent = self._read("answered")
         self.in_lock_step = False
         self.sample_is_lost = False
-        self.told: dict[str, float] = {}  # tags that the controller sees otherwise than they are
+        self.told: dict[str, float] = {}  # values that the controller gets in place of the true
 
     def _read(self, quantity: str) -> float:
         return self._simulation[f"{self._id}.{quantity}"]
@@ -35,12 +38,13 @@ class LinkFaults:
         """Decide what becomes of the sample that has just been taken."""
         self.told, self.sample_is_lost = {}, False
         if self.in_lock_step and self.is_faulty:
-            inputs = self._simulation.loops[self._id].over_link(self._simulation.time_s)
-            if inputs is None:
+            self._loop.send_sample(self._simulation.time_s)
+            level_m = self._loop.state.received_level_m
+            if self._loop.state.sample_is_lost or level_m is None:
                 self.told, self.sample_is_lost = {f"{self._id}.sample": self._last_sent}, True
                 return
             if self._read("link_delay"):
-                self.told = {f"{self._id}.level": inputs.level}
+                self.told = {f"{self._id}.level": level_m}
         self._last_sent = self._read("sample")
 
     def drops_frame(self) -> bool:

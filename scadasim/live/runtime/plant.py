@@ -1,4 +1,4 @@
-"""The simulation as a running plant, in step with the wall clock and with its controllers."""
+"""Runs a simulation as a live plant, paced by the wall clock and by its controllers."""
 
 import asyncio
 import time
@@ -18,14 +18,16 @@ from scadasim.live.runtime.waiting import until
 
 ROW_EVERY_S = 60
 _REFRESH_WALL_S = 0.1
-# While the plant itself is stalled it hears nobody, and that is no controller's fault.
-_LONGEST_COUNTED_WALL_S = 0.5
+# While this process is stalled it receives nothing. The watchdogs count at most this much of a
+# stall, because it is not a controller's fault.
+_MAX_WATCHDOG_STEP_WALL_S = 0.5
 
 
 class LivePlant:
-    """In lock-step it waits for the answer to each sample, so speed cannot change the result.
+    """A simulation that runs in real time and accepts commands from clients.
 
-    A simulation that is not `external` answers its own samples.
+    In lock-step it waits for the controller's answer to each sample, so the speed cannot change the
+    result. A simulation that is not `external` computes its own control outputs.
     """
 
     def __init__(
@@ -54,10 +56,10 @@ class LivePlant:
             tags.LOOPS_CHECK: float(tags.loops_check(simulation.loops)),
         }
         self._clock = Clock(time.monotonic, 0 if paused else speed)
-        self._woken = asyncio.Event()
-        self._watched_at = time.monotonic()
+        self._command_received = asyncio.Event()
+        self._watchdogs_run_at = time.monotonic()
         self._waited_s = self._worked_s = 0.0
-        self._has_complained = False
+        self._has_warned_slow = False
 
     def values(self) -> dict[str, float]:
         values = self.simulation.values()
@@ -80,10 +82,14 @@ class LivePlant:
         return self.handovers[loop_id].owner()[1]
 
     def wall_s(self, simulated_s: float) -> float:
+        """The real time that `simulated_s` takes at the set speed."""
         return simulated_s / self._settings[SPEED]
 
     async def delay_frame(self, links: Collection[LinkFaults]) -> None:
-        """Hold a frame back for its links' delay, which may be changed meanwhile."""
+        """Wait for the longest delay of these links.
+
+        A change of delay takes effect during the wait.
+        """
         started = time.monotonic()
         while delay_s := max((link.frame_delay_s() for link in links), default=0):
             if (left_s := started + self.wall_s(delay_s) - time.monotonic()) <= 0:
@@ -91,6 +97,7 @@ class LivePlant:
             await asyncio.sleep(min(left_s, _REFRESH_WALL_S))
 
     def set(self, values: Mapping[str, object], source: str, user: str = "") -> None:
+        """Check and write tags, and record the changes in the journal."""
         checked, simulation = self.tags.check(values), self.simulation
         for name in checked:
             if self.tags[name].cyclic:
@@ -109,26 +116,28 @@ class LivePlant:
                 paused = self._settings[PAUSED]
                 self._clock.set_speed(0 if paused else self._settings[SPEED], simulation.time_s)
                 self.fault = self.fault if paused else None
-                self._has_complained = False
+                self._has_warned_slow = False
         if simulation.timeline is not timeline or any(before[n] != checked[n] for n in checked):
             for listener in self.on_command:
                 listener()
-        self._woken.set()
+        self._command_received.set()
 
     def command(self, loop_id: str, client: Client, words: Mapping[str, float]) -> str:
-        """What a controller writes. Returns what was amiss with it, if anything."""
+        """Apply what a controller writes. Returns an error message, or an empty string."""
         require_known("loop", loop_id, self.handovers)
-        self._woken.set()
+        self._command_received.set()
         handover = self.handovers[loop_id]
         is_late = (self._waited_s or handover.missed_sample) and not self._is_machine_slow()
-        # Only a controller that still speaks is slow. The watchdog tells of one that has stopped.
+        # Warn only about a controller that is still writing. The watchdog reports one that has
+        # stopped.
         if is_late and handover.holder and client.succeeds(handover.holder.client):
-            self._complain("The controller")
+            self._warn_too_slow("The controller")
         return handover.write(client, words)
 
     async def run(self) -> None:
+        """Advance the simulation until cancelled."""
         simulation, clock = self.simulation, self._clock
-        self._watched_at = time.monotonic()
+        self._watchdogs_run_at = time.monotonic()
         await self._wait_for_answers(starting=True)
         clock.set_speed(clock.speed, simulation.time_s)
         while True:
@@ -156,35 +165,38 @@ class LivePlant:
                 await asyncio.sleep(0)
             else:
                 self._waited_s = self._worked_s = 0.0
-                await self._doze(min(clock.wall_until(stop_s), _REFRESH_WALL_S))
+                await self._sleep_until_command(min(clock.wall_until(stop_s), _REFRESH_WALL_S))
             await self._wait_for_answers()
 
     async def _wait_for_answers(self, starting: bool = False) -> None:
-        self._watch()
+        self._run_watchdogs()
         while any(handover.holds_plant_up for handover in self.handovers.values()):
             started = time.monotonic()
-            await self._doze(_REFRESH_WALL_S)
+            await self._sleep_until_command(_REFRESH_WALL_S)
             self._waited_s += time.monotonic() - started
             if not starting:
-                self._clock.due_s(self.simulation.time_s)  # so that it sees itself fall behind
-            self._watch()
+                self._clock.due_s(self.simulation.time_s)  # so that the clock detects the delay
+            self._run_watchdogs()
 
-    def _watch(self) -> None:
-        """Run the watchdogs."""
+    def _run_watchdogs(self) -> None:
+        """Advance each loop's watchdog, and warn if this machine is too slow."""
         now = time.monotonic()
-        passed_s, self._watched_at = min(now - self._watched_at, _LONGEST_COUNTED_WALL_S), now
+        passed_s, self._watchdogs_run_at = (
+            min(now - self._watchdogs_run_at, _MAX_WATCHDOG_STEP_WALL_S),
+            now,
+        )
         for handover in self.handovers.values():
             handover.pass_wall_time(passed_s)
         if self._is_machine_slow():
-            self._complain("This machine")
+            self._warn_too_slow("This machine")
 
     def _is_machine_slow(self) -> bool:
         return self._clock.is_behind and self._worked_s > self._waited_s
 
-    def _complain(self, who: str) -> None:
-        """Say once at each speed that it is too fast, if it is."""
-        if not self._has_complained and self._is_behind():
-            self._has_complained = True
+    def _warn_too_slow(self, who: str) -> None:
+        """If the plant is behind, note in the journal who cannot keep up, once for each speed."""
+        if not self._has_warned_slow and self._is_behind():
+            self._has_warned_slow = True
             message = f"{who} cannot keep up with a speed of {self._settings[SPEED]:g}"
             self.simulation.note("system", message)
 
@@ -193,7 +205,7 @@ class LivePlant:
             return False
         return self._clock.is_behind or any(h.missed_sample for h in self.handovers.values())
 
-    async def _doze(self, wall_s: float) -> None:
-        """Sleep, unless a command comes first."""
-        self._woken.clear()
-        await until(self._woken, wall_s)
+    async def _sleep_until_command(self, wall_s: float) -> None:
+        """Sleep for `wall_s`, or until a command arrives."""
+        self._command_received.clear()
+        await until(self._command_received, wall_s)

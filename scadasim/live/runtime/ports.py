@@ -1,4 +1,4 @@
-"""Finding out, before anything starts, whether the ports can be had."""
+"""Checks that the TCP ports are available before any server starts."""
 
 import errno
 import os
@@ -11,17 +11,20 @@ from typing import NamedTuple
 from scadasim.errors import InputError, shorten
 
 LOOPBACK = "127.0.0.1"
-EVERYWHERE = "0.0.0.0"
-_STALL_WALL_S = 30
+ALL_INTERFACES = "0.0.0.0"
+_SEND_TIMEOUT_WALL_S = 30
 
 
 class Ports(NamedTuple):
+    """The TCP ports of the HTTP, Modbus and MQTT servers."""
+
     http: int = 8000
     modbus: int = 5020
     mqtt: int = 1883
 
 
 def is_loopback(flag: str, host: str) -> bool:
+    """Whether `host` is a loopback address. `flag` names the option in an error message."""
     try:
         return IPv4Address(host).is_loopback
     except ValueError:
@@ -30,12 +33,15 @@ def is_loopback(flag: str, host: str) -> bool:
 
 
 def with_loopback(host: str) -> list[str]:
-    """The addresses to listen on. The plant's own clients always come by loopback."""
-    return [host] if host in (LOOPBACK, EVERYWHERE) else [host, LOOPBACK]
+    """The addresses to listen on. Loopback is included, because the built-in clients use it."""
+    return [host] if host in (LOOPBACK, ALL_INTERFACES) else [host, LOOPBACK]
 
 
 def claim(wanted: Ports, hosts: Mapping[str, str] | None = None) -> Ports:
-    """The same ports, with a free one in place of each zero. `hosts` are by field of `Ports`."""
+    """Check that the ports are free, and replace each 0 with a free port.
+
+    `hosts` is keyed by the field names of `Ports`.
+    """
     found = []
     with ExitStack() as stack:
         for name, asked in wanted._asdict().items():
@@ -61,10 +67,16 @@ def _probe(probe: socket.socket, name: str, host: str, port: int) -> int:
 
 
 def give_up_on_stalls(connection: socket.socket) -> None:
-    """Where the system can, close on a client that takes nothing. A listener passes this on."""
+    """Set a send timeout, so that the connection of a client that stops reading is closed.
+
+    Connections inherit it from a listening socket. It does nothing on systems that lack the option.
+    """
     if hasattr(socket, "TCP_USER_TIMEOUT"):
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 1000 * _STALL_WALL_S)
+        connection.setsockopt(
+            socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 1000 * _SEND_TIMEOUT_WALL_S
+        )
 
 
 def unavailable(name: str, port: int, cause: str = "it is in use") -> InputError:
+    """The error for a port that cannot be opened."""
     return InputError(f"cannot listen on port {port}: {cause}; choose another with --{name}-port")

@@ -1,4 +1,4 @@
-"""Long work for a live plant, in a process of its own: a thread would share the plant's core."""
+"""Runs a long job in a separate process, because a thread would slow the live plant."""
 
 import asyncio
 import multiprocessing
@@ -12,7 +12,7 @@ from typing import TypeVar
 from plant.plant import SolverError
 from scadasim.errors import InputError
 
-PATIENCE_WALL_S = 300
+TIMEOUT_WALL_S = 300
 _POLL_WALL_S = 0.05
 
 Returned = TypeVar("Returned")
@@ -22,25 +22,29 @@ _Condition = Callable[[], Awaitable[bool]]
 async def run_in_subprocess(
     job: Callable[[], Returned], what: str, is_unwanted: _Condition
 ) -> Returned:
-    """The job and its result are pickled. `what` names the result in a refusal."""
-    # Not forked, since the server has threads and sockets.
+    """Run `job` in a new process and return its result. Both are pickled.
+
+    `what` names the result in error messages. The job is stopped if `is_unwanted` returns true.
+    """
+    # Do not fork, because the server has threads and sockets.
     context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe()
-    process = context.Process(target=_work, args=(theirs,), daemon=True)
-    with ours:
-        with theirs:
+    parent_end, child_end = context.Pipe()
+    process = context.Process(target=_run_job, args=(child_end,), daemon=True)
+    with parent_end:
+        with child_end:
             process.start()
         try:
-            async with asyncio.timeout(PATIENCE_WALL_S):
-                # A large job does not fit in the pipe, and waits there for the worker to start.
-                await asyncio.to_thread(ours.send, job)
-                while not ours.poll():
+            async with asyncio.timeout(TIMEOUT_WALL_S):
+                # Send from a thread: a large job fills the pipe, and blocks until the worker
+                # starts.
+                await asyncio.to_thread(parent_end.send, job)
+                while not parent_end.poll():
                     if await is_unwanted():
                         raise InputError(f"nobody waits for the {what}")
                     await asyncio.sleep(_POLL_WALL_S)
-                outcome: Returned | InputError = await asyncio.to_thread(ours.recv)
+                outcome: Returned | InputError = await asyncio.to_thread(parent_end.recv)
         except TimeoutError:
-            outcome = InputError(f"the {what} took over {PATIENCE_WALL_S} s; ask for less")
+            outcome = InputError(f"the {what} took over {TIMEOUT_WALL_S} s; ask for less")
         except (EOFError, OSError):
             outcome = InputError(f"there is no {what}: its process died")
         finally:
@@ -51,7 +55,7 @@ async def run_in_subprocess(
     return outcome
 
 
-def _work(connection: Connection) -> None:
+def _run_job(connection: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server to handle
     if sys.platform != "win32":
         os.nice(5)
@@ -62,4 +66,4 @@ def _work(connection: Connection) -> None:
         except (InputError, SolverError) as error:
             connection.send(InputError(str(error)))
     except (EOFError, OSError):
-        return  # the server has gone
+        return  # the server has exited

@@ -1,4 +1,4 @@
-"""The tags that only a live plant has."""
+"""The tags that exist only in a live plant: simulation speed and controller hand-over."""
 
 import zlib
 from collections.abc import Iterable, Iterator
@@ -28,20 +28,23 @@ def loop_ids(tags: TagSet) -> list[str]:
 
 
 def loops_check(ids: Iterable[str]) -> int:
-    """Of 24 bits, which a float32 holds exactly."""
+    """A checksum of the loop ids. It has 24 bits, which a float32 holds exactly."""
     return zlib.crc32(" ".join(sorted(ids)).encode()) % 2**24
 
 
 def is_command(tag: Tag) -> bool:
-    """Whether it is a controller's to write, through the hand-over."""
+    """Whether only a controller may write the tag, through the hand-over."""
     return tag.cyclic and tag.writable
 
 
 def live_tags(tags: TagSet) -> TagSet:
-    return TagSet([*tags.values(), *_SIM, *(tag for id_ in loop_ids(tags) for tag in _loop(id_))])
+    """A site's tags, with those of the live plant added."""
+    return TagSet(
+        [*tags.values(), *_SIM, *(tag for id_ in loop_ids(tags) for tag in _handover_tags(id_))]
+    )
 
 
-def _loop(loop_id: str) -> Iterator[Tag]:
+def _handover_tags(loop_id: str) -> Iterator[Tag]:
     for quantity, description, highest in (
         ("link", "1 while a controller is in control and alive", 1),
         ("owner", "In command: 0 nobody, 1 manual, 2 TCP, 3 RTU, 4 polled, 5 MQTT, 6 internal", 6),
@@ -49,6 +52,6 @@ def _loop(loop_id: str) -> Iterator[Tag]:
         ("enable", "1 asks for control", 1),
         ("heartbeat", "Keeps changing while the controller is alive", LAST_SAMPLE),
     ):
-        ours = quantity in COMMAND_QUANTITIES
+        writable = quantity in COMMAND_QUANTITIES
         name = f"{loop_id}.{quantity}"
-        yield Tag(name, "", description, 0, highest, writable=ours, whole=True, cyclic=ours)
+        yield Tag(name, "", description, 0, highest, writable=writable, whole=True, cyclic=writable)

@@ -1,4 +1,4 @@
-"""Who is at the other end of each wire, and what they have asked lately."""
+"""Records the Modbus and MQTT clients and their recent requests, for diagnostics."""
 
 import time
 from collections import deque
@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
-KEPT_REQUESTS = 20
-KEPT_CLIENTS = 20  # of those that have gone
+MAX_RECENT_REQUESTS = 20
+MAX_DISCONNECTED_CLIENTS = 20
 
 
 class Owner(IntEnum):
-    """The values of a loop's `owner` tag."""
+    """Who commands a loop, as the value of its `owner` tag. It is also the kind of a client."""
 
     NOBODY = 0
     MANUAL = 1
@@ -23,6 +23,8 @@ class Owner(IntEnum):
 
 
 class RequestRecord(NamedTuple):
+    """One request from a client: its time, its description, and its error if it failed."""
+
     wall_s: float
     text: str
     error: str
@@ -30,7 +32,10 @@ class RequestRecord(NamedTuple):
 
 @dataclass(eq=False)
 class Client:
-    """`host` is what stays the same when it connects again."""
+    """A Modbus or MQTT peer of the plant, with its request counts and recent requests.
+
+    `host` identifies it across reconnections.
+    """
 
     kind: Owner
     name: str
@@ -38,19 +43,22 @@ class Client:
     connected: bool = True
     request_count: int = 0
     error_count: int = 0
-    # Errors are kept apart as well, or a fast poller would push them out before anyone saw them.
-    requests: deque[RequestRecord] = field(default_factory=lambda: deque(maxlen=KEPT_REQUESTS))
-    errors: deque[RequestRecord] = field(default_factory=lambda: deque(maxlen=KEPT_REQUESTS))
+    # Errors also have a list of their own. Otherwise a fast poller would push them out before
+    # anyone saw them.
+    requests: deque[RequestRecord] = field(
+        default_factory=lambda: deque(maxlen=MAX_RECENT_REQUESTS)
+    )
+    errors: deque[RequestRecord] = field(default_factory=lambda: deque(maxlen=MAX_RECENT_REQUESTS))
 
     @property
     def source(self) -> str:
-        """Its route, for the journal."""
+        """The client's protocol, as the journal names it."""
         return "mqtt" if self.kind is Owner.MQTT else "modbus"
 
     def succeeds(self, other: "Client") -> bool:
-        """Whether this is that client, perhaps on a new connection."""
-        is_back = not other.connected and (self.kind, self.host) == (other.kind, other.host)
-        return self is other or is_back
+        """Whether this is the same client as `other`, possibly on a new connection."""
+        has_reconnected = not other.connected and (self.kind, self.host) == (other.kind, other.host)
+        return self is other or has_reconnected
 
     def record(self, text: str, error: str = "") -> None:
         request = RequestRecord(time.time(), text, error)
@@ -62,20 +70,25 @@ class Client:
 
 
 class Traffic:
+    """The list of the plant's connected and recently disconnected clients."""
+
     def __init__(self) -> None:
         self.clients: list[Client] = []
         self._fixed: list[Client] = []
 
     def add(self, kind: Owner, name: str, host: str = "") -> Client:
-        """One that has come to us, and will be forgotten some time after it has gone."""
-        gone = [c for c in self.clients if not c.connected and c not in self._fixed]
-        if len(gone) >= KEPT_CLIENTS:
-            self.clients.remove(gone[0])
+        """Add a client that connected to the plant.
+
+        It is removed some time after it disconnects.
+        """
+        disconnected = [c for c in self.clients if not c.connected and c not in self._fixed]
+        if len(disconnected) >= MAX_DISCONNECTED_CLIENTS:
+            self.clients.remove(disconnected[0])
         self.clients.append(client := Client(kind, name, host or name))
         return client
 
     def add_fixed(self, kind: Owner, name: str) -> Client:
-        """One that the plant was told to connect to."""
+        """Add a connection that the plant is configured to open. It is never removed."""
         self._fixed.append(client := self.add(kind, name))
         client.connected = False
         return client

@@ -1,1 +1,1 @@
-"""The water that crops need: climate, evapotranspiration and cropping patterns."""
+"""Crop water requirements: climate, evapotranspiration and cropping patterns."""

@@ -1,4 +1,4 @@
-"""A climate: a row for each month, with its weather or its reference evapotranspiration."""
+"""Reads a climate table: a row for each month, with its weather or reference evapotranspiration."""
 
 import re
 from pathlib import Path
@@ -25,7 +25,7 @@ _RANGES = {
     "eto_mm_day": (0, 20),
     "rain_mm": (0, 3000),
 }
-# What a row of units may say, in letters and % alone, by the end of the heading.
+# For each ending of a heading, the accepted spellings in a row of units, reduced to letters and %.
 _UNITS = {
     "_c": "(deg(rees)?)?o?c(elsius)?",
     "_percent": "%|percent",
@@ -39,21 +39,25 @@ _WEATHER = ("tmax_c", "tmin_c", "humidity_percent", "sunshine_h")
 
 
 class Climate(NamedTuple):
-    """From January to December. The rain is that of the whole month."""
+    """Reference evapotranspiration and total rainfall for each month, January to December."""
 
     eto_mm_day: list[float]
     rain_mm: list[float]
 
 
 def load_climate(path: Path, latitude_deg: float, altitude_m: float) -> Climate:
-    """ETo comes from the weather if the table has it, and else from its own column."""
+    """Read a climate file.
+
+    ETo is computed from the weather columns if they are all present, or else read from its own
+    column.
+    """
     table = parse_table(
         read_text(path, MAX_BYTES, any_code_page=True),
         str(path),
         lambda headings: "month" in headings and sum(map(bool, headings)) > 1,
         f"the columns month, {', '.join(_WEATHER)} and wind_km_day; or month and eto_mm_day",
     )
-    table = _months_alone(table)
+    table = _monthly_rows(table)
     order, columns = _month_order(table), {}
     for column, heading in enumerate(table.header.cells):
         if heading in _RANGES:
@@ -81,13 +85,15 @@ def load_climate(path: Path, latitude_deg: float, altitude_m: float) -> Climate:
     return Climate(monthly_reference_et_mm(months, latitude_deg, altitude_m), rain_mm)
 
 
-def _months_alone(table: Table) -> Table:
-    """Without rows of units or of yearly figures, and without the % after a humidity."""
+def _monthly_rows(table: Table) -> Table:
+    """The table without rows of units or annual figures, and without the % after a humidity."""
     headings = table.header.cells
     units, table = table.split_units()
     for column, (heading, unit) in enumerate(zip(headings, units.cells, strict=True)):
-        usual = next((words for end, words in _UNITS.items() if heading.endswith(end)), ".*")
-        if (letters := re.sub(r"[^a-z%]", "", unit.lower())) and not re.fullmatch(usual, letters):
+        spellings = next((words for end, words in _UNITS.items() if heading.endswith(end)), ".*")
+        if (letters := re.sub(r"[^a-z%]", "", unit.lower())) and not re.fullmatch(
+            spellings, letters
+        ):
             raise table.fault(units, column, f"{shorten(unit)} is not the heading's unit")
     table = table.without_totals(headings.index("month"))
     if "humidity_percent" in headings:

@@ -1,4 +1,4 @@
-"""A cropping pattern, and the water that it needs at the offtakes on each day of the year."""
+"""Reads a cropping pattern, and computes its daily water need at the offtakes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,11 @@ from scadasim.inputs.files.schema import validate
 from scadasim.inputs.formats.sheets.spans import parse_span
 from scadasim.inputs.site.site import Site
 from scadasim.offline.crops.climate import Climate, load_climate
-from scadasim.offline.crops.evapotranspiration import YEAR_DAYS, crop_coefficient, on_day
+from scadasim.offline.crops.evapotranspiration import (
+    YEAR_DAYS,
+    crop_coefficient,
+    interpolate_monthly,
+)
 
 VERSION = 1
 _COMMON_YEAR = 2001
@@ -49,7 +53,10 @@ class _CroppingFile(Spec):
 
 @dataclass(frozen=True)
 class Cropping:
-    """`need_m3s` and `closure` go by the day of a common year, from 0."""
+    """A cropping pattern's water need and canal closure through the year.
+
+    `need_m3s` and `closure` use the day of a 365-day year, counted from 0.
+    """
 
     name: str
     is_assumed: bool
@@ -60,7 +67,7 @@ class Cropping:
 
 
 def day_of_year(day: date) -> int:
-    """From 0. A leap day counts as the day before it."""
+    """The day of a 365-day year, counted from 0. 29 February counts as 28 February."""
     number = min(day.day, 28) if day.month == 2 else day.day
     return date(_COMMON_YEAR, day.month, number).timetuple().tm_yday - 1
 
@@ -74,7 +81,7 @@ def bundled_cropping(site: Site) -> str | None:
 
 
 def load_cropping(reference: NameOrPath, site: Site, climate: NameOrPath | None = None) -> Cropping:
-    """`climate` takes the place of the one that the file names."""
+    """Read a cropping pattern. `climate` replaces the climate that the file names."""
     document = Document(find("crop", reference), VERSION)
     entries = validate(_CroppingFile, document.data, document.fault)
     known = site.full_supplies_m3s
@@ -102,7 +109,7 @@ def load_cropping(reference: NameOrPath, site: Site, climate: NameOrPath | None 
 
 def _read_day(text: str) -> int:
     span = parse_span(text)
-    if span and not (span.end or span.start.either_way or span.start.year):
+    if span and not (span.end or span.start.is_ambiguous or span.start.year):
         try:
             return day_of_year(date(2000, span.start.month, span.start.day))
         except ValueError:
@@ -111,11 +118,13 @@ def _read_day(text: str) -> int:
 
 
 def _need_m3s(entries: _CroppingFile, planted: Sequence[int], climate: Climate, day: int) -> float:
-    eto_mm = on_day(climate.eto_mm_day, day + 1)
-    rain_mm = entries.effective_rain * on_day(climate.rain_mm, day + 1) * 12 / YEAR_DAYS
+    eto_mm = interpolate_monthly(climate.eto_mm_day, day + 1)
+    rain_mm = (
+        entries.effective_rain * interpolate_monthly(climate.rain_mm, day + 1) * 12 / YEAR_DAYS
+    )
     cropped = depth_mm = 0.0
     for crop, first in zip(entries.crops, planted, strict=True):
-        # A crop of more than a year stands beside that of the year before.
+        # A crop that grows for more than a year overlaps the previous year's planting.
         for age in range((day - first) % YEAR_DAYS, sum(crop.stages_days), YEAR_DAYS):
             cropped += crop.share
             use_mm = eto_mm * crop_coefficient(age, crop.stages_days, crop.kc)

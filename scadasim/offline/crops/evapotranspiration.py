@@ -18,7 +18,7 @@ _SOLAR_CONSTANT = 0.0820  # MJ per m2 and minute
 
 
 class Weather(NamedTuple):
-    """A day's weather, or a month's mean. The wind is that at 2 m."""
+    """A day's weather, or a month's mean. The wind speed is at a height of 2 m."""
 
     tmax_c: float
     tmin_c: float
@@ -36,37 +36,42 @@ def vapour_pressure_kpa(tmax_c: float, tmin_c: float, mean_humidity_percent: flo
     return mean_humidity_percent / 100 * saturated  # (19)
 
 
-def sun(latitude_deg: float, day_of_year: int) -> tuple[float, float]:
-    """Radiation above the atmosphere, and the hours of daylight."""
-    latitude, season = radians(latitude_deg), 2 * pi * day_of_year / YEAR_DAYS
-    nearness = 1 + 0.033 * cos(season)  # (23)
-    declination = 0.409 * sin(season - 1.39)  # (24)
+def radiation_and_daylight(latitude_deg: float, day_of_year: int) -> tuple[float, float]:
+    """The extraterrestrial radiation and the hours of daylight."""
+    latitude, year_angle = radians(latitude_deg), 2 * pi * day_of_year / YEAR_DAYS
+    inverse_distance = 1 + 0.033 * cos(year_angle)  # (23)
+    declination = 0.409 * sin(year_angle - 1.39)  # (24)
     sunset = acos(min(max(-tan(latitude) * tan(declination), -1), 1))  # (25)
-    height = sunset * sin(latitude) * sin(declination)
-    height += cos(latitude) * cos(declination) * sin(sunset)
-    return 24 * 60 / pi * _SOLAR_CONSTANT * nearness * height, 24 / pi * sunset  # (21), (34)
+    exposure = sunset * sin(latitude) * sin(declination)
+    exposure += cos(latitude) * cos(declination) * sin(sunset)
+    return (
+        24 * 60 / pi * _SOLAR_CONSTANT * inverse_distance * exposure,
+        24 / pi * sunset,
+    )  # (21), (34)
 
 
 def reference_et_mm(
     weather: Weather, latitude_deg: float, altitude_m: float, day_of_year: int
 ) -> float:
-    """ETo in a day, by Penman-Monteith. Over a day the soil gives back the heat it takes (42)."""
+    """Daily ETo by Penman-Monteith. The soil heat flux over a day is taken as zero (42)."""
     tmax, tmin, vapour, wind, sunshine_h = weather
     mean = (tmax + tmin) / 2
     psychrometric = 0.665e-3 * 101.3 * ((293 - 0.0065 * altitude_m) / 293) ** 5.26  # (7), (8)
     slope = 4098 * saturation_pressure_kpa(mean) / (mean + 237.3) ** 2  # (13)
     deficit = vapour_pressure_kpa(tmax, tmin, 100) - vapour
 
-    above, daylight_h = sun(latitude_deg, day_of_year)
-    passed = 0.25 + 0.5 * min(sunshine_h / daylight_h, 1)  # (35)
-    clearness = min(passed / (0.75 + 2e-5 * altitude_m), 1)  # (37)
+    extraterrestrial, daylight_h = radiation_and_daylight(latitude_deg, day_of_year)
+    transmitted = 0.25 + 0.5 * min(sunshine_h / daylight_h, 1)  # (35)
+    clearness = min(transmitted / (0.75 + 2e-5 * altitude_m), 1)  # (37)
     emitted = _STEFAN_BOLTZMANN * ((tmax + 273.16) ** 4 + (tmin + 273.16) ** 4) / 2
     longwave = emitted * (0.34 - 0.14 * sqrt(vapour)) * (1.35 * clearness - 0.35)  # (39)
-    net = (1 - _ALBEDO) * passed * above - longwave
+    net = (1 - _ALBEDO) * transmitted * extraterrestrial - longwave
 
-    drying = psychrometric * 900 / (mean + 273) * wind * deficit
-    supplied = 0.408 * slope * net
-    return max(float((supplied + drying) / (slope + psychrometric * (1 + 0.34 * wind))), 0)  # (6)
+    aerodynamic_term = psychrometric * 900 / (mean + 273) * wind * deficit
+    radiation_term = 0.408 * slope * net
+    return max(
+        float((radiation_term + aerodynamic_term) / (slope + psychrometric * (1 + 0.34 * wind))), 0
+    )  # (6)
 
 
 def monthly_reference_et_mm(
@@ -77,13 +82,13 @@ def monthly_reference_et_mm(
     return [reference_et_mm(month, latitude_deg, altitude_m, day) for month, day in pairs]
 
 
-def on_day(monthly: Sequence[float], day_of_year: int) -> float:
-    """Monthly means, joined by straight lines."""
+def interpolate_monthly(monthly: Sequence[float], day_of_year: int) -> float:
+    """Interpolate monthly means linearly to a day of the year."""
     return float(np.interp(day_of_year, MID_MONTH, monthly, period=YEAR_DAYS))
 
 
 def crop_coefficient(age_days: int, stages_days: Sequence[int], kc: Sequence[float]) -> float:
-    """Level, rising, level and falling through the four stages (66), and nothing outside them."""
+    """Kc by (66): constant, rising, constant and falling in the four stages, and 0 outside them."""
     if not 0 <= age_days < sum(stages_days):
         return 0.0
     initial, middle, end = kc

@@ -22,8 +22,8 @@ def render_report(
 ) -> str:
     scenario, page = simulation.scenario, ReportPage()
     headline, *tables = summary_tables(summary)
-    doubts = [(f"{w['place']}: {w['problem']} {w['remedy']}",) for w in summary["warnings"]]
-    page.add_table(ReportTable("Warnings", ("These results may be wrong",), doubts))
+    warnings = [(f"{w['place']}: {w['problem']} {w['remedy']}",) for w in summary["warnings"]]
+    page.add_table(ReportTable("Warnings", ("These results may be wrong",), warnings))
     page.add_table(headline)
     per_unit, unit = (86_400, "days") if simulation.time_s > 20 * 86_400 else (3600, "h")
     for title, y_title, lines in _trends(simulation, recording, summary, per_unit):
@@ -56,8 +56,12 @@ def _trends(
         return [line(n, time, recording.column(f"{n}.{quantity}")) for n in list(names)[:MAX_LINES]]
 
     for name in list(simulation.loops)[:MAX_LINES]:
-        level, setpoint = (recording.column(f"{name}.{q}") for q in ("level", "setpoint"))
+        level, measured, setpoint = (
+            recording.column(f"{name}.{q}") for q in ("true_level", "level", "setpoint")
+        )
         lines = [line("Level", time, level), line("Setpoint", time, setpoint, dashed=True)]
+        if (measured != level).any():
+            lines.append(line("Sensor", time, measured))
         yield f"Level held by {name}", "Level, m", lines
     pools = (pool.id for pool in simulation.plant.layout.pools)
     yield "Release", "Flow, m³/s", each(simulation.loops, "flow")

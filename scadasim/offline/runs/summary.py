@@ -19,7 +19,11 @@ _LATEST_SETTLING = 0.8
 
 
 def summarise(simulation: Simulation, recording: Recording) -> dict[str, Any]:
-    """Response times are from the scenario's last event."""
+    """The contents of summary.json.
+
+    Response times are from the scenario's last event. Errors are of the water's true level, so a
+    faulty sensor cannot hide one.
+    """
     scenario, column = simulation.scenario, recording.column
     time_s = column(TIME)
     event_s = scenario.events[-1].time_s if scenario.events else None
@@ -36,7 +40,7 @@ def summarise(simulation: Simulation, recording: Recording) -> dict[str, Any]:
     loops = {}
     for name in simulation.loops:
         flow = column(f"{name}.flow")
-        error = np.abs(column(f"{name}.level") - column(f"{name}.setpoint"))
+        error = np.abs(column(f"{name}.true_level") - column(f"{name}.setpoint"))
         loops[name] = response(flow) | {
             "first_flow_m3s": float(flow[0]),
             "final_flow_m3s": float(flow[-1]),
@@ -75,7 +79,7 @@ def summarise(simulation: Simulation, recording: Recording) -> dict[str, Any]:
 
 def _storms(simulation: Simulation, recording: Recording) -> dict[str, Any]:
     time_s, column = recording.column(TIME), recording.column
-    memories = {
+    basin_states = {
         name: component.state[name]
         for component in simulation.components
         if isinstance(component, Storm)
@@ -83,11 +87,11 @@ def _storms(simulation: Simulation, recording: Recording) -> dict[str, Any]:
     }
     catchments = {
         name: {
-            "rain_mm": memory["rain_mm"],
-            "runoff_m3": memory["runoff_m3"],
+            "rain_mm": state["rain_mm"],
+            "runoff_m3": state["runoff_m3"],
             "peak_m3s": float(column(f"{name}.flow").max()),
         }
-        for name, memory in memories.items()
+        for name, state in basin_states.items()
     }
     drains = {}
     for name in (drain.id for drain in simulation.site.drains):

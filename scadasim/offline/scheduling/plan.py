@@ -56,7 +56,7 @@ def read_days(text: str) -> DayTest:
     last: tuple[int, ...]
     if len(months) <= 2 and months[0] and months[-1]:
         first, last = (months[0], 1), (months[-1], 31)
-    elif span and span.end and not span.start.either_way:
+    elif span and span.end and not span.start.is_ambiguous:
         first, last = ((written.month, written.day) for written in (span.start, span.end))
         try:
             for month, day in (first, last):

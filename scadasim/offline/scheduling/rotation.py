@@ -6,7 +6,7 @@ from controllers.rotation_rules import Rotation
 from plant.structures.base import Outlet
 from scadasim.errors import InputError
 from scadasim.inputs.formats.schedule import Schedule
-from scadasim.inputs.formats.sheets.names import Names
+from scadasim.inputs.formats.sheets.names import OfftakeMatcher
 from scadasim.inputs.site.site import Site
 from scadasim.offline.crops.cropping import bundled_cropping, load_cropping
 
@@ -53,10 +53,10 @@ def chosen_offtakes(site: Site, listed: str | None) -> tuple[str, ...]:
     if listed is None:
         cropping = bundled_cropping(site)
         return load_cropping(cropping, site).offtakes if cropping else tuple(offtakes)
-    names, ids = Names(list(offtakes.values())), {}
+    names, ids = OfftakeMatcher(list(offtakes.values())), {}
     for text in listed.split(","):
         if (match := names.match(text.strip())) is None:
-            raise InputError(f"--offtakes: {names.refusal(text.strip())}")
+            raise InputError(f"--offtakes: {names.no_match_message(text.strip())}")
         ids[match.offtake] = text
     return tuple(ids)
 

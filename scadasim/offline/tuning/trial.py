@@ -90,7 +90,7 @@ def _comes_to_rest(scenario: Scenario) -> bool:
 
 def _record(simulation: Simulation, loop_ids: Sequence[str], event_s: int) -> tuple[Floats, Floats]:
     scenario, names = simulation.scenario, list(simulation.tags)
-    quantities = ("level", "setpoint", "flow", "command")
+    quantities = ("true_level", "setpoint", "flow", "command")
     columns = [names.index(f"{name}.{quantity}") for quantity in quantities for name in loop_ids]
     own = len(columns)
     # Every level is watched, since a wave may still be on its way from the far end.

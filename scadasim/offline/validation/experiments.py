@@ -1,4 +1,4 @@
-"""The control experiments published for the reference site, and two checks that they rest on."""
+"""Repeats the published control experiments on the reference site, with two supporting checks."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -12,6 +12,7 @@ from scadasim.offline.validation.comparison import Comparison, ComparisonGroup, 
 
 
 def refusals() -> ComparisonGroup:
+    """Settling and reaction times after offtakes close, against Munir (2011)."""
     comparisons, settling_h, balance_errors = [], {}, []
     for case in published("munir-2011")["experiments"]:
         name, gains = case["scenario"], {"gandaf.kp": case["kp"], "gandaf.ti": case["ti"]}
@@ -26,13 +27,14 @@ def refusals() -> ComparisonGroup:
                     Comparison(what, loop[f"{measure}_time_h"], hours, hours / 4, "h", 1)
                 )
 
-    brisk = run("refusal-head", {"gandaf.ti": 1200}).summary["loops"]["gandaf"]["settling_time_h"]
-    still = run(replace(load_scenario("refusal-head"), events=()))
-    drift_m = max(float(np.ptp(still[tag])) for tag in still.tags if ".level" in tag)
-    later = float(brisk > settling_h["refusal-head", 2.5])
+    short_ti = run("refusal-head", {"gandaf.ti": 1200})
+    short_ti_h = short_ti.summary["loops"]["gandaf"]["settling_time_h"]
+    undisturbed = run(replace(load_scenario("refusal-head"), events=()))
+    drift_m = max(float(np.ptp(undisturbed[tag])) for tag in undisturbed.tags if ".level" in tag)
+    later = float(short_ti_h > settling_h["refusal-head", 2.5])
     comparisons += [
         Comparison(
-            f"Ti 1200 s settles later than 3000 s (1 is yes; it takes {brisk:.1f} h)",
+            f"Ti 1200 s settles later than 3000 s (1 is yes; it takes {short_ti_h:.1f} h)",
             later,
             1,
             0,
@@ -55,6 +57,7 @@ def refusals() -> ComparisonGroup:
 
 
 def gate_cascade() -> ComparisonGroup:
+    """The order and timing in which the float gates respond to a refusal at the tail."""
     starts_h = published("munir-2011")["gate_starts_h"]
     scenario = replace(load_scenario("refusal-tail"), duration_s=100 * 3600)
     result, event_s = run(scenario), scenario.events[0].time_s
@@ -67,8 +70,8 @@ def gate_cascade() -> ComparisonGroup:
     one_record_h = scenario.record_every_s / 3600
     early = sum(upper < lower - one_record_h for lower, upper in pairwise(ours_h.values()))
 
-    def swing_back(gate: str) -> float:
-        """How far a closing gate ever opens again, as a share of its whole movement."""
+    def reversal(gate: str) -> float:
+        """How far a closing gate opens again, as a share of its total movement."""
         opening = result[f"{gate}.opening"]
         return float((opening - np.minimum.accumulate(opening)).max() / (opening[0] - opening[-1]))
 
@@ -87,12 +90,12 @@ def gate_cascade() -> ComparisonGroup:
             Comparison("Gates that start out of order", early, 0, 0, "", 0),
             Comparison(
                 "Ringing: greatest swing back, xr13 to xr2",
-                100 * max(map(swing_back, list(starts_h)[:-1])),
+                100 * max(map(reversal, list(starts_h)[:-1])),
                 0,
                 5,
                 "%",
                 1,
             ),
-            Comparison("Swing back of xr1", 100 * swing_back("xr1"), 0, None, "%", 1),
+            Comparison("Swing back of xr1", 100 * reversal("xr1"), 0, None, "%", 1),
         ],
     )

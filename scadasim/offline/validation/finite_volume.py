@@ -1,7 +1,8 @@
-"""A referee for the implicit solver: the Saint-Venant equations solved in an unrelated way.
+"""An independent Saint-Venant solver, used as a reference for the implicit solver.
 
-Explicit finite volumes in area and flow (MUSCL, HLL, Heun's steps) on a chain of prismatic pools
-in wet, subcritical flow. It imports nothing of the product, so that they cannot share a mistake.
+It uses explicit finite volumes in area and flow (MUSCL, HLL, Heun's method), on a chain of
+prismatic pools in wet, subcritical flow. It imports nothing from the rest of the project, so the
+two solvers cannot share a mistake.
 """
 
 import math
@@ -19,12 +20,12 @@ _Layout = tuple[Array, NDArray[np.int64], Array]  # pools' shapes, their first c
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
 GRAVITY = 9.81
-_COURANT = 0.5  # up to here, limited slopes make no new extremes
+_COURANT = 0.5  # up to this value, limited slopes create no new extremes
 
 
 @dataclass(frozen=True)
 class Drive:
-    """What moves a valve or pump (m3/s) or a gate (m): from 0 to `maximum`, at a limited rate."""
+    """The actuator of a valve or pump (m3/s) or a gate (m): 0 to `maximum`, at a limited rate."""
 
     maximum: float = math.inf
     travel_time_s: float = 0.0
@@ -32,7 +33,7 @@ class Drive:
 
 @dataclass(frozen=True)
 class FiniteVolumePool:
-    """A prismatic trapezoid with a pump at its tail. The bed level is that at its head."""
+    """A prismatic trapezoidal pool with a pump at its tail. `bed_level_m` is at its head."""
 
     length_m: float
     bed_level_m: float
@@ -46,7 +47,7 @@ class FiniteVolumePool:
 
 @dataclass(frozen=True)
 class FiniteVolumeGate:
-    """A drowned orifice between two pools. It passes water either way."""
+    """A drowned orifice between two pools. Water can flow through it in both directions."""
 
     width_m: float
     discharge_coefficient: float
@@ -54,7 +55,7 @@ class FiniteVolumeGate:
 
 
 class FiniteVolumeCanal:
-    """Pools fed by a valve, to be driven from Python. Gate `i` is at the tail of pool `i`."""
+    """Simulates a chain of pools fed by a valve. Gate `i` is at the tail of pool `i`."""
 
     def __init__(
         self,
@@ -81,10 +82,10 @@ class FiniteVolumeCanal:
         flows = np.cumsum(pump_flows_m3s[::-1])[::-1]
         positions = [flows[0], *pump_flows_m3s]
         for i, (pool, flow, level) in enumerate(zip(self.pools, flows, tail_levels_m, strict=True)):
-            alone = _steady(pool, float(flow), level)
-            self._cells(i)[:] = alone._state
+            single_pool = _steady(pool, float(flow), level)
+            self._cells(i)[:] = single_pool._state
             if i:
-                drop_m = tail_levels_m[i - 1] - alone.head_level_m(0)
+                drop_m = tail_levels_m[i - 1] - single_pool.head_level_m(0)
                 if flow and drop_m <= 0:
                     raise ValueError(f"Pool {i} stands too high for its gate to feed it")
                 speed = math.sqrt(2 * GRAVITY * drop_m) if flow else math.inf
@@ -168,7 +169,7 @@ def _shape(p: FiniteVolumePool) -> tuple[float, ...]:
 
 
 def _steady(pool: FiniteVolumePool, flow_m3s: float, tail_level_m: float) -> FiniteVolumeCanal:
-    """One pool alone, as still as the scheme can hold it: its backwater curve, then relaxed."""
+    """The steady state of one pool: its backwater curve, relaxed until the scheme is at rest."""
     canal = FiniteVolumeCanal(Drive(), [replace(pool, pump=Drive())])
     canal.command_valve(flow_m3s)
     canal.command_pump(0, flow_m3s)
@@ -176,8 +177,8 @@ def _steady(pool: FiniteVolumePool, flow_m3s: float, tail_level_m: float) -> Fin
 
     def gradient(x: float, level: Array) -> float:
         depth = level[0] - bed_m + slope * x
-        area, _, speed, celerity = _water(depth, flow_m3s, width, side)
-        friction = _drag(area, flow_m3s, n, width, side) * speed / GRAVITY
+        area, _, speed, celerity = _flow_state(depth, flow_m3s, width, side)
+        friction = _friction_rate(area, flow_m3s, n, width, side) * speed / GRAVITY
         return (slope - friction) / (1 - (speed / celerity) ** 2) - slope
 
     steps = {"first_step": dx / 8, "max_step": dx / 2}  # a long trial can overshoot critical depth
@@ -189,10 +190,10 @@ def _steady(pool: FiniteVolumePool, flow_m3s: float, tail_level_m: float) -> Fin
     response = (raised(x) - curve(x))[0] / 1e-3  # how each cell follows the level at the tail
     canal.fill(0, lambda x: curve(x)[0], flow_m3s)
     tail_depth_m = tail_level_m - bed_m + slope * pool.length_m
-    _, _, speed, celerity = _water(tail_depth_m, flow_m3s, width, side)
+    _, _, speed, celerity = _flow_state(tail_depth_m, flow_m3s, width, side)
     round_trip_s = pool.length_m / (celerity + speed) + pool.length_m / (celerity - speed)
     for _ in range(500):
-        # Friction alone is slow to calm a deep pool. The mean over a round trip has no seiche.
+        # Friction damps a deep pool slowly. Averaging over a wave's round trip removes the seiche.
         before, mean = canal._state.copy(), np.zeros_like(canal._state)
         for _ in range(16):
             canal.advance(round_trip_s / 16)
@@ -210,7 +211,7 @@ def _compiled(function: _Kernel) -> _Kernel:
 
 
 @_compiled
-def _water(depth: float, flow: float, width: float, side: float) -> tuple[float, ...]:
+def _flow_state(depth: float, flow: float, width: float, side: float) -> tuple[float, ...]:
     """Area, flux of momentum, speed and celerity."""
     area = depth * (width + side * depth)
     speed, celerity = flow / area, math.sqrt(GRAVITY * area / (width + 2 * side * depth))
@@ -225,7 +226,7 @@ def _depth(area: float, width: float, side: float) -> float:
 
 
 @_compiled
-def _drag(area: float, flow: float, n: float, width: float, side: float) -> float:
+def _friction_rate(area: float, flow: float, n: float, width: float, side: float) -> float:
     """The share of its flow that a cell loses to Manning friction each second."""
     perimeter = width + 2 * _depth(area, width, side) * math.sqrt(1 + side**2)
     return GRAVITY * n**2 * abs(flow) / area * math.pow(perimeter / area, 4 / 3)
@@ -255,7 +256,7 @@ def _faces(state: Array, layout: _Layout, positions: Array) -> tuple[Array, Arra
         # depth by `rise` for each m3/s. First, the depth that each end would have if it were shut.
         for e in range(2):
             depth, flow = faces[b - 1 if e else a, e]
-            _, _, speed, celerity = _water(depth, flow, width, side)
+            _, _, speed, celerity = _flow_state(depth, flow, width, side)
             rise[p, e] = 1 / ((width + 2 * side * depth) * (speed + (1 - 2 * e) * celerity))
             ends[p, e, 0] = depth - rise[p, e] * flow
         ends[p, 1, 1] = positions[1 + p]
@@ -277,32 +278,49 @@ def _faces(state: Array, layout: _Layout, positions: Array) -> tuple[Array, Arra
 
 @_compiled
 def _tendency(state: Array, layout: _Layout, positions: Array) -> tuple[Array, float]:
-    """For every cell, the rates of area and of flow without friction, and the drag; and a step."""
+    """For each cell, the rates of area and of flow without friction, and the friction rate.
+
+    It also returns the longest stable time step.
+    """
     shapes, first, _ = layout
     faces, ends = _faces(state, layout, positions)
     rates, step_s = np.empty((3, first[-1])), math.inf
     for p in range(len(shapes)):
         dx, _, slope, n, width, side = shapes[p]
-        mass_in, push_in = ends[p, 0, 1], _water(ends[p, 0, 0], ends[p, 0, 1], width, side)[1]
+        mass_in, momentum_in = (
+            ends[p, 0, 1],
+            _flow_state(ends[p, 0, 0], ends[p, 0, 1], width, side)[1],
+        )
         for i in range(first[p], first[p + 1]):
             depth, flow = faces[i, 1, 0], faces[i, 1, 1]
-            area, push, u, c = _water(depth, flow, width, side)
+            area, momentum, u, c = _flow_state(depth, flow, width, side)
             step_s = min(step_s, _COURANT * dx / (abs(u) + c))
             if i + 1 < first[p + 1]:
                 flow_r = faces[i + 1, 0, 1]
-                area_r, push_r, u_r, c_r = _water(faces[i + 1, 0, 0], flow_r, width, side)
-                back, on = min(u - c, u_r - c_r), max(u + c, u_r + c_r)
-                mass = (on * flow - back * flow_r + on * back * (area_r - area)) / (on - back)
-                push = (on * push - back * push_r + on * back * (flow_r - flow)) / (on - back)
+                area_r, momentum_r, u_r, c_r = _flow_state(faces[i + 1, 0, 0], flow_r, width, side)
+                speed_left, speed_right = min(u - c, u_r - c_r), max(u + c, u_r + c_r)
+                mass = (
+                    speed_right * flow
+                    - speed_left * flow_r
+                    + speed_right * speed_left * (area_r - area)
+                ) / (speed_right - speed_left)
+                momentum = (
+                    speed_right * momentum
+                    - speed_left * momentum_r
+                    + speed_right * speed_left * (flow_r - flow)
+                ) / (speed_right - speed_left)
             else:
-                mass, push = ends[p, 1, 1], _water(ends[p, 1, 0], ends[p, 1, 1], width, side)[1]
+                mass, momentum = (
+                    ends[p, 1, 1],
+                    _flow_state(ends[p, 1, 0], ends[p, 1, 1], width, side)[1],
+                )
             # The exact mean area between the faces makes weight cancel pressure in still water.
             up = faces[i, 0, 0]
             mean_area = width * (up + depth) / 2 + side * (up**2 + up * depth + depth**2) / 3
             rates[0, i] = (mass_in - mass) / dx
-            rates[1, i] = (push_in - push) / dx + GRAVITY * mean_area * slope
-            rates[2, i] = _drag(state[0, i], state[1, i], n, width, side)
-            mass_in, push_in = mass, push
+            rates[1, i] = (momentum_in - momentum) / dx + GRAVITY * mean_area * slope
+            rates[2, i] = _friction_rate(state[0, i], state[1, i], n, width, side)
+            mass_in, momentum_in = mass, momentum
     return rates, step_s
 
 
@@ -310,7 +328,7 @@ def _tendency(state: Array, layout: _Layout, positions: Array) -> tuple[Array, f
 def _advance(
     state: Array, layout: _Layout, positions: Array, targets: Array, rates: Array, seconds: float
 ) -> None:
-    """Heun's steps, with friction implicit in a way that leaves a steady state alone at any dt."""
+    """Advance by Heun's method. Friction is implicit, in a form that preserves a steady state."""
     guess = np.empty_like(state)
     while seconds > 0:
         old, dt = _tendency(state, layout, positions)
@@ -328,6 +346,6 @@ def _advance(
         new, _ = _tendency(guess, layout, positions)
         for i in range(state.shape[1]):
             state[0, i] += dt / 2 * (old[0, i] + new[0, i])
-            push = old[1, i] + new[1, i] - old[2, i] * state[1, i]
-            state[1, i] = (state[1, i] + dt / 2 * push) / (1 + dt / 2 * new[2, i])
+            momentum = old[1, i] + new[1, i] - old[2, i] * state[1, i]
+            state[1, i] = (state[1, i] + dt / 2 * momentum) / (1 + dt / 2 * new[2, i])
         seconds -= dt

@@ -1,4 +1,4 @@
-"""A short, level, smooth channel with one structure in it, as a laboratory would rate it."""
+"""A test rig for rating one structure: a short, level, smooth channel, as in a laboratory."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ def trapezoid(width_m: float, side_slope: float = 0.0) -> Keys:
 
 
 def steady_plant(reaches: list[Keys], structures: list[Keys]) -> Plant:
-    """A single canal at rest."""
+    """A plant with a single canal, in steady state."""
     network = {
         "canals": [{"id": "rig", "reaches": reaches}],
         "structures": [{"canal": "rig", **structure} for structure in structures],
@@ -24,7 +24,7 @@ def steady_plant(reaches: list[Keys], structures: list[Keys]) -> Plant:
 
 
 def reach(start_m: float, section: Keys, bed_m: float = 0.0, depth_m: float = 1.0) -> Keys:
-    """One metre of it, with no friction to speak of."""
+    """A reach 1 m long, with negligible friction."""
     return {
         "start_m": start_m,
         "end_m": start_m + 1,
@@ -50,9 +50,9 @@ def upstream_level_m(
     below: Keys | None = None,
     depth_m: float = 1.0,
 ) -> float:
-    """The level above a structure that passes a flow. The bed is at 0.
+    """The level upstream of a structure at a given flow. The bed is at level 0.
 
-    With no tailwater it falls free. `below` is the section beyond it, if that differs.
+    With no tailwater the outflow is free. `below` is the downstream section, if it differs.
     """
     reaches, tested = (
         [reach(0, section, depth_m=depth_m)],

@@ -1,4 +1,4 @@
-"""The sediment: its formulas against worked values, and its years against the published ones."""
+"""Checks of sediment formulas against worked values, and of annual runs against Munir (2011)."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,9 +18,10 @@ from scadasim.offline.sediment.summary import summarise
 from scadasim.offline.sweeps.parameters import varied
 from scadasim.offline.validation.comparison import Comparison, ComparisonGroup, published
 
-# These make a year many times quicker. benchmarks/silt.py shows how little they move a deposit.
+# These settings make a year's run many times faster. benchmarks/silt.py shows how little they
+# change the deposit.
 LONG_STEPS = ("solver.step_s=1800", "solver.theta=0.6", "gandaf.sample_time=1800")
-# The many whole years of the tables also take the longest cells.
+# The many full-year runs for the tables also use long cells.
 _LONG_CELLS = "solver.cell_length_m=400"
 
 
@@ -52,7 +53,9 @@ def _mean_capacity_kg_m3(supply: float) -> float:
     return float(silt.capacities_kg_m3[simulation.plant.layout.canal_nodes["maira"]].mean())
 
 
-class _Runs:
+class _SedimentRuns:
+    """Runs sediment scenarios on one site, and collects their balance errors."""
+
     def __init__(self, site: str) -> None:
         self.site = load_site(site)
         self.seasons: list[Season] = []
@@ -71,7 +74,7 @@ class _Runs:
 
 
 def years_with_flumes() -> ComparisonGroup:
-    runs, thesis = _Runs("phlc-flumes"), published("silt")
+    runs, thesis = _SedimentRuns("phlc-flumes"), published("silt")
     comparisons = [*_sand(runs, thesis), *_tarbela(runs, thesis), *runs.balances()]
     return ComparisonGroup(
         "Like for like: years of silt with flumes for siphons",
@@ -82,7 +85,7 @@ def years_with_flumes() -> ComparisonGroup:
 
 
 def years() -> ComparisonGroup:
-    runs, thesis = _Runs("phlc-maira"), published("silt")
+    runs, thesis = _SedimentRuns("phlc-maira"), published("silt")
     comparisons = [
         *_tarbela(runs, thesis),
         *_sand(runs, thesis),
@@ -105,19 +108,19 @@ def _volume(what: str, ours_m3: float, reference_m3: float, judged: bool = True)
     return Comparison(what, ours_m3 / 1000, reference_m3 / 1000, None, "1000 m3", 1, factor)
 
 
-def _claim(what: str, is_true: Any) -> Comparison:
+def _yes_or_no(what: str, is_true: Any) -> Comparison:
     return Comparison(f"{what} (1 is yes)", float(is_true), 1, 0, "", 0)
 
 
-def _parts_m3(season: Season, day: int = -1) -> tuple[float, float]:
-    """In the pools of PHLC, and in those below. The confluence lies in the pool of xr5."""
+def _upper_and_lower_m3(season: Season, day: int = -1) -> tuple[float, float]:
+    """The silt in the pools of PHLC, and in those below. The confluence is in the pool of xr5."""
     upper = ("gandaf", "xr1", "xr2", "xr3", "xr4", "siphon1", "siphon2", "siphon4")
     pools = {f"{name}_pool" for name in upper}.intersection(season.pools)
     phlc_m3 = sum(season.daily[f"{pool}.silt_m3"][day] for pool in sorted(pools))
     return phlc_m3, season.volume_m3[day] - phlc_m3
 
 
-def _tarbela(runs: _Runs, thesis: dict[str, Any]) -> Iterator[Comparison]:
+def _tarbela(runs: _SedimentRuns, thesis: dict[str, Any]) -> Iterator[Comparison]:
     design_m3, cbio_m3 = {}, {}
     for size, parts_m3 in thesis["design"].items():
         season, what = (
@@ -127,7 +130,9 @@ def _tarbela(runs: _Runs, thesis: dict[str, Any]) -> Iterator[Comparison]:
         design_m3[size] = season.volume_m3[-1]
         yield _volume(what, design_m3[size], sum(parts_m3))
         places = ("in PHLC", "below RD 242")
-        for place, ours_m3, part_m3 in zip(places, _parts_m3(season), parts_m3, strict=True):
+        for place, ours_m3, part_m3 in zip(
+            places, _upper_and_lower_m3(season), parts_m3, strict=True
+        ):
             yield _volume(f"{what}, {place}", ours_m3, part_m3)
     for size, reference_m3 in thesis["cbio"].items():
         cbio_m3[size] = runs.run("silt-cbio", f"d50_mm={size}", _LONG_CELLS).volume_m3[-1]
@@ -138,17 +143,17 @@ def _tarbela(runs: _Runs, thesis: dict[str, Any]) -> Iterator[Comparison]:
     )
     yield _volume("CBIO with a full-supply summer, 0.044 mm", summer_m3, reference_m3)
 
-    yield _claim(
+    yield _yes_or_no(
         "Design flow deposits less than CBIO", all(design_m3[s] < cbio_m3[s] for s in cbio_m3)
     )
     falling = [np.all(np.diff(list(by_size.values())) < 0) for by_size in (design_m3, cbio_m3)]
-    yield _claim("Coarser sediment deposits more", all(falling))
+    yield _yes_or_no("Coarser sediment deposits more", all(falling))
     saved, reference = 1 - summer_m3 / cbio_m3["0.044"], 1 - reference_m3 / thesis["cbio"]["0.044"]
     yield Comparison("Saved by a full-supply summer", 100 * saved, 100 * reference, None, "%", 0)
-    yield _claim("That saving is a fifth or more", saved >= 0.2)
+    yield _yes_or_no("That saving is a fifth or more", saved >= 0.2)
 
 
-def _sand(runs: _Runs, thesis: dict[str, Any]) -> Iterator[Comparison]:
+def _sand(runs: _SedimentRuns, thesis: dict[str, Any]) -> Iterator[Comparison]:
     case = thesis["sand"]
     day, (first_m3s, last_m3s) = case["day"], case["release_m3s"]
 
@@ -161,14 +166,14 @@ def _sand(runs: _Runs, thesis: dict[str, Any]) -> Iterator[Comparison]:
 
     season = runs.run("silt-sand")
     release_m3s, what = season.daily["gandaf.flow"], f"Table 9.2, day {day}"
-    yield _claim(
+    yield _yes_or_no(
         f"{what}: the release is falling", np.all(np.diff(release_m3s[90 : day + 1 : 10]) < 0)
     )
-    yield _claim(f"{what}: float gates have gone wide open", wide_open(season) > 1)
-    yield _claim("The run carries on to day 330", season.days[-1] == 330)
+    yield _yes_or_no(f"{what}: float gates have gone wide open", wide_open(season) > 1)
+    yield _yes_or_no("The run carries on to day 330", season.days[-1] == 330)
     setpoint_m = season.scenario.site.loops[0].setpoint_m + case["raised_m"]
     raised = runs.run("silt-sand", f"gandaf.setpoint={setpoint_m}", days=day)
-    yield _claim("A target 0.10 m higher lessens the fall", fall_m3s(raised) < fall_m3s(season))
+    yield _yes_or_no("A target 0.10 m higher lessens the fall", fall_m3s(raised) < fall_m3s(season))
     rise_m = season.profiles[day][0]
     yield Comparison(
         f"{what}: rise of the bed at Gandaf", rise_m, case["bed_rise_m"], None, "m", 2, 2
@@ -177,12 +182,17 @@ def _sand(runs: _Runs, thesis: dict[str, Any]) -> Iterator[Comparison]:
     yield Comparison(f"{what}: fall of the release", fall_m3s(season), fall, None, "m3/s", 2, 2)
     coarser = runs.run("silt-sand", "d50_mm=0.2", days=day)
     yield Comparison("The same fall, with sand of 0.2 mm", fall_m3s(coarser), fall, None, "m3/s")
-    parts = zip(("in PHLC", "below"), _parts_m3(season, day), thesis["design"]["0.09"], strict=True)
+    parts = zip(
+        ("in PHLC", "below"),
+        _upper_and_lower_m3(season, day),
+        thesis["design"]["0.09"],
+        strict=True,
+    )
     for place, ours_m3, part_m3 in parts:
         yield _volume(f"{what}: silt {place}, beside the 0.09 mm year", ours_m3, part_m3, False)
 
 
-def _today(runs: _Runs, today: dict[str, float]) -> Iterator[Comparison]:
+def _today(runs: _SedimentRuns, today: dict[str, float]) -> Iterator[Comparison]:
     cbio, design = (
         runs.run("silt-today", _LONG_CELLS),
         runs.run("silt-today", "schedule=none", _LONG_CELLS),

@@ -1,4 +1,4 @@
-"""The bundled sites at rest, against their published levels and storage."""
+"""Checks of the bundled sites' steady states against their published levels and storage."""
 
 from itertools import pairwise
 from typing import Any
@@ -37,7 +37,8 @@ def design_levels() -> ComparisonGroup:
         if name not in design:
             structures.append(structure)
             continue
-        # A wall parts the pools. Above it the tabled level is held; below, the tabled flow enters.
+        # A wall separates the pools. Above it the published level is held. Below it the published
+        # flow enters.
         flow_m3s, level_up_m, heads[name] = design[name]
         held = {"to": "drain", "tailwater_level_m": level_up_m, "loss_coefficient": 1e-4}
         structures += [

@@ -1,4 +1,4 @@
-"""The worked answers of the drainage manuals, and the volume of the hydrographs."""
+"""Checks of runoff against the drainage manuals' worked answers, and of hydrograph volumes."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -27,7 +27,9 @@ def worked_answers() -> ComparisonGroup:
     )
 
 
-def _printed(what: str, ours: float, answer: float, unit: str, decimals: int) -> Comparison:
+def _to_printed_precision(
+    what: str, ours: float, answer: float, unit: str, decimals: int
+) -> Comparison:
     return Comparison(what, ours, answer, 0.5 * 10**-decimals, unit, decimals + 1)
 
 
@@ -39,11 +41,15 @@ def _manual(manual: dict[str, Any]) -> Iterator[Comparison]:
     for case in manual["coefficient"]:
         flow_m3s = sizing.by_coefficient((area * _MILE_M2, c) for area, c in case["parts"])
         what = " with ".join(f"{area} sq mi at C = {c}" for area, c in case["parts"])
-        yield _printed(what, flow_m3s / _CUSEC_M3S, case["answer"], "cusecs", case["decimals"])
+        yield _to_printed_precision(
+            what, flow_m3s / _CUSEC_M3S, case["answer"], "cusecs", case["decimals"]
+        )
     case = manual["junction"]
     streams = ([(case[stream] * _MILE_M2, case["c"])] for stream in ("main", "tributary"))
     what = f"20-40 rule: {case['tributary']} sq mi joining {case['main']}"
-    yield _printed(what, sizing.below_junction(*streams) / _CUSEC_M3S, case["answer"], "cusecs", 1)
+    yield _to_printed_precision(
+        what, sizing.below_junction(*streams) / _CUSEC_M3S, case["answer"], "cusecs", 1
+    )
 
 
 def _papers(sources: dict[str, Any]) -> Iterator[Comparison]:
@@ -53,19 +59,21 @@ def _papers(sources: dict[str, Any]) -> Iterator[Comparison]:
             case["rain"] * _INCH_MM, case["hours"] * 3600, sillanwali["fraction"]
         )
         what = f"Square-root law: C for {case['rain']} in over {case['hours']} h"
-        yield _printed(what, ours, case["answer"], "", 1)
+        yield _to_printed_precision(what, ours, case["answer"], "", 1)
     for case in sukh_beas["moisture"]:
         for moisture in ("I", "III"):
             ours = curve_number.for_moisture(case["II"], moisture)
-            yield _printed(f"CN {case['II']} in class {moisture}", ours, case[moisture], "", 0)
+            yield _to_printed_precision(
+                f"CN {case['II']} in class {moisture}", ours, case[moisture], "", 0
+            )
 
     # The rising limb is straight, so the peak lies on the line through the first step's mean.
     flood = superpose([Day(_INCH_MM, "II", 100, _INCH_MM)], _MILE_M2, 3600, 0, 0)
     peak = flood.flow_m3s[0] * 3600 / flood.time_s[0] / _CUSEC_M3S
     base = flood.time_s[np.flatnonzero(flood.flow_m3s > 1e-9)[-1]] / 3600
     what = "Unit hydrograph: peak of 1 in on 1 sq mi, 1 h to peak"
-    yield _printed(what, peak, sukh_beas["peak_factor"], "cusecs", 0)
-    yield _printed("Unit hydrograph: base", base, sukh_beas["base_ratio"], "h", 2)
+    yield _to_printed_precision(what, peak, sukh_beas["peak_factor"], "cusecs", 0)
+    yield _to_printed_precision("Unit hydrograph: base", base, sukh_beas["base_ratio"], "h", 2)
 
 
 def _volumes() -> Iterator[Comparison]:

@@ -1,4 +1,4 @@
-"""Steady flow over shaped beds, against the exact solutions that SWASHES prints."""
+"""Checks of steady flow over shaped beds against the exact solutions from SWASHES."""
 
 import math
 import subprocess
@@ -30,7 +30,7 @@ class _SwashesCase(NamedTuple):
     rain_m3s_per_m: float = 0.0
 
 
-def _waist(x: float, sharpness: float, middle: float) -> float:
+def _narrowing_m(x: float, sharpness: float, middle: float) -> float:
     return 5 * math.exp(-sharpness * (x - middle) ** 2)
 
 
@@ -55,7 +55,7 @@ _CHANNELS = (
         0.03,
         20,
         200,
-        lambda x: 10 - _waist(x / 200, 10, 1 / 2),
+        lambda x: 10 - _narrowing_m(x / 200, 10, 1 / 2),
     ),
     _SwashesCase(
         "Trapezoid with two waists",
@@ -64,7 +64,7 @@ _CHANNELS = (
         0.03,
         20,
         200,
-        lambda x: 10 - _waist(x / 400, 50, 1 / 3) - _waist(x / 400, 50, 2 / 3),
+        lambda x: 10 - _narrowing_m(x / 400, 50, 1 / 3) - _narrowing_m(x / 400, 50, 2 / 3),
         side_slope=2,
     ),
 )
@@ -88,7 +88,7 @@ def macdonald() -> ComparisonGroup:
     )
 
 
-def _print_solution(channel: _SwashesCase, count: int) -> Floats:
+def _exact_solution(channel: _SwashesCase, count: int) -> Floats:
     """Columns of chainage, depth and bed."""
     command = [sys.executable, "-m", "swashes", *channel.arguments.split(), str(count)]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
@@ -97,8 +97,9 @@ def _print_solution(channel: _SwashesCase, count: int) -> Floats:
 
 
 def _error_m(channel: _SwashesCase, cells: int) -> float:
-    # SWASHES integrates the bed to first order only. Two grids that share points cancel that.
-    coarse, fine = _print_solution(channel, _SAMPLES), _print_solution(channel, 3 * _SAMPLES)[1::3]
+    # SWASHES integrates the bed to first order only. Extrapolating from two grids that share points
+    # cancels that error.
+    coarse, fine = _exact_solution(channel, _SAMPLES), _exact_solution(channel, 3 * _SAMPLES)[1::3]
     picked = np.linspace(0, _SAMPLES - 1, cells + 1).round().astype(int)
     at_m = (picked + 0.5) * channel.length_m / _SAMPLES
     depth_m, bed_m = coarse[picked, 1], (3 * fine[picked, 2] - coarse[picked, 2]) / 2

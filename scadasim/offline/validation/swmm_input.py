@@ -1,8 +1,9 @@
-"""A site written as an EPA SWMM model, so that SWMM can referee the solver.
+"""Translates a site to an EPA SWMM model, so that SWMM can serve as a reference for the solver.
 
 It covers one line of trapezoidal and parabolic canal with sluice gates, float gates, siphons,
-sources and offtakes that are never short. Seepage and direct outlets are left out. SWMM is given
-its best chance: evenly spaced conduits, and no short conduit or stiff link to limit its step.
+sources and offtakes that are never short of water. Seepage and direct outlets are left out. The
+model is built to suit SWMM: evenly spaced conduits, and no short conduit or stiff link to limit its
+step.
 """
 
 import math
@@ -23,14 +24,19 @@ from plant.structures.offtake import Offtake
 from scadasim.charts.long_sections import long_sections
 from scadasim.engine.simulation import Simulation
 
-_HEIGHT_M = 12.0  # of every conduit, so that none fills
-# A float gate is a low slot, and a siphon's inlet a deep sump, so that both stay drowned.
+_HEIGHT_M = 12.0  # the height of every conduit, so that none runs full
+# A float gate is modelled as a low slot, and a siphon's inlet as a deep sump, so that both stay
+# drowned.
 _SLOT_M, _SUMP_M = 0.2, 2.0
 
 
 @dataclass
 class SwmmModel:
-    """`laterals` shares each structure's flow between SWMM's nodes; `gauges` names its levels."""
+    """The sections of a SWMM input file, and how its nodes relate to the site.
+
+    `laterals` gives, for each structure, the SWMM nodes that share its flow. `gauges` gives the
+    SWMM node for each level tag.
+    """
 
     sections: dict[str, list[str]] = field(default_factory=dict)
     laterals: dict[str, list[tuple[str, float]]] = field(default_factory=dict)
@@ -48,43 +54,43 @@ class SwmmModel:
 
 
 def translate(simulation: Simulation, cell_length_m: float) -> SwmmModel:
-    """The model starts from the simulation's present levels and flows."""
+    """Build a SWMM model that starts from the simulation's current levels and flows."""
     plant, model = simulation.plant, SwmmModel()
     route = long_sections(plant)[0]
-    places = {node: place for place, node in enumerate(route["nodes"])}
+    route_index = {node: position for position, node in enumerate(route["nodes"])}
     at_m = 1000 * np.array(route["distance_km"])
     placed = plant.layout.placements[: len(plant.network.structures)]
     gates = [p for p in placed if isinstance(p.structure, Sluice | FloatGate)]
     siphons = [p for p in placed if isinstance(p.structure, Siphon)]
 
     # A pool ends at the next gate, or at the siphon just above it, which joins that gate's link.
-    heads = sorted({0, *(places[gate.down] for gate in gates)})
+    heads = sorted({0, *(route_index[gate.down] for gate in gates)})
     pools = []
-    for head, following in pairwise([*heads, len(places)]):
-        ends = [places[s.up] for s in siphons if head <= places[s.up] < following]
+    for head, following in pairwise([*heads, len(route_index)]):
+        ends = [route_index[s.up] for s in siphons if head <= route_index[s.up] < following]
         stretch = route["nodes"][head : min([*ends, following - 1]) + 1]
         distances_m = at_m[head : head + len(stretch)]
         pools.append(_add_pool(model, plant, stretch, distances_m, cell_length_m, bool(ends)))
 
     for gate in gates:
-        index = heads.index(places[gate.down])
-        siphon = next((s for s in siphons if abs(places[s.down] - heads[index]) <= 2), None)
+        index = heads.index(route_index[gate.down])
+        siphon = next((s for s in siphons if abs(route_index[s.down] - heads[index]) <= 2), None)
         above = pools[index - 1][-1][0] if gate.up != OUTSIDE else None
         _add_gate(model, simulation, gate, siphon, above, pools[index][0][0])
     for placement in placed:
         if isinstance(placement.structure, Source | Offtake):
             node = max(placement.up, placement.down)
             # An inflow on a side arm enters where that arm meets the route.
-            place = places[min(n for n in places if n >= node)]
-            pool = pools[max(i for i, head in enumerate(heads) if head <= place)]
+            position = route_index[min(n for n in route_index if n >= node)]
+            pool = pools[max(i for i, head in enumerate(heads) if head <= position)]
             sign = 1 if isinstance(placement.structure, Source) else -1
-            model.laterals[placement.structure.id] = _shares(pool, at_m[place], sign)
+            model.laterals[placement.structure.id] = _shares(pool, at_m[position], sign)
     for loop, control in simulation.site.level_controls.items():
-        place = places[plant.node(control.structure, control.field)]
-        pool = pools[max(i for i, head in enumerate(heads) if head <= place)]
-        model.gauges[f"{loop}.level"] = min(pool, key=lambda node: abs(node[1] - at_m[place]))[0]
+        position = route_index[plant.node(control.structure, control.field)]
+        pool = pools[max(i for i, head in enumerate(heads) if head <= position)]
+        model.gauges[f"{loop}.level"] = min(pool, key=lambda node: abs(node[1] - at_m[position]))[0]
 
-    # SWMM insists on an outfall. This one is above the water, and stays dry.
+    # SWMM requires an outfall. This one is above the water, and stays dry.
     model.add("OUTFALLS", "nowhere", 0, "FREE")
     model.add("WEIRS", "unused", pools[-1][-1][0], "nowhere", "TRANSVERSE", _HEIGHT_M - 1, 1.7)
     model.add("XSECTIONS", "unused", "RECT_OPEN", 0.5, 0.5, 0, 0)
@@ -186,7 +192,7 @@ def _add_gate(
 
 
 def _shares(pool: list[tuple[str, float]], at_m: float, sign: int) -> list[tuple[str, float]]:
-    """A flow between two nodes is shared between them, the nearer taking more."""
+    """Split a flow between the two nearest nodes, by linear interpolation."""
     distances = [distance for _, distance in pool]
     weights = (np.interp(at_m, distances, unit) for unit in np.eye(len(pool)))
     return [(name, sign * float(w)) for (name, _), w in zip(pool, weights, strict=True) if w > 0]

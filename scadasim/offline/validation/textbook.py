@@ -1,4 +1,4 @@
-"""A backwater curve and the speed of a small wave, against answers found another way."""
+"""Checks of backwater curves and small-wave speeds against independently computed answers."""
 
 import math
 from typing import Any
@@ -57,7 +57,7 @@ def _plant(
 
 
 def _shape(depth_m: float) -> tuple[float, float, float]:
-    """Area, top width and perimeter, written out again so as to share nothing with the solver."""
+    """Area, top width and wetted perimeter, computed without any of the solver's code."""
     area = depth_m * (_WIDTH_M + _SIDE * depth_m)
     return area, _WIDTH_M + 2 * _SIDE * depth_m, _WIDTH_M + 2 * depth_m * math.hypot(1, _SIDE)
 

@@ -1,4 +1,4 @@
-"""Unsteady flow against EPA SWMM, and against the solver itself on a far finer grid."""
+"""Checks of unsteady flow against EPA SWMM, and against the same solver on a much finer grid."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -15,6 +15,7 @@ from scadasim.offline.validation.comparison import Comparison, ComparisonGroup
 
 
 def regridded(scenario: Scenario, cell_length_m: float, step_s: int) -> Scenario:
+    """The scenario with another cell length and time step."""
     return varied(scenario, {"solver.cell_length_m": cell_length_m, "solver.step_s": step_s})
 
 
@@ -32,7 +33,7 @@ def as_swmm_has_it(site: Site) -> Site:
 def worst_gap_m(
     ours: Result | Mapping[str, Floats], other: Result | Mapping[str, Floats], tags: Iterable[str]
 ) -> float:
-    """The greatest difference at any place and time; not a number counts as infinite."""
+    """The greatest difference at any of the tags and any time. NaN counts as infinite."""
     return max(
         float(np.nan_to_num(np.abs(ours[tag] - other[tag]), nan=np.inf).max()) for tag in tags
     )
@@ -47,14 +48,14 @@ def against_swmm() -> ComparisonGroup:
         Event(8 * 3600, {"offtake6.demand": 0.0}),
     )
     comparisons = []
-    by_hand = {f"{loop.id}.auto": 0.0 for loop in site.loops}
+    manual = {f"{loop.id}.auto": 0.0 for loop in site.loops}
     moved = (Event(3600, {"gate3.manual_opening": 0.65, "offtake3.demand": 0.5}),)
-    for name, initial, happenings in (
+    for name, initial, case_events in (
         ("PI control", {}, events),
-        ("Gates by hand", by_hand, moved),
+        ("Gates by hand", manual, moved),
     ):
         hours = 4 if initial else 24
-        scenario = Scenario(site, "", "", hours * 3600, 300, initial=initial, events=happenings)
+        scenario = Scenario(site, "", "", hours * 3600, 300, initial=initial, events=case_events)
         ours, theirs = run(regridded(scenario, 200, 10)), run_swmm(scenario, 200, 5, 1e-5).levels_m
         swing_m = max(float(np.ptp(levels)) for levels in theirs.values())
         what = f"{name}, levels moving by up to {100 * swing_m:.0f} cm: worst gap"
@@ -75,9 +76,9 @@ def default_grid() -> ComparisonGroup:
     comparisons = []
     for scenario in (*map(load_scenario, ("refusal-head", "refusal-tail")), corning):
         first_day = replace(scenario, duration_s=86_400)
-        usual, fine = run(first_day), run(regridded(first_day, 50, 10))
-        levels = [tag for tag in usual.tags if ".level" in tag]
-        gap_cm = 100 * worst_gap_m(usual, fine, levels)
+        default, fine = run(first_day), run(regridded(first_day, 50, 10))
+        levels = [tag for tag in default.tags if ".level" in tag]
+        gap_cm = 100 * worst_gap_m(default, fine, levels)
         comparisons.append(Comparison(f"{scenario.name}: worst gap", gap_cm, 0, 1, "cm"))
     return ComparisonGroup(
         "The default mesh and step",

@@ -1,1 +1,1 @@
-"""Reading a schedule from the sheet that people keep: its cells, layout, names, dates and marks."""
+"""Reads a schedule from a user's own spreadsheet: its cells, layout, names, dates and marks."""

@@ -1,68 +1,76 @@
-"""A schedule kept as a list: each row has dates, and the offtakes that close or change."""
+"""Reads a schedule written as a list: each row has dates, and the offtakes that close or change."""
 
 import re
 
 from scadasim.errors import shorten
 from scadasim.inputs.files.table import MAX_TITLE_ROWS
-from scadasim.inputs.formats.sheets.calendar import When
+from scadasim.inputs.formats.sheets.calendar import DateCells
 from scadasim.inputs.formats.sheets.grid import Cell, Grid
 from scadasim.inputs.formats.sheets.headings import role_of
 from scadasim.inputs.formats.sheets.marks import CellMark, is_mark, is_state, is_zero, unit_in
-from scadasim.inputs.formats.sheets.matrix import Found, SheetEntry, text_of
-from scadasim.inputs.formats.sheets.names import Match, Names
+from scadasim.inputs.formats.sheets.matrix import SheetEntry, SheetTable, text_of
+from scadasim.inputs.formats.sheets.names import OfftakeMatch, OfftakeMatcher
 from scadasim.inputs.formats.sheets.spans import parse_span
 
-_NOBODY = ("", "-", "none", "nil", "all open")
-_DATING, _NAMING = ("start", "end", "when", "closed"), ("offtake", "closed", "count")
+_NO_OFFTAKE = ("", "-", "none", "nil", "all open")
+_DATE_ROLES, _NAME_ROLES = ("start", "end", "when", "closed"), ("offtake", "closed", "count")
 _SAYS_OPEN = re.compile(r"(?i)(\b(open|running|supplied|operating|in operation)|s to run)\b")
 _SAYS_CLOSED = re.compile(r"(?i)clos|shut")
 _REOPENING = re.compile(r"(?i)\b(re-?)?open")
-_MOST_COLUMNS = 50
+_MAX_COLUMNS = 50
 _MAX_DAYS = 366
 
 
-def find_closures(grid: Grid, comments: str, names: Names, notes: list[str]) -> Found | None:
+def find_closures(
+    grid: Grid, comments: str, names: OfftakeMatcher, notes: list[str]
+) -> SheetTable | None:
+    """Read the sheet as a list of closures, or return None if it has another layout."""
     for index, header in enumerate(grid[:MAX_TITLE_ROWS]):
         if any(names.match(cell.text) or parse_span(cell.text) for cell in header):
             continue
         roles = {role_of(cell.text) for cell in header}
-        if len(header) > _MOST_COLUMNS or not (roles & {*_DATING} and roles & {*_NAMING}):
+        if len(header) > _MAX_COLUMNS or not (roles & {*_DATE_ROLES} and roles & {*_NAME_ROLES}):
             continue
         below = [cell.text for row in grid[index + 1 : index + 2] for cell in row]
         if any(map(names.match, below)) and {"start", "end"} <= {*map(role_of, below)}:
-            continue  # the upper of a table's two rows of headings
+            continue  # this is the upper row of a matrix's two-row header
         heading = [cell.text for cell in header]
         body = [row for row in grid[index + 1 :] if [cell.text for cell in row] != heading]
         if columns := _columns(header, body, names):
             titles = f"{comments} {text_of(grid[:index])}"
-            found = Found("one row for each closure", titles, is_list=True)
+            found = SheetTable("one row for each closure", titles, is_list=True)
             _read(found, header, body, columns, names, notes)
             return found
     return None
 
 
-def _columns(header: list[Cell], body: Grid, names: Names) -> dict[str, int] | None:
-    """By role. The offtakes' column is known by what it holds, since a canal may be named too."""
+def _columns(header: list[Cell], body: Grid, names: OfftakeMatcher) -> dict[str, int] | None:
+    """The index of the column for each role, or None if the needed columns are missing.
+
+    The offtake column is chosen by its content, because another column may name the canal.
+    """
     roles = [role_of(cell.text) for cell in header]
     dated = [
         column
         for column, role in enumerate(roles)
-        if role in _DATING and any(parse_span(row[column].text) for row in body)
+        if role in _DATE_ROLES and any(parse_span(row[column].text) for row in body)
     ]
-    listing = {
-        column: sum(any(map(names.match, _parts(row[column].text, names))) for row in body)
+    name_counts = {
+        column: sum(any(map(names.match, _split_names(row[column].text, names))) for row in body)
         for column, role in enumerate(roles)
-        if role in _NAMING and column not in dated
+        if role in _NAME_ROLES and column not in dated
     }
-    if not dated or not listing:
+    if not dated or not name_counts:
         return None
-    who = max(listing, key=lambda c: (bool(listing[c]) and roles[c] == "closed", listing[c]))
-    if not listing[who] and not (roles[who] == "offtake" and len(header) <= 4):
+    name_column = max(
+        name_counts, key=lambda c: (bool(name_counts[c]) and roles[c] == "closed", name_counts[c])
+    )
+    if not name_counts[name_column] and not (roles[name_column] == "offtake" and len(header) <= 4):
         return None
-    more = _more_names(header, body, who, names)
+    more = _extra_name_columns(header, body, name_column, names)
     ends = [column for column, role in enumerate(roles) if role == "end"]
     starts = [column for column in dated if roles[column] == "start"] or dated
-    columns = {"offtake": who, "start": starts[0]} | ({"end": ends[0]} if ends else {})
+    columns = {"offtake": name_column, "start": starts[0]} | ({"end": ends[0]} if ends else {})
     for column, (cell, role) in enumerate(zip(header, roles, strict=True)):
         if column in columns.values() or column in more:
             continue
@@ -83,17 +91,22 @@ def _columns(header: list[Cell], body: Grid, names: Names) -> dict[str, int] | N
     return columns
 
 
-def _more_names(header: list[Cell], body: Grid, who: int, names: Names) -> list[int]:
-    """Further columns of closed offtakes. One that names offtakes for no clear end is refused."""
+def _extra_name_columns(
+    header: list[Cell], body: Grid, name_column: int, names: OfftakeMatcher
+) -> list[int]:
+    """Further columns of closed offtakes.
+
+    A column that names offtakes without saying that they close is an error.
+    """
     more = []
     for column, cell in enumerate(header):
         role = role_of(cell.text)
-        if column == who or role == "aside" or _SAYS_OPEN.search(cell.text):
+        if column == name_column or role == "ignored" or _SAYS_OPEN.search(cell.text):
             continue
-        if any(names.match(part) for row in body for part in _parts(row[column].text, names)):
-            if role != "closed" and cell.text not in ("", header[who].text):
+        if any(names.match(part) for row in body for part in _split_names(row[column].text, names)):
+            if role != "closed" and cell.text not in ("", header[name_column].text):
                 raise cell.fault(
-                    f"offtakes are named both here and under {shorten(header[who].text)}; "
+                    f"offtakes are named both here and under {shorten(header[name_column].text)}; "
                     "head with closed each column of those that close, and remove the others"
                 )
             more.append(column)
@@ -101,16 +114,18 @@ def _more_names(header: list[Cell], body: Grid, who: int, names: Names) -> list[
 
 
 def _is_reopening(heading: Cell, body: Grid) -> bool:
-    """A column of the days on which the offtakes open again."""
+    """Whether the column holds the days on which the offtakes open again."""
     dates = (parse_span(row[heading.column].text) for row in body)
     return bool(_REOPENING.search(heading.text)) and any(dates)
 
 
-def _refuse_open_turns(header: list[Cell], who: Cell, titles: str) -> None:
-    """To read a list of turns as one of closures would turn the schedule inside out."""
-    around = f"{titles} {text_of([header])}"
-    if any(_SAYS_OPEN.search(t) and not _SAYS_CLOSED.search(t) for t in (who.text, around)):
-        raise who.fault(
+def _reject_open_list(header: list[Cell], name_heading: Cell, titles: str) -> None:
+    """Reject a list of open offtakes. Reading it as closures would invert the schedule."""
+    context = f"{titles} {text_of([header])}"
+    if any(
+        _SAYS_OPEN.search(t) and not _SAYS_CLOSED.search(t) for t in (name_heading.text, context)
+    ):
+        raise name_heading.fault(
             "these seem to be the open offtakes; list the closed ones and head them closed, "
             "or add a column state with O or C"
         )
@@ -121,8 +136,8 @@ def _holds_marks(body: Grid, column: int) -> bool:
     return 2 * sum(map(is_mark, texts)) > len(texts)
 
 
-def _parts(text: str, names: Names) -> list[str]:
-    if text.lower() in _NOBODY:
+def _split_names(text: str, names: OfftakeMatcher) -> list[str]:
+    if text.lower() in _NO_OFFTAKE:
         return []
     if names.match(text):
         return [text]
@@ -130,11 +145,11 @@ def _parts(text: str, names: Names) -> list[str]:
 
 
 def _read(
-    found: Found,
+    found: SheetTable,
     header: list[Cell],
     body: Grid,
     columns: dict[str, int],
-    names: Names,
+    names: OfftakeMatcher,
     notes: list[str],
 ) -> None:
     state = header[columns["state"]] if "state" in columns else None
@@ -152,21 +167,26 @@ def _read(
                 "if they are to run at these flows, head them state; if not, remove them"
             )
     if not state:
-        _refuse_open_turns(header, header[columns["offtake"]], found.titles)
+        _reject_open_list(header, header[columns["offtake"]], found.titles)
     reopens = not state and "end" in columns and _is_reopening(header[columns["end"]], body)
     if reopens:
-        notes.append(header[columns["end"]].says("each closure was taken to end the day before"))
+        notes.append(
+            header[columns["end"]].with_location("each closure was taken to end the day before")
+        )
     unit = (unit_in(state.text) or unit_in(found.titles)) if state else ""
-    naming = [columns["offtake"], *_more_names(header, body, columns["offtake"], names)]
+    name_columns = [
+        columns["offtake"],
+        *_extra_name_columns(header, body, columns["offtake"], names),
+    ]
     for row in body:
-        first, who = row[columns["start"]], row[columns["offtake"]]
-        parts = {part: row[c] for c in naming for part in _parts(row[c].text, names)}
+        first, name_cell = row[columns["start"]], row[columns["offtake"]]
+        parts = {part: row[c] for c in name_columns for part in _split_names(row[c].text, names)}
         if not parse_span(first.text) and not any(map(names.match, parts)):
             texts = {row[column].text for column in columns.values()} - {""}
-            if len(texts) <= 1 or role_of(row[0].text) == "aside":
+            if len(texts) <= 1 or role_of(row[0].text) == "ignored":
                 continue  # a subheading, a total or a footnote
-        if not (who.text or parts) and role_of(header[who.column].text) != "closed":
-            raise who.fault("the offtake is missing; name it in every row, or write none")
+        if not (name_cell.text or parts) and role_of(header[name_cell.column].text) != "closed":
+            raise name_cell.fault("the offtake is missing; name it in every row, or write none")
         marks = []
         for part, named in parts.items():
             match = found.matches[part] = _match(part, named, names)
@@ -177,15 +197,15 @@ def _read(
         last = row[columns["end"]] if "end" in columns else None
         length = columns.get("length") if last is None else None
         days = 7 if length is None else _days(row[length], header[length])
-        found.entries.append(SheetEntry(When(first, last, days, reopens=reopens), marks))
-    spans = [parse_span(entry.when.first.text) for entry in found.entries]
+        found.entries.append(SheetEntry(DateCells(first, last, days, reopens=reopens), marks))
+    spans = [parse_span(entry.date_cells.first.text) for entry in found.entries]
     if not {"end", "length"} & {*columns} and any(span and not span.end for span in spans):
         notes.append("A closure with only a first day was taken to last a week")
 
 
-def _match(text: str, cell: Cell, names: Names) -> Match:
+def _match(text: str, cell: Cell, names: OfftakeMatcher) -> OfftakeMatch:
     if (match := names.match(text)) is None:
-        raise cell.fault(names.refusal(text))
+        raise cell.fault(names.no_match_message(text))
     return match
 
 

@@ -1,4 +1,4 @@
-"""A sheet as cells that know their place, whether it came from text or from a workbook."""
+"""A sheet as a grid of cells with their locations, read from text or from a workbook."""
 
 import csv
 from collections.abc import Iterable
@@ -15,43 +15,43 @@ _SAMPLE_ROWS = 200
 
 
 class Cell(NamedTuple):
-    """`line` counts from 1 and `column` from 0."""
+    """The text of one cell, and its position. `line` counts from 1 and `column` from 0."""
 
     text: str
     line: int
     column: int
 
     @property
-    def place(self) -> str:
-        """As a spreadsheet names it."""
+    def location(self) -> str:
+        """The line number and the spreadsheet reference, such as `line 3, cell D3`."""
         letters, rest = "", self.column + 1
         while rest:
             rest, index = divmod(rest - 1, 26)
             letters = chr(ord("A") + index) + letters
         return f"line {self.line}, cell {letters}{self.line}"
 
-    def says(self, message: str) -> str:
-        return f"{self.place}: {message}"
+    def with_location(self, message: str) -> str:
+        return f"{self.location}: {message}"
 
     def fault(self, message: str) -> "SheetError":
-        return SheetError(self.says(message))
+        return SheetError(self.with_location(message))
 
 
 class SheetError(InputError):
-    """A refusal that names a place in a sheet, but not yet the file."""
+    """An error in a sheet. The caller adds the file name to the message."""
 
 
 Grid = list[list[Cell]]
 
 
 def grid_of(rows: Iterable[Row]) -> Grid:
-    """Every row is made as long as the longest."""
-    kept: list[Row] = []
+    """Make a grid of the rows, padded to the length of the longest."""
+    trimmed: list[Row] = []
     width = 0
     for line, texts in rows:
         width = max(width, *(column + 1 for column, text in enumerate(texts) if text))
-        kept.append(Row(line, texts[:width]))
-        if len(kept) > MAX_ROWS or len(kept) * width > MAX_CELLS:
+        trimmed.append(Row(line, texts[:width]))
+        if len(trimmed) > MAX_ROWS or len(trimmed) * width > MAX_CELLS:
             raise SheetError(
                 f"line {line}: past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
             )
@@ -60,7 +60,7 @@ def grid_of(rows: Iterable[Row]) -> Grid:
             Cell(text, line, column)
             for column, text in enumerate(texts + [""] * (width - len(texts)))
         ]
-        for line, texts in kept
+        for line, texts in trimmed
     ]
     for row in grid:
         for cell in row:
@@ -70,6 +70,7 @@ def grid_of(rows: Iterable[Row]) -> Grid:
 
 
 def text_grid(text: str) -> Grid:
+    """Make a grid from delimited text, detecting the delimiter."""
     try:
         return grid_of(split_rows(text, _delimiter(text)))
     except csv.Error as error:
@@ -77,17 +78,20 @@ def text_grid(text: str) -> Grid:
 
 
 def _delimiter(text: str) -> str:
-    """The one that splits the most rows alike. A comma loses a tie: it may be a decimal one."""
+    """The delimiter that splits the most rows, and most consistently.
 
-    def merit(delimiter: str) -> tuple[int, int, bool]:
+    A comma loses a tie, because it may be a decimal comma.
+    """
+
+    def score(delimiter: str) -> tuple[int, int, bool]:
         try:
             widths = [len(row.cells) for row in islice(split_rows(text, delimiter), _SAMPLE_ROWS)]
         except csv.Error:
-            return len(text), 0, False  # so that the fault is reported
+            return len(text), 0, False  # wins, so that the error is reported
         split = [width for width in widths if width > 1]
         return len(split), max(map(split.count, split), default=0), delimiter != ","
 
-    return max(DELIMITERS, key=merit)
+    return max(DELIMITERS, key=score)
 
 
 def transposed(grid: Grid) -> Grid:

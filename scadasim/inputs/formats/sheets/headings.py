@@ -1,12 +1,12 @@
-"""The words that head a schedule's rows and columns, other than the offtakes' names."""
+"""Recognises the row and column headings of a schedule, other than offtake names."""
 
 import re
 
-from scadasim.inputs.formats.sheets.names import in_latin
+from scadasim.inputs.formats.sheets.names import to_latin
 
-# The first role that has one of a heading's words is its role.
+# The words for each role. A heading takes the first role that lists one of its words.
 _ROLES = {
-    "aside": "remarks? notes? comments? reason why updated modified issued printed approved "
+    "ignored": "remarks? notes? comments? reason why updated modified issued printed approved "
     "total sum average mean design capacity rd chainage area cca season month year",
     "end": "end ends ending to until till through last finish",
     "start": "start starts starting from begin begins beginning first commencing",
@@ -17,16 +17,16 @@ _ROLES = {
     "when": "weeks? wk period dates? days? duration",
 }
 _PATTERNS = {role: re.compile(words.replace(" ", "|")) for role, words in _ROLES.items()}
-_LONGEST = 4
+_MAX_WORDS = 4
 
 
 def role_of(text: str) -> str:
-    """One of the keys above, or nothing. A sentence is no heading."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", in_latin(text[:100]))
+    """The heading's role, a key of `_ROLES`, or an empty string. Long texts have no role."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", to_latin(text[:100]))
     plain = re.sub(r"[(\[].*[)\]]", "", spaced).lower().replace("off-take", "offtake")
     if plain.strip() in ("#", "%"):
         return "count"
-    if len(words := re.findall(r"[a-z]+", plain)) <= _LONGEST:
+    if len(words := re.findall(r"[a-z]+", plain)) <= _MAX_WORDS:
         for role, pattern in _PATTERNS.items():
             if any(pattern.fullmatch(word) for word in words):
                 return role

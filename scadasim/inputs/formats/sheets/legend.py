@@ -1,4 +1,4 @@
-"""What a sheet says of its own marks, such as X = closed. It overrules their usual meaning."""
+"""Reads a sheet's legend, such as X = closed, which overrides the usual meaning of a mark."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,22 +11,23 @@ _KEY = r"""["']?([^\s,;:=()"']{1,7})["']?"""
 _IS = r" ?(?:=|\bmeans\b|\bindicates\b|\bdenotes\b) ?"
 # The meaning is a few words, and stops short of the next key.
 _DEFINITION = re.compile(rf"(?<![^\s,;:(#]){_KEY}{_IS}((?:[a-z]+\b(?! ?=) ?){{1,3}})")
-# A colon or a dash defines only where it stands alone, unlike "Week 1: closed for desilting".
+# A colon or dash counts as a definition only if one word follows it. "Week 1: closed for desilting"
+# is not a definition.
 _LOOSE = re.compile(rf"(?:^|[,;:(#]) ?{_KEY} ?[:-] ?([a-z]+)(?= ?(?:[,;.)]|$))")
 _REVERSED = re.compile(rf"\b(open|closed|shut) ?= ?{_KEY}")
 _MENTION = re.compile(r"=|open|clos|shut|\bo(?:n|ff)\b|running")
 _WATER = re.compile(r"water|suppl|flow|run|operat|open")
-_AGAINST = re.compile(r"(?i)clos|shut|reduc|\bcuts?\b|deficit|shortage")
+_REDUCTION = re.compile(r"(?i)clos|shut|reduc|\bcuts?\b|deficit|shortage")
 _KEYS = {"blank": "", "empty": ""}
 _USUAL = {"1": "open", "0": "closed"}
 _OPPOSITES = {"1": "0", "0": "1", "o": "c", "c": "o"}
-_LONGEST = 300
+_MAX_TEXT_LENGTH = 300
 
 
 def with_legend(
     marks: Sequence[CellMark], grid: Grid, titles: str, notes: list[str]
 ) -> list[CellMark]:
-    """The marks, with those that a legend gives an unusual meaning spelt out."""
+    """The marks, with each one that the legend redefines replaced by `open` or `closed`."""
     used = {mark.cell.text.lower() for mark in marks}
     legend: dict[str, tuple[str, Cell]] = {}
     for key, words, cell in _definitions(grid):
@@ -36,16 +37,20 @@ def with_legend(
             raise cell.fault(f"{shorten(key)} is said to be both open and closed; keep one")
         if not state and key in _OPPOSITES:
             raise cell.fault(f"is {shorten(words)} open or closed? Write, say, {key} = closed")
-    unusual = {key: said for key, said in legend.items() if said[0] != _usual(key)}
+    unusual = {
+        key: definition for key, definition in legend.items() if definition[0] != _usual(key)
+    }
     for key, (state, cell) in unusual.items():
         if (other := _OPPOSITES.get(key)) in used and other not in legend:
             raise cell.fault(f"{key} is {state} here; say what {other} is too, like {other} = open")
-        notes.append(cell.says(f"{shorten(key) if key else 'an empty cell'} was read as {state}"))
-    if not legend and "0" in used and not any(map(state_of, used)) and _AGAINST.search(titles):
+        notes.append(
+            cell.with_location(f"{shorten(key) if key else 'an empty cell'} was read as {state}")
+        )
+    if not legend and "0" in used and not any(map(state_of, used)) and _REDUCTION.search(titles):
         notes.append("Despite the title, the numbers were read as what is supplied: 0 is closed")
     return [
-        mark._replace(cell=mark.cell._replace(text=said[0]))
-        if (said := unusual.get(mark.cell.text.lower()))
+        mark._replace(cell=mark.cell._replace(text=definition[0]))
+        if (definition := unusual.get(mark.cell.text.lower()))
         else mark
         for mark in marks
     ]
@@ -63,13 +68,13 @@ def _meaning(words: str) -> str:
 
 
 def _definitions(grid: Grid) -> Iterator[tuple[str, str, Cell]]:
-    """Keys and their meanings, from within one cell or from two side by side."""
+    """Each key and its meaning, from one cell or from two cells in a row."""
     for row in grid:
         cells = [cell for cell in row if cell.text]
         if len(cells) == 2 and len(cells[0].text) == 1 and state_of(cells[1].text):
             yield cells[0].text.lower(), state_of(cells[1].text), cells[0]
         for cell in cells:
-            if _MENTION.search(text := cell.text[:_LONGEST].lower()):
+            if _MENTION.search(text := cell.text[:_MAX_TEXT_LENGTH].lower()):
                 pairs = [pair for pair in _LOOSE.findall(text) if state_of(pair[1])]
                 pairs += [pair[::-1] for pair in _REVERSED.findall(text)]
                 for key, words in pairs + _DEFINITION.findall(text):

@@ -1,4 +1,4 @@
-"""What the cells of a schedule ask for: open, closed, a flow or a percentage."""
+"""Interprets the marks in a schedule's cells: open, closed, a flow or a percentage."""
 
 import re
 from collections import Counter
@@ -10,7 +10,7 @@ from plant.structures.offtake import Offtake
 from scadasim.errors import shorten
 from scadasim.inputs.files.units import FACTORS
 from scadasim.inputs.formats.sheets.grid import Cell
-from scadasim.inputs.formats.sheets.names import in_latin
+from scadasim.inputs.formats.sheets.names import to_latin
 
 PERCENT, _SHARE = "%", "shares of full supply"
 _FLOWS = {**FACTORS["m3/s"], "cumec": 1, "m3/sec": 1, "cs": FACTORS["m3/s"]["cusecs"]}
@@ -29,13 +29,17 @@ _NUMBER = re.compile(r"\+?(\d{1,9}(?:[.,]\d{0,20})?|[.,]\d{1,20})(e[+-]?\d\d?)? 
 _UNIT = re.compile(
     r"%|percent|(?<![a-z0-9])(?:" + "|".join(sorted(_FLOWS, key=len, reverse=True)) + r")(?![a-z])"
 )
-# A flow that is rounded for print still means full supply, or the most that the gate passes.
+# The relative tolerance within which a rounded flow counts as full supply, or as the offtake's
+# maximum.
 _ROUNDING = 0.005
 _REMEDY = "O for open, C for closed, a flow or a percentage"
 
 
 class CellMark(NamedTuple):
-    """A cell, its offtake, and the unit that a heading or title gives to a bare number."""
+    """One offtake's cell in one period.
+
+    `unit` is the unit that a heading or title gives to a number without one.
+    """
 
     cell: Cell
     offtake: Offtake
@@ -49,13 +53,13 @@ class _Token(NamedTuple):
 
 
 def unit_in(text: str) -> str:
-    """The unit that a heading or title names, if it names just one. 80% is a figure, not a unit."""
-    found = set(_UNIT.findall(re.sub(r"\d ?%", "", in_latin(text).lower())))
+    """The unit that a heading or title names, if it names exactly one. 80% does not name a unit."""
+    found = set(_UNIT.findall(re.sub(r"\d ?%", "", to_latin(text).lower())))
     return found.pop().replace("percent", PERCENT) if len(found) == 1 else ""
 
 
 def state_of(text: str) -> str:
-    """Either open or closed, or nothing."""
+    """`open` or `closed` if the text means one of these, or else an empty string."""
     word = _token(text).word
     return "open" if word in _OPEN else "closed" if word in _CLOSED else ""
 
@@ -74,15 +78,15 @@ def is_mark(text: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _token(text: str) -> _Token:
-    word = in_latin(_CYRILLIC_PAGE.get(text, text)).lower().strip().lstrip("'")
-    word = word.rstrip("* ") or word  # a star leads to a footnote
+    word = to_latin(_CYRILLIC_PAGE.get(text, text)).lower().strip().lstrip("'")
+    word = word.rstrip("* ") or word  # an asterisk refers to a footnote
     if (match := _NUMBER.fullmatch(word)) and match[3] in (None, PERCENT, *_FLOWS):
         return _Token(word, float(match[1].replace(",", ".") + (match[2] or "")), match[3] or "")
     return _Token(word.removesuffix("."))
 
 
 def read_marks(marks: Sequence[CellMark], notes: list[str]) -> list[float]:
-    """Each one's flow in m3/s. The whole sheet shows what 0, 1 or a blank means."""
+    """The flow in m3/s of each mark. The meaning of 0, 1 or a blank depends on the whole sheet."""
     tokens = [_token(mark.cell.text) for mark in marks]
     for mark, token in zip(marks, tokens, strict=True):
         if token.number is None and token.word not in _OPEN + _CLOSED + _BLANK:
@@ -108,14 +112,14 @@ def _fault(mark: CellMark, message: str) -> Exception:
 
 
 def _note_lookalikes(marks: Sequence[CellMark], notes: list[str]) -> None:
-    odd = [m.cell for m in marks if not m.cell.text.isascii() and is_state(m.cell.text)]
-    odd = [cell for cell in odd if _token(cell.text).word.isalpha()]
-    first = {cell.text: cell for cell in reversed(odd)}
-    for text, count in Counter(cell.text for cell in odd).items():
+    non_latin = [m.cell for m in marks if not m.cell.text.isascii() and is_state(m.cell.text)]
+    non_latin = [cell for cell in non_latin if _token(cell.text).word.isalpha()]
+    first = {cell.text: cell for cell in reversed(non_latin)}
+    for text, count in Counter(cell.text for cell in non_latin).items():
         code = next(f"U+{ord(letter):04X}" for letter in text if not letter.isascii())
         meaning = "O, open" if _token(text).word in _OPEN else "C, closed"
         message = f"{shorten(text)} ({code}) is not a plain Latin letter, and was read as {meaning}"
-        notes.append(first[text].says(message + _and_others(count)))
+        notes.append(first[text].with_location(message + _and_others(count)))
 
 
 def _and_others(count: int) -> str:
@@ -123,7 +127,7 @@ def _and_others(count: int) -> str:
 
 
 def _blanks_as_open(pairs: list[tuple[CellMark, _Token]], notes: list[str]) -> tuple[str, ...]:
-    """Only in a sheet that marks nothing but its closures."""
+    """The blank marks that mean open. Blanks are allowed only if all other marks are closures."""
     blanks = [(mark, token) for mark, token in pairs if token.word in _BLANK]
     if not blanks:
         return ()
@@ -132,12 +136,18 @@ def _blanks_as_open(pairs: list[tuple[CellMark, _Token]], notes: list[str]) -> t
     if not others or not {*others} <= {*_CLOSED} or len({t.word for _, t in blanks}) > 1:
         what = f"{shorten(mark.cell.text)} is unclear" if mark.cell.text else "the cell is empty"
         raise _fault(mark, f"{what}; write {_REMEDY}{'' if others else '. Colours are not read'}")
-    notes.append(mark.cell.says(f"an empty cell was read as open{_and_others(len(blanks))}"))
+    notes.append(
+        mark.cell.with_location(f"an empty cell was read as open{_and_others(len(blanks))}")
+    )
     return _BLANK
 
 
 def _zeros_as_open(pairs: list[tuple[CellMark, _Token]], notes: list[str]) -> tuple[str, ...]:
-    """A scanner reads O as 0. Beside the letter C and no other number, that is what it is."""
+    """Return `("0",)` if 0 means open, because scanning turned the letter O into it.
+
+    That is assumed when the sheet has the letter C, no other number, and more zeros than marks for
+    open.
+    """
     words = Counter(token.word for _, token in pairs)
     if not (zeros := words["0"]) or not (words["c"] or words["o"]):
         return ()
@@ -148,10 +158,10 @@ def _zeros_as_open(pairs: list[tuple[CellMark, _Token]], notes: list[str]) -> tu
         message = (
             f"0 (zero) stands beside C, and was read as the letter O, open{_and_others(zeros)}"
         )
-        notes.append(mark.cell.says(message))
+        notes.append(mark.cell.with_location(message))
         return ("0",)
     if numbers and (not words["c"] or numbers + opens >= zeros):
-        notes.append(mark.cell.says(f"0 was read as no flow, closed{_and_others(zeros)}"))
+        notes.append(mark.cell.with_location(f"0 was read as no flow, closed{_and_others(zeros)}"))
         return ()
     raise _fault(mark, "0 could be the letter O or no flow; write O for open and C for closed")
 
@@ -160,17 +170,17 @@ def _unit_of_bare_numbers(bare: list[tuple[CellMark, float]], notes: list[str]) 
     numbers = [number for _, number in bare]
     if {*numbers} <= {1}:
         return _SHARE
-    too_much = [m for m, n in bare if n > m.offtake.setting.highest * (1 + _ROUNDING)]
+    over_maximum = [m for m, n in bare if n > m.offtake.setting.highest * (1 + _ROUNDING)]
     commonest = Counter(numbers).most_common(1)[0][0]
     could_be_shares = max(numbers) <= 1.25 and any(
         number == 1 != mark.offtake.full_supply_m3s for mark, number in bare
     )
-    if too_much and (commonest == 100 or could_be_shares):
+    if over_maximum and (commonest == 100 or could_be_shares):
         unit = _SHARE if could_be_shares else PERCENT
-    elif not too_much and not could_be_shares:
+    elif not over_maximum and not could_be_shares:
         unit = "m3/s"
     else:
-        mark = (too_much or [mark for mark, number in bare if number != 1])[0]
+        mark = (over_maximum or [mark for mark, number in bare if number != 1])[0]
         raise _fault(
             mark,
             f"{shorten(mark.cell.text)} has no unit, and the sheet does not show one; "

@@ -1,4 +1,4 @@
-"""A schedule kept as a table of offtakes against weeks, with the weeks down or across."""
+"""Reads a schedule written as a matrix of offtakes against weeks, with the weeks down or across."""
 
 import re
 from dataclasses import dataclass, field
@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 from scadasim.errors import shorten
 from scadasim.inputs.files.table import MAX_TITLE_ROWS
-from scadasim.inputs.formats.sheets.calendar import When
+from scadasim.inputs.formats.sheets.calendar import DateCells
 from scadasim.inputs.formats.sheets.grid import Cell, Grid, SheetError, transposed
 from scadasim.inputs.formats.sheets.headings import role_of
 from scadasim.inputs.formats.sheets.marks import CellMark, is_mark, is_state, unit_in
 from scadasim.inputs.formats.sheets.months import with_months
-from scadasim.inputs.formats.sheets.names import Match, Names
+from scadasim.inputs.formats.sheets.names import OfftakeMatch, OfftakeMatcher
 from scadasim.inputs.formats.sheets.spans import DateSpan, parse_span
 
 
 class NoTableError(SheetError):
-    """The sheet holds something else than a schedule."""
+    """The sheet does not contain a schedule."""
 
     def __init__(self) -> None:
         super().__init__(
@@ -28,49 +28,63 @@ class NoTableError(SheetError):
 
 
 class SheetEntry(NamedTuple):
-    when: When
+    """One period or closure of a sheet: its date cells, and a mark for each offtake in it."""
+
+    date_cells: DateCells
     marks: list[CellMark]
 
 
 @dataclass
-class Found:
-    """In a list of closures, the days that no entry covers are open by intent."""
+class SheetTable:
+    """The schedule table found in a sheet, before its dates and marks are interpreted.
+
+    If `is_list` is set, it is a list of closures, and days that no entry covers are meant to be
+    open.
+    """
 
     layout: str
     titles: str
     entries: list[SheetEntry] = field(default_factory=list)
-    matches: dict[str, Match] = field(default_factory=dict)
+    matches: dict[str, OfftakeMatch] = field(default_factory=dict)
     is_list: bool = False
 
 
 def text_of(rows: Grid) -> str:
+    """The distinct texts of the cells, joined by spaces."""
     return " ".join(dict.fromkeys(cell.text for row in rows for cell in row))
 
 
-def find_matrix(grid: Grid, comments: str, names: Names, notes: list[str]) -> Found:
-    """A period a line and an offtake a column, once the sheet is turned the right way."""
-    turned = {"weeks down": grid, "weeks across": transposed(grid)}
-    ways = [_Matrix(with_months(way), names, layout) for layout, way in turned.items()]
-    matrix = max(ways, key=lambda way: way.merit)
-    if not any(matrix.merit):
+def find_matrix(grid: Grid, comments: str, names: OfftakeMatcher, notes: list[str]) -> SheetTable:
+    """Read the sheet as a matrix, in whichever orientation fits better."""
+    orientations = {"weeks down": grid, "weeks across": transposed(grid)}
+    candidates = [
+        _Matrix(with_months(candidate), names, layout) for layout, candidate in orientations.items()
+    ]
+    matrix = max(candidates, key=lambda candidate: candidate.score)
+    if not any(matrix.score):
         raise NoTableError
     first_line = matrix.header[0].line
-    if matrix is ways[1]:
+    if matrix is candidates[1]:
         first_line = min((c.line for c in matrix.header if names.match(c.text)), default=0)
     titles = text_of([row for row in grid if row[0].line < first_line])
     return matrix.read(f"{comments} {titles}", notes)
 
 
 class _Matrix:
-    def __init__(self, grid: Grid, names: Names, layout: str) -> None:
+    """One orientation of a sheet, read with a row for each period and a column for each offtake.
+
+    `score` says how well the sheet fits this orientation.
+    """
+
+    def __init__(self, grid: Grid, names: OfftakeMatcher, layout: str) -> None:
         self._names, self._layout = names, layout
-        self.merit = (False, 0, 0)
+        self.score = (False, 0, 0)
         is_dated = [any(parse_span(cell.text) for cell in row) for row in grid]
         has_marks = cache(lambda column: any(is_mark(row[column].text) for row in grid))
         for index, (row, below) in enumerate(pairwise(grid[: MAX_TITLE_ROWS + 1])):
             named = [column for column, cell in enumerate(row) if names.match(cell.text)]
-            # With no name that is known, the header is the row over the first marks.
-            heads_marks = (
+            # If no offtake name is recognised, the header is the row above the first marks.
+            is_above_marks = (
                 is_dated[index + 1]
                 and not is_dated[index]
                 and sum(bool(cell.text) for cell in row) > 1
@@ -78,16 +92,16 @@ class _Matrix:
                 and any(is_mark(cell.text) for cell in below)
             )
             dated = sum(is_dated[index + 1 :])
-            if heads_marks or any(dated or has_marks(column) for column in named):
+            if is_above_marks or any(dated or has_marks(column) for column in named):
                 # A title that is merged across the sheet may repeat one name many times.
-                merit = (dated > 0, len({row[column].text for column in named}), dated)
-                if merit > self.merit:
-                    self.merit, self.header = merit, row
+                score = (dated > 0, len({row[column].text for column in named}), dated)
+                if score > self.score:
+                    self.score, self.header = score, row
                     self._above, self._body = grid[:index], grid[index + 1 :]
 
-    def read(self, titles: str, notes: list[str]) -> Found:
-        found = Found(self._layout, titles)
-        self._unwrap()
+    def read(self, titles: str, notes: list[str]) -> SheetTable:
+        found = SheetTable(self._layout, titles)
+        self._stack_blocks()
         offtakes = self._offtake_columns(found)
         dates = self._date_columns(offtakes)
         units = {column: unit_in(self.header[column].text) for column in offtakes}
@@ -95,26 +109,30 @@ class _Matrix:
         for row in self._body:
             if any(parse_span(row[column].text) for column in dates):
                 rows.append(row)
-            elif not self._is_aside(row, dates, offtakes, notes):
-                rows.append(row)  # its date is refused in due course
+            elif not self._is_ignored_row(row, dates, offtakes, notes):
+                rows.append(row)  # its date raises an error later
             elif not rows:
                 units = {c: unit or unit_in(row[c].text) for c, unit in units.items()}
         for column, heading in enumerate(self.header):
             if column not in offtakes and column not in dates:
-                self._pass_over(heading, [row[column] for row in rows], rows, offtakes, notes)
-        general = unit_in(self.header[dates[0]].text) or unit_in(titles)
+                self._check_unused_column(
+                    heading, [row[column] for row in rows], rows, offtakes, notes
+                )
+        default_unit = unit_in(self.header[dates[0]].text) or unit_in(titles)
         is_ending = len(dates) == 1 and self._role(dates[0]) == "end"
         for row in rows:
-            when = When(row[dates[0]], row[dates[1]] if dates[1:] else None, None, is_ending)
+            date_cells = DateCells(
+                row[dates[0]], row[dates[1]] if dates[1:] else None, None, is_ending
+            )
             marks = [
-                CellMark(row[column], self._names.offtakes[id_], units[column] or general)
+                CellMark(row[column], self._names.offtakes[id_], units[column] or default_unit)
                 for column, id_ in offtakes.items()
             ]
-            found.entries.append(SheetEntry(when, marks))
+            found.entries.append(SheetEntry(date_cells, marks))
         return found
 
-    def _unwrap(self) -> None:
-        """A long season may be printed in blocks, each with its own dates and the names again."""
+    def _stack_blocks(self) -> None:
+        """Join blocks that are printed side by side, each with its own dates and the same names."""
         ids = [
             match and match.offtake for match in (self._names.match(c.text) for c in self.header)
         ]
@@ -128,24 +146,26 @@ class _Matrix:
             return
         body = [row[:width] for row in self._body]
         for before, start in pairwise(starts):
-            own = range(before + len(block), start + len(block))
-            if ids[start : own.stop] != block or not any(map(self._holds_dates, own)):
+            block_columns = range(before + len(block), start + len(block))
+            if ids[start : block_columns.stop] != block or not any(
+                map(self._holds_dates, block_columns)
+            ):
                 return
             for row in self._body:
-                blank = [row[own.start]._replace(text="")] * width
-                body.append((blank + row[own.start : own.stop])[-width:])
+                blank = [row[block_columns.start]._replace(text="")] * width
+                body.append((blank + row[block_columns.start : block_columns.stop])[-width:])
         self.header, self._body = self.header[:width], body
 
     def _holds_dates(self, column: int) -> bool:
         return any(parse_span(row[column].text) for row in self._body)
 
     def _role(self, column: int) -> str:
-        """A heading that is merged over two rows may stand in the upper one."""
+        """The column's role. A heading that is merged over two rows may be in the upper one."""
         texts = [row[column].text for row in (self.header, *self._body[:1], *self._above[-1:])]
         roles = [role_of(text) for text in texts if not parse_span(text)]
         return next((r for r in roles if r in ("start", "end")), next(filter(None, roles), ""))
 
-    def _offtake_columns(self, found: Found) -> dict[int, str]:
+    def _offtake_columns(self, found: SheetTable) -> dict[int, str]:
         columns: dict[str, int] = {}
         for column, cell in enumerate(self.header):
             if match := self._names.match(cell.text):
@@ -153,18 +173,18 @@ class _Matrix:
                     other = self.header[columns[match.offtake]]
                     raise cell.fault(
                         f"{match.offtake} stands twice, here and as {shorten(other.text)} "
-                        f"({other.place}); keep one"
+                        f"({other.location}); keep one"
                     )
                 columns[match.offtake] = column
                 found.matches[cell.text] = match
         return {column: id_ for id_, column in columns.items()}
 
     def _date_columns(self, offtakes: dict[int, str]) -> list[int]:
-        """One column of spans or of first days, or one of first days and one of last."""
+        """The date columns: one of spans or first days, or two with first and last days."""
         spans = {
             column: [span for row in self._body if (span := parse_span(row[column].text))]
             for column in range(len(self.header))
-            if column not in offtakes and role_of(self.header[column].text) != "aside"
+            if column not in offtakes and role_of(self.header[column].text) != "ignored"
         }
         self._drop_repeated_dates(spans, offtakes)
         most = max(map(len, spans.values()), default=0)
@@ -178,7 +198,8 @@ class _Matrix:
             return whole[:1]
         plain = [column for column in dated if not spans[column][0].is_serial] or dated
         if not plain and spans:
-            # No date can be read, so the column that should hold them is returned to be refused.
+            # No date can be read. Return the column that should hold them, so that the error points
+            # to it.
             return [named.get("start", named.get("when", min(spans)))]
         if not 1 <= len(plain) <= 2:
             problem = "more than two columns hold dates" if plain else "there are no dates"
@@ -188,7 +209,10 @@ class _Matrix:
     def _drop_repeated_dates(
         self, spans: dict[int, list[DateSpan]], offtakes: dict[int, str]
     ) -> None:
-        """Dates amid the offtakes head a second block, which must have the dates of the first."""
+        """Ignore date columns between the offtakes.
+
+        They must repeat the dates of the first block.
+        """
         ahead = [
             found for column, found in spans.items() if found and column < min(offtakes, default=0)
         ]
@@ -199,10 +223,10 @@ class _Matrix:
                     raise cell.fault("a second table has other dates; give it a file of its own")
                 del spans[column]
 
-    def _is_aside(
+    def _is_ignored_row(
         self, row: list[Cell], dates: list[int], offtakes: dict[int, str], notes: list[str]
     ) -> bool:
-        """A row with no date may be a subheading, a total or the header again on a new page."""
+        """Whether a row with no date is a subheading, a total or a repeated header."""
         if named := [cell for cell in row if self._names.match(cell.text)]:
             again = [self._names.match(row[column].text) for column in offtakes]
             if [match and match.offtake for match in again] == list(offtakes.values()):
@@ -213,16 +237,18 @@ class _Matrix:
             return True
         labels = [cell for column, cell in enumerate(row) if column not in offtakes and cell.text]
         if labels and labels[0].text.lower() == "group":
-            return True  # C is the third group here
+            return True  # here C names a group, and does not mean closed
         if any(is_state(row[column].text) for column in offtakes) or not labels:
             return False
         if role_of(labels[0].text) in ("", "when") or re.match(r"\d", row[dates[0]].text):
             return False
         if role_of(labels[0].text) != "count":
-            notes.append(labels[0].says(f"{shorten(labels[0].text)} is no period; passed over"))
+            notes.append(
+                labels[0].with_location(f"{shorten(labels[0].text)} is no period; passed over")
+            )
         return True
 
-    def _pass_over(
+    def _check_unused_column(
         self,
         heading: Cell,
         cells: list[Cell],
@@ -230,10 +256,10 @@ class _Matrix:
         offtakes: dict[int, str],
         notes: list[str],
     ) -> None:
-        """Refuse a column that may be an offtake's: to drop it would leave that offtake open."""
+        """Reject an unmatched column that may be an offtake's. Ignoring it would leave it open."""
         texts = [cell.text for cell in cells if cell.text]
         role, has_states = role_of(heading.text), any(map(is_state, texts))
-        if role == "aside" or not (texts or heading.text):
+        if role == "ignored" or not (texts or heading.text):
             return
         is_near = not role_of(heading.text.split(" ")[0]) and self._names.resembling(heading.text)
         if not (is_near or has_states) and 2 * sum(map(is_mark, texts)) <= len(texts):
@@ -244,12 +270,14 @@ class _Matrix:
                 return
             lettered = any(is_state(row[column].text) for row in rows for column in offtakes)
             if lettered and heading.text and not role and not {*texts} <= {"0", "1"}:
-                notes.append(heading.says(f"{shorten(heading.text)} is no offtake; passed over"))
+                notes.append(
+                    heading.with_location(f"{shorten(heading.text)} is no offtake; passed over")
+                )
                 return
         if not heading.text:
             cell = next(cell for cell in cells if is_mark(cell.text))
             raise cell.fault(f"{shorten(cell.text)} belongs to no offtake; name it, or remove it")
-        raise heading.fault(self._names.refusal(heading.text))
+        raise heading.fault(self._names.no_match_message(heading.text))
 
 
 def _counts_up(texts: list[str]) -> bool:

@@ -1,4 +1,4 @@
-"""Dates that are split over two cells: the month in one, and its days in the next."""
+"""Joins dates that are split over two cells: the month in one, and the days in the next."""
 
 import re
 
@@ -7,12 +7,15 @@ from scadasim.inputs.formats.sheets.grid import Grid
 
 _MONTH = re.compile(r"([a-z]{3,9})\.?[ ,-]*(\d{4})?")
 _DAYS = re.compile(r"(\d\d?)(?: ?(?:[-\u2013]|to) ?(\d\d?))?")
-# Only a few columns of numbering stand before the dates.
+# The month is looked for only in this many columns from the left.
 _FIRST_COLUMNS = 6
 
 
 def with_months(grid: Grid) -> Grid:
-    """With the month written beside each day. A month may be named on its first row alone."""
+    """The grid with the month added to each day cell.
+
+    A month may be named only on its first row.
+    """
     for column in range(min(len(grid[0]) - 1, _FIRST_COLUMNS) if grid else 0):
         dated: list[tuple[int, str, str, str]] = []
         month = ""
@@ -28,27 +31,31 @@ def with_months(grid: Grid) -> Grid:
 
 
 def _are_days(numbers: list[int]) -> bool:
-    """Beside a month, 1, 2, 3 are more likely its weeks, and 0 or 1 are marks."""
-    return len(numbers) > 1 and max(numbers) > 5 and all(map(_is_a_turn, numbers, numbers[1:]))
+    """Whether the numbers are days of the month, not week numbers (1, 2, 3) or marks (0, 1)."""
+    return (
+        len(numbers) > 1
+        and max(numbers) > 5
+        and all(map(_could_be_period_start, numbers, numbers[1:]))
+    )
 
 
-def _is_a_turn(day: int, next_day: int) -> bool:
+def _could_be_period_start(day: int, next_day: int) -> bool:
     return 1 <= day <= 31 and next_day - day not in (0, 1)
 
 
 def _joined(grid: Grid, column: int, dated: list[tuple[int, str, str, str]]) -> Grid:
     joined = [list(row) for row in grid]
     months = [month for _, month, _, _ in dated]
-    for place, (index, month, first, last) in enumerate(dated):
+    for position, (index, month, first, last) in enumerate(dated):
         text = f"{first}-{last} {month}" if last else f"{first} {month}"
-        # 26-02 starts in its month, unless more of that month follows.
-        if last and int(last) < int(first) and months[place + 1 : place + 2] != [month]:
-            text = f"{first} {month[:3]}-{last} {_after(month)}"
+        # A span like 26-02 starts in the named month, unless the next row has that month too.
+        if last and int(last) < int(first) and months[position + 1 : position + 2] != [month]:
+            text = f"{first} {month[:3]}-{last} {_next_month(month)}"
         joined[index][column] = grid[index][column]._replace(text=text)
     return joined
 
 
-def _after(month: str) -> str:
+def _next_month(month: str) -> str:
     number = (month_number(month[:3]) or 0) % 12
     year = re.search(r"\d{4}", month)
     return f"{MONTHS[number]} {int(year[0]) + (not number) if year else ''}".strip()

@@ -1,4 +1,4 @@
-"""Matching what a sheet calls an offtake to the site's offtakes."""
+"""Matches the offtake names in a sheet to the offtakes of the site."""
 
 import re
 import unicodedata
@@ -10,10 +10,10 @@ from typing import NamedTuple
 from plant.structures.offtake import Offtake
 from scadasim.errors import shorten
 
-EXACT, SHORTENED, RESPELT = "exactly", "by its name and number", "by a near spelling"
-_LONGEST_NAME = 600
-# A shorter name is too easily one letter away from another word.
-_LEAST_RESPELT = 5
+EXACT, SHORTENED, NEAR_SPELLING = "exactly", "by its name and number", "by a near spelling"
+_MAX_NAME_LENGTH = 600
+# Shorter names must be spelt exactly, because one changed letter could make another word.
+_MIN_NEAR_SPELLING_LENGTH = 5
 
 # Cyrillic and Greek letters that a scanner or a keyboard puts for the Latin ones they look like.
 _LOOKALIKES = str.maketrans(
@@ -28,40 +28,46 @@ _KINDS = {
     **dict.fromkeys(("offtake", "canal", "channel", "outlet", "demand", "no"), ""),
 }
 _ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
-# Ways to put one sound into Latin letters.
-_SOUNDS = (("q", "k"), ("ow|ou|aw", "au"), ("ee|y", "i"), ("oo", "u"), (r"(.)\1", r"\1"))
+# Alternative Latin spellings of the same sound.
+_TRANSLITERATIONS = (("q", "k"), ("ow|ou|aw", "au"), ("ee|y", "i"), ("oo", "u"), (r"(.)\1", r"\1"))
 _UNIT = re.compile(r"[(\[][^()\[\]]*(m3|cusec|cumec|cfs|l/s|%)[^()\[\]]*[)\]]", re.IGNORECASE)
 
 
-class Match(NamedTuple):
+class OfftakeMatch(NamedTuple):
+    """A name in the sheet, the id of the offtake that it matched, and how it matched."""
+
     text: str
     offtake: str
     how: str
 
 
-class _Name(NamedTuple):
-    """Gumbat-II Minor has the stem gumbat, the numbers (2,) and the kind minor."""
+class _NameParts(NamedTuple):
+    """A name split into parts. Gumbat-II Minor has stem gumbat, numbers (2,) and kind minor."""
 
     stem: str
     numbers: tuple[str, ...]
     kind: str
 
 
-def in_latin(text: str) -> str:
-    """Without accents, and with lookalike letters made Latin."""
+def to_latin(text: str) -> str:
+    """The text without accents, and with lookalike letters replaced by Latin ones."""
     if text.isascii():
         return text
     letters = unicodedata.normalize("NFKD", text).translate(_LOOKALIKES)
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-class Names:
-    """Numbers and single letters must agree exactly: they are all that tells twins apart."""
+class OfftakeMatcher:
+    """Finds the offtake that a name refers to, allowing for small differences in spelling.
+
+    Numbers and single letters must match exactly, because they alone distinguish names like
+    Gumbat-I and Gumbat-II.
+    """
 
     def __init__(self, offtakes: Sequence[Offtake]) -> None:
         self.offtakes = {offtake.id: offtake for offtake in offtakes}
         self._exact: dict[str, set[str]] = defaultdict(set)
-        self._parsed: dict[_Name, set[str]] = defaultdict(set)
+        self._parsed: dict[_NameParts, set[str]] = defaultdict(set)
         self._near: dict[tuple[str, tuple[str, ...]], set[tuple[str, str]]] = defaultdict(set)
         for offtake in offtakes:
             for text in filter(None, (offtake.id, offtake.name)):
@@ -69,30 +75,31 @@ class Names:
                 self._exact[_plain(text)].add(offtake.id)
                 self._parsed[name].add(offtake.id)
                 self._parsed[name._replace(kind="any")].add(offtake.id)
-                if len(name.stem) >= _LEAST_RESPELT:
-                    sound = _sound(name.stem)
+                if len(name.stem) >= _MIN_NEAR_SPELLING_LENGTH:
+                    sound = _phonetic(name.stem)
                     self._near[sound[0], name.numbers].add((sound, offtake.id))
-        self._found: dict[str, Match | None] = {}
+        self._cache: dict[str, OfftakeMatch | None] = {}
 
-    def match(self, text: str) -> Match | None:
-        if text not in self._found:
-            ids, how = self._candidates(text[:_LONGEST_NAME])
-            self._found[text] = Match(text, min(ids), how) if len(ids) == 1 else None
-        return self._found[text]
+    def match(self, text: str) -> OfftakeMatch | None:
+        """The match for `text`, or None unless exactly one offtake matches."""
+        if text not in self._cache:
+            ids, how = self._candidates(text[:_MAX_NAME_LENGTH])
+            self._cache[text] = OfftakeMatch(text, min(ids), how) if len(ids) == 1 else None
+        return self._cache[text]
 
     def _candidates(self, text: str) -> tuple[set[str], str]:
         if text in self.offtakes:
             return {text}, EXACT
         if ids := self._exact.get(_plain(text)):
             return ids, EXACT
-        name = _parse(_UNIT.sub("", in_latin(text)))
+        name = _parse(_UNIT.sub("", to_latin(text)))
         if not name.stem:
             return set(), ""
         if ids := self._parsed.get(name) or self._parsed.get(name._replace(kind="any")):
             return ids, SHORTENED
-        sound = _sound(name.stem)
+        sound = _phonetic(name.stem)
         near = self._near.get((sound[0], name.numbers), set()) if name.stem != "main" else set()
-        return {id_ for known, id_ in near if _within_one_letter(sound, known)}, RESPELT
+        return {id_ for known, id_ in near if _within_one_letter(sound, known)}, NEAR_SPELLING
 
     def resembling(self, text: str, cutoff: float = 0.75) -> list[str]:
         """The offtakes that an unmatched text might mean."""
@@ -101,7 +108,7 @@ class Names:
         )
         return sorted({id_ for n, ids in self._parsed.items() if n.stem in stems for id_ in ids})
 
-    def refusal(self, text: str) -> str:
+    def no_match_message(self, text: str) -> str:
         if near := self.resembling(text, cutoff=0.55):
             remedy = f"did you mean {' or '.join(map(repr, near[:5]))}? Write that, or remove it"
         else:
@@ -113,9 +120,9 @@ def _plain(text: str) -> str:
     return " ".join(text.casefold().replace("_", " ").split())
 
 
-def _parse(text: str) -> _Name:
+def _parse(text: str) -> _NameParts:
     # A numeral may be run into its name, as in GumbatII.
-    spaced = re.sub(r"(?<=[a-z])(?=I{1,3}\b)", " ", in_latin(text))
+    spaced = re.sub(r"(?<=[a-z])(?=I{1,3}\b)", " ", to_latin(text))
     stem, numbers, kind = "", [], ""
     for word in re.findall(r"\d+|[^\W\d_]+", spaced.casefold()):
         if word in _KINDS:
@@ -126,17 +133,17 @@ def _parse(text: str) -> _Name:
             numbers.append(word.lstrip("0"))
         else:
             stem += word
-    return _Name(stem, tuple(numbers), kind)
+    return _NameParts(stem, tuple(numbers), kind)
 
 
-def _sound(stem: str) -> str:
-    for pattern, sound in _SOUNDS:
+def _phonetic(stem: str) -> str:
+    for pattern, sound in _TRANSLITERATIONS:
         stem = re.sub(pattern, sound, stem)
     return stem
 
 
 def _within_one_letter(first: str, second: str) -> bool:
-    """One letter added, dropped or changed, or two swapped."""
+    """Whether the words differ by at most one added, dropped or changed letter, or one swap."""
     while first and second and first[0] == second[0]:
         first, second = first[1:], second[1:]
     swapped = first[1:2] + first[:1] + first[2:]

@@ -1,4 +1,4 @@
-"""Changes that people make to a schedule beside its table, and that would else be missed."""
+"""Detects changes to a schedule that are made by a remark or by striking out a cell."""
 
 import re
 from collections.abc import Collection
@@ -6,7 +6,7 @@ from collections.abc import Collection
 from scadasim.errors import shorten
 from scadasim.inputs.files.dates import MONTHS
 from scadasim.inputs.formats.sheets.grid import Grid
-from scadasim.inputs.formats.sheets.matrix import Found
+from scadasim.inputs.formats.sheets.matrix import SheetTable
 
 _CANCELLED = re.compile(r"(?i)\b(cancel|postpon|withdrawn|supersed)")
 _CLOSURE = re.compile(r"(?i)clos|shut")
@@ -14,20 +14,23 @@ _MONTH = "|".join(month[:3] for month in MONTHS)
 _DATE = re.compile(
     rf"(?i)\d(st|nd|rd|th)?[ /-]?({_MONTH})|\b({_MONTH})\w* \d\d?\b|\d[/.-]\d\d?[/.-]\d"
 )
-_MOST_NOTES = 10
+_MAX_NOTES = 10
 
 
-def heed_remarks(
-    found: Found, grid: Grid, struck: Collection[tuple[int, int]], notes: list[str]
+def check_remarks(
+    found: SheetTable, grid: Grid, struck: Collection[tuple[int, int]], notes: list[str]
 ) -> None:
-    """`struck` has the row and column, both from 1, of each cell that is struck out."""
+    """Reject struck-out cells, and add a note for each remark that seems to change the schedule.
+
+    `struck` has the row and column, both from 1, of each cell that is struck out.
+    """
     for entry in found.entries:
-        for cell in (entry.when.first, *(mark.cell for mark in entry.marks)):
+        for cell in (entry.date_cells.first, *(mark.cell for mark in entry.marks)):
             if (cell.line, cell.column + 1) in struck:
                 raise cell.fault("is struck out; delete it, or take the line off it")
-    # A title may well name the dates of the closures below it.
-    top = min(entry.when.first.line for entry in found.entries)
-    said = {
+    # Dates of closures above the table are ignored, because a title often gives them.
+    top = min(entry.date_cells.first.line for entry in found.entries)
+    remarks = {
         cell.text: cell
         for row in grid
         for cell in row[::-1]
@@ -35,6 +38,6 @@ def heed_remarks(
         or (cell.line >= top and _CLOSURE.search(cell.text) and _DATE.search(cell.text))
     }
     notes += [
-        cell.says(f"says {shorten(text)}, but remarks change nothing; put it in the table")
-        for text, cell in list(said.items())[:_MOST_NOTES]
+        cell.with_location(f"says {shorten(text)}, but remarks change nothing; put it in the table")
+        for text, cell in list(remarks.items())[:_MAX_NOTES]
     ]

@@ -1,4 +1,7 @@
-"""A workbook's sheets as text. A small file may unpack to anything, so all is capped."""
+"""Reads the sheets of an xlsx workbook as text.
+
+A small file can unpack to any size, so every step has a limit.
+"""
 
 import io
 import re
@@ -23,7 +26,10 @@ Texts = dict[tuple[int, int], str]  # by row and column, both from 1
 
 
 class Sheet(NamedTuple):
-    """`struck` has the row and column, both from 1, of each cell that is struck out."""
+    """The rows of one worksheet, as text.
+
+    `struck` has the row and column, both from 1, of each cell that is struck out.
+    """
 
     rows: list[Row]
     struck: set[tuple[int, int]]
@@ -34,16 +40,16 @@ def is_workbook(data: bytes) -> bool:
 
 
 def unpacked_bytes(data: bytes) -> int:
-    """How much there is to read in a file, at most."""
+    """An upper bound on the number of bytes to read from the file once it is unpacked."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return max(len(data), sum(part.file_size for part in archive.infolist()))
-    except Exception:  # text, or a damaged workbook that the reader will refuse
+    except Exception:  # text, or a damaged workbook that the reader will reject
         return len(data)
 
 
 def read_workbook(data: bytes) -> dict[str, Sheet]:
-    """Each visible sheet that holds anything, by the sheet's name."""
+    """Each visible sheet that is not empty, by name."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that are not needed
@@ -52,7 +58,7 @@ def read_workbook(data: bytes) -> dict[str, Sheet]:
     except SheetError:
         raise
     except Exception:
-        # A damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, each in its way.
+        # A damaged workbook raises different errors in zipfile, zlib, the XML parser and openpyxl.
         raise SheetError("it is not a readable xlsx workbook; save it as xlsx or CSV") from None
 
 
@@ -66,8 +72,8 @@ def _check_size(archive: zipfile.ZipFile) -> None:
     for part in parts:
         if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise zipfile.BadZipFile
-        # The stated size may be a lie. A read of a given length unpacks no more than that, and a
-        # part that is cut short fails its checksum.
+        # The stated size may be false. A read of a given length unpacks no more than that, and a
+        # truncated part fails its checksum.
         with archive.open(part) as file:
             content = file.read(part.file_size + 1)
         if b"<!ENTITY" in content.replace(b"\0", b""):
@@ -91,10 +97,10 @@ def _sheets(data: bytes, archive: zipfile.ZipFile) -> Iterator[tuple[str, Sheet]
         struck: set[tuple[int, int]] = set()
         texts = _texts(sheet, visits, struck)
         if _UNCALCULATED.search(source):
-            # A formula that was never calculated must not pass for an empty cell.
+            # A formula that was never calculated must not be read as an empty cell.
             texts = _texts(formulas[sheet.title], visits, struck, kinds="f") | texts
-        _spread_merged(texts, source)
-        if rows := _rows({place: text for place, text in texts.items() if text}):
+        _fill_merged(texts, source)
+        if rows := _rows({position: text for position, text in texts.items() if text}):
             if (cells := cells + len(rows) * len(rows[0].cells)) > 3 * MAX_CELLS:
                 raise SheetError(f"its sheets have more than the limit of {3 * MAX_CELLS:,} cells")
             yield sheet.title, Sheet(rows, struck)
@@ -103,7 +109,7 @@ def _sheets(data: bytes, archive: zipfile.ZipFile) -> Iterator[tuple[str, Sheet]
 def _texts(
     sheet: Any, visits: Iterator[int], struck: set[tuple[int, int]], kinds: str = ""
 ) -> Texts:
-    sheet.reset_dimensions()  # what a file says of its own extent is often wrong
+    sheet.reset_dimensions()  # the dimensions stated in a file are often wrong
     texts: Texts = {}
     for row in sheet.iter_rows():
         for cell in row or [None]:
@@ -129,19 +135,19 @@ def _text(value: object, number_format: str) -> str:
     return "" if value is None else str(value).replace("\u200b", "").strip()
 
 
-def _spread_merged(texts: Texts, source: bytes) -> None:
-    """A merged range shows its first cell throughout, as far as the sheet holds anything."""
+def _fill_merged(texts: Texts, source: bytes) -> None:
+    """Copy the first cell of each merged range to its other cells, within the used area."""
     from openpyxl.utils import range_boundaries
 
     last_row = max((row for row, _ in texts), default=0)
     last_column = max((column for _, column in texts), default=0)
-    spread = 0
+    filled = 0
     for reference in _MERGED.findall(source):
         left, top, right, bottom = (edge or 0 for edge in range_boundaries(reference.decode()))
         if text := texts.get((top, left)):
             rows = range(top, min(bottom, last_row) + 1)
             columns = range(left, min(right, last_column) + 1)
-            if (spread := spread + len(rows) * len(columns)) > MAX_CELLS:
+            if (filled := filled + len(rows) * len(columns)) > MAX_CELLS:
                 raise SheetError(f"it merges more than the limit of {MAX_CELLS:,} cells")
             texts.update({(row, column): text for row in rows for column in columns})
 

@@ -1,3 +1,5 @@
+"""Tests of reading schedules from text files."""
+
 import csv
 import io
 import re
@@ -16,7 +18,7 @@ from scadasim.inputs.formats.schedule import (
     parse_schedule,
     read_schedule,
 )
-from scadasim.inputs.formats.sheets.names import Names
+from scadasim.inputs.formats.sheets.names import OfftakeMatcher
 from scadasim.inputs.site.site import load_site
 from tests.support.fuzz import fuzz
 
@@ -51,16 +53,23 @@ def test_the_bundled_season():
 
 
 def test_the_scanned_table_gives_the_closures_of_the_clean_one():
-    reading = read_schedule(AS_PRINTED, SITE, ScheduleHints(year=2007))
+    parsed = read_schedule(AS_PRINTED, SITE, ScheduleHints(year=2007))
     clean = load_schedule("cbio-kharif-2007", SITE)
-    assert reading.schedule.offtakes == clean.offtakes
+    assert parsed.schedule.offtakes == clean.offtakes
     # It prints a gap on 8 and 9 September, which the clean one fills. All are open in both.
     gapped = [replace(p, end=date(2007, 9, 7)) if p.days == 21 else p for p in clean.periods]
-    assert list(reading.schedule.periods) == gapped
-    notes = "\n".join(reading.notes)
-    for told in ("0 (zero)", "U+0421", "U+00D2", "10-16/Sep/05", "15-22/Oct", "'Dagi Disty' was"):
-        assert told in notes
-    assert {match.text: match[1:] for match in reading.matches}["Gumbat-II Minor"] == (
+    assert list(parsed.schedule.periods) == gapped
+    notes = "\n".join(parsed.notes)
+    for expected in (
+        "0 (zero)",
+        "U+0421",
+        "U+00D2",
+        "10-16/Sep/05",
+        "15-22/Oct",
+        "'Dagi Disty' was",
+    ):
+        assert expected in notes
+    assert {match.text: match[1:] for match in parsed.matches}["Gumbat-II Minor"] == (
         "gumbat2",
         "by its name and number",
     )
@@ -105,7 +114,7 @@ def test_the_scanned_table_contradicts_its_title_so_it_needs_the_year():
     ],
     ids=lambda value: ascii(value)[-30:],
 )
-def test_as_people_keep_it(content):
+def test_common_formats_give_the_same_periods(content):
     assert periods(content) == PERIODS
 
 
@@ -184,7 +193,7 @@ def test_a_list_may_overlap_and_leave_days_open():
 
 
 @pytest.mark.parametrize("season", ["cbio-kharif-2007", "cbio-rabi-2007-08"])
-def test_a_published_season_turned_across_or_made_a_list(season):
+def test_a_published_season_reads_the_same_transposed_or_as_a_list(season):
     def closed_days(found):
         days = ((p, p.start + timedelta(n)) for p in found for n in range(p.days))
         return {(offtake, day) for p, day in days for offtake in p.closed}
@@ -221,7 +230,7 @@ def test_a_published_season_turned_across_or_made_a_list(season):
     ],
 )
 def test_names(text, offtake):
-    match = Names(list(SITE.offtakes.values())).match(text)
+    match = OfftakeMatcher(list(SITE.offtakes.values())).match(text)
     assert (match and match.offtake) == offtake
 
 
@@ -274,7 +283,7 @@ def test_names(text, offtake):
     ],
     ids=lambda value: ascii(value)[-25:],
 )
-def test_refusals(content, expected):
+def test_invalid_schedules_are_rejected(content, expected):
     with pytest.raises(InputError, match=f"^week.csv.*{expected}"):
         read(content)
 
@@ -289,17 +298,17 @@ def test_refusals(content, expected):
         "X = closed\nmonth,days,dagai\nApr 2007,23-30,X\n,30-7,O\nMay 2007,7-14,X",
     ],
 )
-def test_fuzz_gives_a_sound_schedule_or_a_refusal(text):
-    def sound(data):
+def test_fuzz_gives_a_valid_schedule_or_an_error(text):
+    def check_schedule_is_ordered(data):
         days = [day for period in periods(data) for day in (period.start, period.end)]
         assert days
         assert days == sorted(days)
 
-    fuzz(sound, text.encode(), count=50)
+    fuzz(check_schedule_is_ordered, text.encode(), count=50)
 
 
-def test_the_three_layouts_of_the_manual_say_the_same():
+def test_the_three_layouts_in_the_docs_give_the_same_schedule():
     manual = (Path(__file__).parents[4] / "docs/schedules.md").read_text("utf-8")
-    readings = [read(text) for text in re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)]
-    assert len({reading.layout for reading in readings}) == 3
-    assert len({reading.schedule for reading in readings}) == 1
+    parsed_layouts = [read(text) for text in re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)]
+    assert len({parsed.layout for parsed in parsed_layouts}) == 3
+    assert len({parsed.schedule for parsed in parsed_layouts}) == 1

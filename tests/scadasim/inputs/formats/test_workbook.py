@@ -1,3 +1,5 @@
+"""Tests of reading schedules from xlsx workbooks."""
+
 import io
 import struct
 import zipfile
@@ -75,7 +77,7 @@ def test_a_formula_that_was_never_calculated_is_not_an_empty_cell():
         flows(workbook([*ROWS[:3], [1, "Dagai", "C", '=IF(1,"C","")']]))
 
 
-def test_a_wrong_extent_and_a_vast_merge_lose_nothing():
+def test_wrong_dimensions_and_a_huge_merged_range_lose_no_data():
     assert flows(rewritten(b'ref="A1:E4"', b'ref="A1"')) == [0, 1.9, 1.9]
     merge = b'</sheetData><mergeCells><mergeCell ref="E4:XFD1048576"/></mergeCells>'
     assert flows(rewritten(b"</sheetData>", merge)) == [0, 1.9, 1.9]
@@ -96,7 +98,7 @@ def test_limits(old, new, expected):
         flows(rewritten(old, new))
 
 
-def test_a_workbook_that_lies_about_its_size():
+def test_a_workbook_with_a_false_size_is_rejected():
     data = bytearray(rewritten(b"<sheetData>", b"<sheetData>" + b" " * 20_000_000))
     unpacked_size_at = data.rindex(b"PK\x01\x02") + 24
     struct.pack_into("<I", data, unpacked_size_at, 1000)
@@ -104,7 +106,7 @@ def test_a_workbook_that_lies_about_its_size():
         flows(bytes(data))
 
 
-def test_a_struck_out_cell_is_refused_and_colours_alone_are_pointed_out():
+def test_a_struck_out_cell_is_rejected_and_colours_alone_get_a_note():
     def strike(book):
         book.active["D4"].font = Font(strike=True)
 

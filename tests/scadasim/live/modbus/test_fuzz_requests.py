@@ -1,4 +1,8 @@
-"""Whatever is asked, the reply is well formed, a refusal changes nothing, and the plant runs."""
+"""Fuzzes Modbus requests.
+
+Every reply must be well formed, an exception response must change nothing, and the plant must keep
+running.
+"""
 
 import math
 import random
@@ -17,22 +21,22 @@ async def test_fuzz_requests():
     plant = LivePlant(Simulation("three-pools", external=True), 100_000, False, False)
     registers = Registers(plant, register_map(plant.tags), low_first=False)
     client = plant.traffic.add(Owner.TCP, "fuzz")
-    chance, layout = random.Random(1), registers.layout
+    rng, layout = random.Random(1), registers.layout
     points = [p for p in layout.points if p.table == "holding" and p.tag.device != "sim"]
-    odd = (0, 1, 2, 0.5, 101, 3e38, -1, 1e-40, math.inf, math.nan)
+    odd_values = (0, 1, 2, 0.5, 101, 3e38, -1, 1e-40, math.inf, math.nan)
     for number in range(400 * FACTOR):
-        address = chance.choice(points).address + chance.choice((0, 0, 0, 1, -1))
-        values = chance.choices(odd, k=chance.choice((1, 1, 4)))
+        address = rng.choice(points).address + rng.choice((0, 0, 0, 1, -1))
+        values = rng.choices(odd_values, k=rng.choice((1, 1, 4)))
         data = struct.pack(f">{len(values)}f", *values)
-        data = chance.choice((data, chance.randbytes(len(data))))
+        data = rng.choice((data, rng.randbytes(len(data))))
         write = struct.pack(">HHB", address, len(data) // 2, len(data)) + data
-        pdu = chance.choice(
+        pdu = rng.choice(
             (
                 b"\x10" + write,
-                b"\x17" + struct.pack(">HH", address, chance.randrange(130)) + write,
-                bytes([chance.choice((1, 2, 3, 4, 5, 6))]) + write[:2] + data[:2],
+                b"\x17" + struct.pack(">HH", address, rng.randrange(130)) + write,
+                bytes([rng.choice((1, 2, 3, 4, 5, 6))]) + write[:2] + data[:2],
                 b"\x16" + write[:2] + data[:4],
-                chance.choice((b"\x0f", b"\x10", b"\x17")) + write[: chance.randrange(9)],
+                rng.choice((b"\x0f", b"\x10", b"\x17")) + write[: rng.randrange(9)],
             )
         )
         before, reply = plant.values(), await answer(registers, client, pdu)

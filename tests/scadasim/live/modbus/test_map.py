@@ -1,4 +1,4 @@
-"""The standard map, and users' own."""
+"""Tests of the standard register map and of users' map files."""
 
 import csv
 import itertools
@@ -49,8 +49,10 @@ def tags_of(site):
     return live_tags(load_scenario(site).tags)
 
 
-def places(tags, own=()):
-    return {(p.tag.name, p.table, p.address, p.type) for p in register_map(tags, own).points}
+def addresses(tags, user_points=()):
+    return {
+        (p.tag.name, p.table, p.address, p.type) for p in register_map(tags, user_points).points
+    }
 
 
 @pytest.fixture(scope="module")
@@ -58,8 +60,8 @@ def tags():
     return tags_of("phlc-maira")
 
 
-def test_published_addresses_stay(tags):
-    assert places(tags) >= {
+def test_published_addresses_do_not_change(tags):
+    assert addresses(tags) >= {
         ("sim.word_check", "input", 0, "float32"),
         ("gandaf.sample", "input", 2740, "uint16"),
         ("sim.time_s", "input", 2758, "uint32"),
@@ -80,26 +82,28 @@ def test_every_tag_has_a_float_and_no_word_has_two_uses(site):
     assert len(words) == len(set(words))
 
 
-def test_a_gate_and_a_loop_ahead_of_all_others_move_nothing(edited_site):
+def test_adding_a_gate_and_a_loop_first_changes_no_address(edited_site):
     larger = tags_of(edited_site("[[structures]]", NEW_GATE, "[[loops]]", NEW_LOOP))
-    assert places(larger) > places(tags_of("three-pools"))
+    assert addresses(larger) > addresses(tags_of("three-pools"))
 
 
-def test_quantities_and_devices_of_unknown_kinds_move_nothing(tags):
+def test_quantities_and_devices_of_unknown_kinds_change_no_address(tags):
     new = [Tag(name, "", "") for name in ("xr6.weed", "gandaf.heat", "xr6_pool.fish", "well.head")]
-    larger = places(TagSet([*new, *tags.values()]))
-    assert {name for name, *_ in larger - places(tags)} == {tag.name for tag in new}
-    assert larger > places(tags)
+    larger = addresses(TagSet([*new, *tags.values()]))
+    assert {name for name, *_ in larger - addresses(tags)} == {tag.name for tag in new}
+    assert larger > addresses(tags)
 
 
-def rival_of(name, places):
-    """An id that picks the same place."""
-    picks = (zlib.crc32(f"g{n}".encode()) - zlib.crc32(name.encode()) for n in itertools.count())
-    return f"g{next(n for n, gap in enumerate(picks) if gap % places == 0)}"
+def colliding_id(name, zone_size):
+    """An id that hashes to the same address as `name`."""
+    hash_gaps = (
+        zlib.crc32(f"g{n}".encode()) - zlib.crc32(name.encode()) for n in itertools.count()
+    )
+    return f"g{next(n for n, gap in enumerate(hash_gaps) if gap % zone_size == 0)}"
 
 
-# Each of these picks the place of `a`, or one of the next two.
-CROWD = [
+# Each of these hashes to the block address of `a`, or to one of the next two.
+COLLIDING_IDS = [
     name
     for name in map("g{}".format, range(4000))
     if (zlib.crc32(name.encode()) - zlib.crc32(b"a")) % 1250 < 3
@@ -107,47 +111,51 @@ CROWD = [
 
 
 def with_gate(text, name, loop=False):
-    """Ahead of all the others."""
+    """The site text with a new gate, and optionally its loop, before all the others."""
     text = text.replace("[[structures]]", NEW_GATE.replace("check", name), 1)
     return text.replace("[[loops]]", NEW_LOOP.replace("check", name), 1) if loop else text
 
 
-def printed(site, *flags):
+def printed_map(site, *flags):
     done = scadasim("plc", "map", site, *flags)
     assert done.returncode == 0, done.stderr
     return {tuple(row[:6]) for row in csv.reader(done.stdout.splitlines())}, done.stderr
 
 
-def test_a_printed_address_stays_though_a_new_device_picks_it(write):
+def test_a_printed_address_stays_when_a_new_device_collides_with_it(write):
     text = bundled("site")["three-pools"].read_text().replace('"south"', '"mine"')
-    before, said = printed(site := write("canal.toml", text))
-    assert "canal.registers.toml now keeps these addresses" in said
-    assert printed(site) == (before, "")
+    before, stderr = printed_map(site := write("canal.toml", text))
+    assert "canal.registers.toml now keeps these addresses" in stderr
+    assert printed_map(site) == (before, "")
 
-    site.write_text(text := with_gate(text, rival := rival_of("mine", 1250)))
-    after, _ = printed(write("day.toml", 'site = "canal.toml"\nduration = "1d"'))
+    site.write_text(text := with_gate(text, collider := colliding_id("mine", 1250)))
+    after, _ = printed_map(write("day.toml", 'site = "canal.toml"\nduration = "1d"'))
     assert after > before
-    elsewhere, said = printed(write("copy.toml", text))
+    elsewhere, stderr = printed_map(write("copy.toml", text))
     assert not elsewhere > before
-    assert f"gave way: mine to {rival}" in said
+    assert f"gave way: mine to {collider}" in stderr
 
     site.write_text(text.replace('"mine"', '"renamed"'))
-    assert {row for row in after if not row[0].startswith("mine.")} < printed(site)[0]
+    assert {row for row in after if not row[0].startswith("mine.")} < printed_map(site)[0]
 
 
 @pytest.mark.parametrize(("name", "count"), [("south", 1250), ("head", 247)])
 def test_a_copy_of_a_bundled_site_keeps_its_addresses(name, count, write):
-    text = with_gate(bundled("site")["three-pools"].read_text(), rival_of(name, count), loop=True)
-    assert not places(tags_of(site := write("canal.toml", text))) > places(tags_of("three-pools"))
-    assert printed(site)[0] > printed("three-pools")[0]
+    text = with_gate(
+        bundled("site")["three-pools"].read_text(), colliding_id(name, count), loop=True
+    )
+    assert not addresses(tags_of(site := write("canal.toml", text))) > addresses(
+        tags_of("three-pools")
+    )
+    assert printed_map(site)[0] > printed_map("three-pools")[0]
 
 
-def test_a_pool_keeps_its_words_when_a_gate_beside_its_own_takes_its_name(edited_site):
+def test_a_pool_keeps_its_addresses_when_a_parallel_gate_renames_it(edited_site):
     beside = NEW_GATE.replace("1500", "3000")
-    after = places(tags_of(edited_site("[[structures]]", beside)))
+    after = addresses(tags_of(edited_site("[[structures]]", beside)))
     renamed = {
         (n.replace("upper_pool", "check_pool"), *rest)
-        for n, *rest in places(tags_of("three-pools"))
+        for n, *rest in addresses(tags_of("three-pools"))
     }
     assert renamed < after
 
@@ -155,33 +163,39 @@ def test_a_pool_keeps_its_words_when_a_gate_beside_its_own_takes_its_name(edited
 def test_an_inflow_at_the_side_does_not_take_a_pools_name(edited_site):
     inflow = 'id = "brook"\ntype = "inflow"\ncanal = "main"\nchainage_m = 900\nmax_flow_m3s = 1'
     site = edited_site("[[structures]]", f"[[structures]]\n{inflow}\n[[structures]]")
-    assert places(tags_of(site)) > places(tags_of("three-pools"))
+    assert addresses(tags_of(site)) > addresses(tags_of("three-pools"))
 
 
-def test_a_printed_scaling_stays_until_it_is_outgrown(edited_site):
-    before, _ = printed(edited_site("max_flow_m3s = 7.0", "max_flow_m3s = 8"))
-    assert printed(edited_site("bed_level_m = 100.0", "bed_level_m = 99.98")) == (before, "")
+def test_a_printed_scaling_stays_until_the_range_no_longer_fits(edited_site):
+    before, _ = printed_map(edited_site("max_flow_m3s = 7.0", "max_flow_m3s = 8"))
+    assert printed_map(edited_site("bed_level_m = 100.0", "bed_level_m = 99.98")) == (before, "")
 
     done = scadasim("plc", "map", site := edited_site("max_flow_m3s = 7.0", "max_flow_m3s = 40"))
     assert (done.returncode, done.stdout) == (2, "")
-    kept = site.with_name("site.registers.toml")
-    *lines, _ = kept.read_text().splitlines()
+    saved = site.with_name("site.registers.toml")
+    *lines, _ = saved.read_text().splitlines()
     assert f"line {len(lines) + 1}: scaling.head: this loop's levels or output no" in done.stderr
-    kept.write_text("\n".join(lines))
-    assert ("head.output", "holding", "1802", "int16", "0.01", "0") in printed(site)[0]
+    saved.write_text("\n".join(lines))
+    assert ("head.output", "holding", "1802", "int16", "0.01", "0") in printed_map(site)[0]
 
 
 def test_a_site_starts_from_the_addresses_of_one_that_it_extends(edited_site, write):
     write("site.registers.toml", "[plc]\nhead = [100]")
-    before, _ = printed(edited_site())
+    before, _ = printed_map(edited_site())
     write("child.toml", 'extends = "site.toml"')
-    assert printed(write("grandchild.toml", 'extends = "child.toml"'))[0] == before
+    assert printed_map(write("grandchild.toml", 'extends = "child.toml"'))[0] == before
 
 
-@given(st.lists(st.tuples(st.sampled_from(CROWD), st.integers(0, 9), st.booleans()), max_size=12))
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(COLLIDING_IDS), st.integers(0, 9), st.booleans()), max_size=12
+    )
+)
 def test_no_order_of_edits_and_maps_moves_a_block(steps):
     tags = live_tags(TagSet([Tag("sim.time_s", "s", "")]))
-    own = [Point(tags["sim.speed"], "holding", 30_000 + 24 * (zlib.crc32(b"a") % 1250), "int16")]
+    user_points = [
+        Point(tags["sim.speed"], "holding", 30_000 + 24 * (zlib.crc32(b"a") % 1250), "int16")
+    ]
     present, known, seen = [], None, {}
     for edited, place, has_map in steps:
         if edited in present:
@@ -189,7 +203,7 @@ def test_no_order_of_edits_and_maps_moves_a_block(steps):
         else:
             present.insert(place, edited)
         site = TagSet([*(Tag(f"{name}.flow", "m3/s", "") for name in present), *tags.values()])
-        layout = register_map(site, own * has_map, known)
+        layout = register_map(site, user_points * has_map, known)
         known = layout.kept
         for name in present:
             address = layout.block(name).address
@@ -197,13 +211,13 @@ def test_no_order_of_edits_and_maps_moves_a_block(steps):
         assert len({layout.block(name).address for name in present}) == len(present)
 
 
-def test_serve_answers_at_the_addresses_that_were_kept(edited_site, write):
+def test_serve_uses_the_saved_addresses(edited_site, write):
     site = edited_site()
     write("site.registers.toml", "[plc]\nhead = [100]\n[devices]\nsouth = [200]")
     with wired(site) as live, Master(live.modbus_port) as master:
         assert master.read(204, "f") == pytest.approx([live["south.flow"]])
         assert master.read(110, "h") == (round(100 * live["head.kp"]),)
-    assert load_addresses(site.with_name("site.registers.toml")).places["devices", "south"] == (
+    assert load_addresses(site.with_name("site.registers.toml")).starts["devices", "south"] == (
         200,
     )
 
@@ -218,7 +232,7 @@ def test_serve_answers_at_the_addresses_that_were_kept(edited_site, write):
         ("version = 2", "a newer file needs a newer scadasim"),
     ],
 )
-def test_a_faulty_file_of_places_is_refused_and_left_alone(text, message, edited_site, write):
+def test_an_invalid_address_file_is_rejected_and_not_changed(text, message, edited_site, write):
     path = write("site.registers.toml", text)
     done = scadasim("plc", "map", edited_site())
     assert (done.returncode, done.stdout, path.read_text()) == (2, "", text)
@@ -260,7 +274,7 @@ def test_both_numberings_are_exported(tags):
     assert "| 2762 | 42763 | `gandaf.output` | holding | int16 | 0.001 | 0 | m3/s |" in page
 
 
-def test_standard_blocks_make_way_for_a_users_points(tags, write):
+def test_standard_blocks_avoid_a_users_points(tags, write):
     text = "Tag;Table;Address;Type;Scale;Unit\nGandaf.Flow;Input Registers;0;INT;0,5;cusecs\n"
     layout = register_map(tags, load_points(write("m.csv", text.encode("utf-16")), tags))
     assert layout.points[0].encode(28.3168, False) == [2000]
@@ -269,14 +283,14 @@ def test_standard_blocks_make_way_for_a_users_points(tags, write):
 
 
 @given(st.sampled_from(list(TYPES)[1:]), st.booleans(), st.floats(-1e12, 1e12))
-def test_a_value_comes_back_within_a_count_or_at_the_end_of_its_type(type_, low_first, value):
+def test_a_value_round_trips_within_a_count_or_is_clamped(type_, low_first, value):
     point = Point(Tag("a.b", "", ""), "input", 0, type_, 0.01, 378)
     least, most = (raw * 0.01 + 378 for raw in TYPES[type_][1:])
     back = point.decode(point.encode(value, low_first), low_first)
     assert back == pytest.approx(min(max(value, least), most), rel=1e-6, abs=0.00501)
 
 
-def test_counts_wrap_round(tags):
+def test_counters_wrap_around(tags):
     assert Point(tags["sim.time_s"], "input", 0, "uint16").encode(65_540, False) == [4]
     assert Point(tags["gandaf.sample"], "input", 0, "int16").encode(40_000, False) == [40_000]
 
@@ -307,7 +321,7 @@ def test_counts_wrap_round(tags):
         ("# scadasim map version 2\ntag,reference\ngandaf.level,30001", "newer scadasim"),
     ],
 )
-def test_a_bad_map_names_the_place_and_the_cause(tags, write, text, expected):
+def test_a_map_error_gives_the_location_and_the_cause(tags, write, text, expected):
     with pytest.raises(InputError, match=f"m.csv.*{expected}"):
         load_points(write("m.csv", text), tags)
 
@@ -327,15 +341,15 @@ def test_a_bad_master_map(tags, write, row, expected):
         load_exchange(write("m.csv", f"tag,reference,direction\n{row}"), tags)
 
 
-def test_the_shipped_master_map_holds_the_words_of_the_standard_blocks(tags):
-    exchange, layout = load_exchange(CONFIGS / "gandaf-master.csv", tags), register_map(tags)
-    for points, name, start in zip(exchange, ("inputs", "commands"), (1024, 100), strict=True):
+def test_the_bundled_master_map_matches_the_standard_blocks(tags):
+    master_map, layout = load_exchange(CONFIGS / "gandaf-master.csv", tags), register_map(tags)
+    for points, name, start in zip(master_map, ("inputs", "commands"), (1024, 100), strict=True):
         block = layout.block(f"gandaf {name}")
         standard = [replace(p, table="holding") for p in block.moved(start - block.address).points]
         assert points == standard[: len(points)]
 
 
-def test_the_shipped_files_are_shown():
+def test_the_bundled_files_are_shown():
     assert "PLC files: gandaf-4-20ma, gandaf-master, gandaf_pi" in scadasim("show").stdout
     assert scadasim("show", "gandaf_pi.st").stdout == (CONFIGS / "gandaf_pi.st").read_text()
     for name, kind in (("monsoon", "scenario"), ("drill/monsoon", "drill")):
@@ -344,7 +358,7 @@ def test_the_shipped_files_are_shown():
 
 @pytest.mark.parametrize("name", ["gandaf-4-20ma", "gandaf-master"])
 def test_fuzz_maps(tags, tmp_path, name):
-    """A point that is read must also carry any value, both ways."""
+    """Every point that loads must also encode and decode any value."""
 
     def read(path):
         if "master" in name:
@@ -354,12 +368,12 @@ def test_fuzz_maps(tags, tmp_path, name):
         for point, value in itertools.product(points, (0, -1e9, 1e15)):
             words = point.encode(value, False, is_bad=value == 0)
             assert all(0 <= word < 2**16 for word in words)
-            assert math.isfinite(point.setting(words, False))
+            assert math.isfinite(point.decode_setting(words, False))
 
     fuzz(read, (CONFIGS / f"{name}.csv").read_bytes(), tmp_path / "m.csv", count=60)
 
 
-def test_fuzz_places(tmp_path):
+def test_fuzz_address_files(tmp_path):
     tags, sample = tags_of("three-pools"), bundled("register")["three-pools"].read_bytes()
 
     def read(path):

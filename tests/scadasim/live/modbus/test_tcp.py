@@ -1,4 +1,4 @@
-"""The TCP server, as seen by mbpoll (libmodbus) and by frames written by hand."""
+"""Tests of the Modbus TCP server, with mbpoll (libmodbus) and with raw frames."""
 
 import csv
 import random
@@ -13,10 +13,10 @@ from scadasim.live.modbus import tcp
 from scadasim.live.modbus.export import as_csv
 from tests.support.plc import CONFIGS
 from tests.support.tools import eventually, execute, tool
-from tests.support.wired import Master, frame, wired
+from tests.support.wired import Master, tcp_frame, wired
 
-# Room for the longest request of each function, in every table.
-WIDE = "tag,table,address,type\n" + "".join(
+# A map that is wide enough for the longest request of each function, in every table.
+WIDE_MAP = "tag,table,address,type\n" + "".join(
     f"{tag},{table},{address},{type_}\n"
     for tag, table, type_, addresses in (
         ("gandaf.td", "holding", "uint16", range(1000, 1130, 10)),
@@ -31,7 +31,7 @@ WIDE = "tag,table,address,type\n" + "".join(
 
 @pytest.fixture(scope="module")
 def live(tmp_path_factory):
-    (path := tmp_path_factory.mktemp("map") / "wide.csv").write_text(WIDE)
+    (path := tmp_path_factory.mktemp("map") / "wide.csv").write_text(WIDE_MAP)
     with wired("phlc-maira", map_file=path, watchdog=60) as plant:
         yield plant
 
@@ -56,7 +56,7 @@ def test_mbpoll_reads_words_and_floats(live):
     assert opening == [pytest.approx(live["xr13.opening"], rel=1e-5)]
 
 
-def test_mbpoll_writes_and_the_journal_says_so(live):
+def test_mbpoll_writes_are_applied_and_journalled(live):
     mbpoll(live, "4", live.address("gandaf.setpoint", "gandaf setpoints"), 4200)
     mbpoll(live, "4:float", live.address("dagai.demand", "dagai"), 1.1)
     assert (live["gandaf.setpoint"], live["dagai.demand"]) == (382.2, 1.1)
@@ -90,10 +90,12 @@ def test_every_tag_is_where_the_export_says(live, master):
 
 @pytest.mark.parametrize("unit", [0, 1, 255])
 def test_any_unit_id_is_answered(master, unit):
-    assert master.ask(bytes.fromhex("04 0000 0002"), unit) == bytes.fromhex("04 04 449a522b")
+    assert master.send_request(bytes.fromhex("04 0000 0002"), unit) == bytes.fromhex(
+        "04 04 449a522b"
+    )
 
 
-def sized(function, address, count):
+def request_of_size(function, address, count):
     data = bytes((count + 7) // 8 if function == 15 else 2 * count)
     if function == 23:
         return struct.pack(">BHHHHB", 23, address, 1, address, count, len(data)) + data
@@ -102,21 +104,28 @@ def sized(function, address, count):
 
 
 @pytest.mark.parametrize(
-    ("function", "address", "most"),
+    ("function", "address", "max_count"),
     [
         *[(1, 0, 2000), (2, 0, 2000), (15, 0, 1968)],
         *[(3, 1000, 125), (4, 1000, 125), (16, 1000, 123), (23, 1000, 121)],
     ],
 )
-def test_each_function_at_and_past_its_limits(master, function, address, most):
-    for count in (1, most):
-        assert master.ask(sized(function, address, count))[0] == function
-    for count in (0, most + 1):
-        assert master.ask(sized(function, address, count)) == bytes([function | 0x80, 3])
-    for start, count in ((address + 2000, most), (65_535, 1), (65_535, 2)):
-        assert master.ask(sized(function, start, count)) == bytes([function | 0x80, 2])
-    for wrong in (sized(function, address, 1)[:-1], sized(function, address, 1) + b"\0"):
-        assert master.ask(wrong) == bytes([function | 0x80, 3])
+def test_each_function_at_and_past_its_limits(master, function, address, max_count):
+    for count in (1, max_count):
+        assert master.send_request(request_of_size(function, address, count))[0] == function
+    for count in (0, max_count + 1):
+        assert master.send_request(request_of_size(function, address, count)) == bytes(
+            [function | 0x80, 3]
+        )
+    for start, count in ((address + 2000, max_count), (65_535, 1), (65_535, 2)):
+        assert master.send_request(request_of_size(function, start, count)) == bytes(
+            [function | 0x80, 2]
+        )
+    for wrong in (
+        request_of_size(function, address, 1)[:-1],
+        request_of_size(function, address, 1) + b"\0",
+    ):
+        assert master.send_request(wrong) == bytes([function | 0x80, 3])
 
 
 def test_single_writes_masks_and_writes_with_reads(live, master):
@@ -126,9 +135,9 @@ def test_single_writes_masks_and_writes_with_reads(live, master):
         ("06 03e8 0012", "gandaf.td", 0x12),
         ("16 03e8 00f2 0025", "gandaf.td", 0x17),  # the example in the specification
     ):
-        assert master.ask(bytes.fromhex(request)) == bytes.fromhex(request)
+        assert master.send_request(bytes.fromhex(request)) == bytes.fromhex(request)
         assert live[tag] == value
-    assert master.ask(bytes.fromhex("17 03f2 0001 03e8 0001 02 0009")).hex() == "17020009"
+    assert master.send_request(bytes.fromhex("17 03f2 0001 03e8 0001 02 0009")).hex() == "17020009"
     for request, reply in (
         ("05 0000 0001", "8503"),
         ("05 1000 ff00", "8502"),
@@ -138,16 +147,16 @@ def test_single_writes_masks_and_writes_with_reads(live, master):
         ("17 ffff 0001 03e8 0001 02 0001", "9702"),
         ("10 03e8 0002 02 0001", "9003"),
     ):
-        assert master.ask(bytes.fromhex(request)).hex() == reply
+        assert master.send_request(bytes.fromhex(request)).hex() == reply
     assert live["gandaf.td"] == 9
 
 
 def test_every_other_function_is_illegal(master):
     for function in set(range(256)) - {1, 2, 3, 4, 5, 6, 15, 16, 22, 23}:
-        assert master.ask(bytes([function, 0, 0, 0, 1])) == bytes([function | 0x80, 1])
+        assert master.send_request(bytes([function, 0, 0, 0, 1])) == bytes([function | 0x80, 1])
 
 
-def test_refused_writes_change_nothing(live, master):
+def test_rejected_writes_change_nothing(live, master):
     kp, flow = (live.address(tag, "gandaf loop") for tag in ("gandaf.kp", "gandaf.flow"))
     commands = live.address("gandaf.enable", "gandaf commands")
     before = live.call(live.plant.values)
@@ -163,7 +172,7 @@ def test_refused_writes_change_nothing(live, master):
 
 
 def test_a_frame_may_come_a_byte_at_a_time(master):
-    for byte in frame(bytes.fromhex("04 0001 0001")):
+    for byte in tcp_frame(bytes.fromhex("04 0001 0001")):
         master.socket.sendall(bytes([byte]))
         time.sleep(0.002)
     assert master.reply()[2].hex() == "0402522b"
@@ -171,19 +180,19 @@ def test_a_frame_may_come_a_byte_at_a_time(master):
 
 def test_pipelined_frames_are_answered_in_order(master):
     requests = [bytes.fromhex("04 0000 0001"), bytes.fromhex("63"), bytes.fromhex("03 ffff 0001")]
-    master.socket.sendall(b"".join(frame(requests[n % 3], number=n) for n in range(300)))
+    master.socket.sendall(b"".join(tcp_frame(requests[n % 3], number=n) for n in range(300)))
     replies = ["0402449a", "e301", "8302"]
     assert [master.reply() for _ in range(300)] == [
         (n, 1, bytes.fromhex(replies[n % 3])) for n in range(300)
     ]
 
 
-def test_garbage_costs_only_its_own_connection(live, master):
-    chance = random.Random(1)
+def test_garbage_closes_only_its_own_connection(live, master):
+    rng = random.Random(1)
     for garbage in (
         b"GET / HTTP/1.1\r\n\r\n",
         bytes(20),
-        *(chance.randbytes(300) for _ in range(20)),
+        *(rng.randbytes(300) for _ in range(20)),
     ):
         with Master(live.modbus_port) as other:
             other.socket.sendall(garbage)
@@ -203,7 +212,7 @@ def test_a_write_to_an_input_says_where_the_tag_can_be_written(live, master):
     assert "at 2742 is read-only; write it at holding 2770" in "".join(live.errors())
 
 
-def test_the_longest_silent_client_makes_room(live, master, monkeypatch):
+def test_the_longest_idle_client_is_closed_at_the_limit(live, master, monkeypatch):
     monkeypatch.setattr(tcp, "MAX_CLIENTS", 2)
     master.read(0, "f")
     with Master(live.modbus_port) as second:
@@ -238,29 +247,32 @@ def test_low_words_first_4_to_20_ma_and_a_list_of_clients():
         eventually(lambda: "refused: the address is not in --allow" in live.errors())
 
 
-def test_link_faults_strike_the_frames_of_their_loop_alone():
+def test_link_faults_affect_only_the_frames_of_their_loop():
     with wired(speed=10) as live, Master(live.modbus_port) as master:
         inputs, down = (
             live.address("head.sample", "head inputs"),
             live.address("head.link_down", "head loop"),
         )
 
-        def answered(count):
-            """Of so many requests for the loop's inputs, ending with one that must get through."""
+        def count_replies(count):
+            """Request the loop's inputs `count` times, and count the replies.
+
+            A final request, which no link fault affects, marks the end.
+            """
             request = struct.pack(">BHH", 4, inputs, 20)
-            master.socket.sendall(frame(request) * count + frame(b"\x04\0\0\0\1", number=8))
+            master.socket.sendall(tcp_frame(request) * count + tcp_frame(b"\x04\0\0\0\1", number=8))
             return len(list(iter(lambda: master.reply()[0], 8)))
 
         assert master.write(down, "f", 1) == 0
-        assert answered(10) == 0
+        assert count_replies(10) == 0
         demand = live.address("north.demand", "north")
-        master.socket.sendall(frame(struct.pack(">BHHHHBf", 23, inputs, 1, demand, 2, 4, 0.5)))
-        assert answered(0) == 0
+        master.socket.sendall(tcp_frame(struct.pack(">BHHHHBf", 23, inputs, 1, demand, 2, 4, 0.5)))
+        assert count_replies(0) == 0
         assert master.write(down, "f", 0) == 0
-        assert answered(10) == 10
+        assert count_replies(10) == 10
         live.set({"head.link_loss": 0.3})
-        assert 250 < answered(400) < 310
+        assert 250 < count_replies(400) < 310
         live.set({"head.link_loss": 0, "head.link_delay": 2})
         started = time.monotonic()
-        assert answered(1) == 1
+        assert count_replies(1) == 1
         assert time.monotonic() - started >= 0.19

@@ -1,4 +1,4 @@
-"""The topics, the embedded broker and Mosquitto, as seen by Mosquitto's clients."""
+"""Tests of the MQTT topics, on the embedded broker and on Mosquitto, with Mosquitto's clients."""
 
 import asyncio
 import getpass
@@ -14,7 +14,7 @@ from paho.mqtt import publish
 
 from scadasim import Simulation
 from scadasim.live.mqtt.address import BrokerAddress
-from scadasim.live.mqtt.commands import Controllers, fields_of, obey
+from scadasim.live.mqtt.commands import MqttControllers, apply_command, parse_payload
 from scadasim.live.mqtt.connection import stay_connected
 from scadasim.live.runtime.plant import LivePlant
 from tests.support.fuzz import fuzz
@@ -25,7 +25,9 @@ from tests.support.wired import free_port, process, wired
 PASSWORD = "open sesame"
 
 
-class Mosquitto:
+class MosquittoClient:
+    """Publishes and subscribes with Mosquitto's command-line clients."""
+
     def __init__(self, port, *login, root="scadasim"):
         self._where, self._root = ("-h", "127.0.0.1", "-p", port, "-V", "311", *login), root
 
@@ -35,12 +37,12 @@ class Mosquitto:
     def first(self, topic):
         return self.run("sub", "-t", f"{self._root}/{topic}", "-C", 1, "-W", 20).stdout.strip()
 
-    def ask(self, topic, reply, payload):
+    def request(self, topic, reply, payload):
         topics = ("-t", f"{self._root}/{topic}", "-e", f"{self._root}/{reply}")
         return json.loads(self.run("rr", *topics, "-m", payload, "-W", 20).stdout)
 
     def command(self, path, payload):
-        return self.ask(f"set/{path}", f"ack/{path}", payload)
+        return self.request(f"set/{path}", f"ack/{path}", payload)
 
     def publish(self, topic, payload, *flags):
         self.run("pub", "-t", f"{self._root}/{topic}", "-m", payload, "-q", 1, *flags)
@@ -54,7 +56,7 @@ def live():
 
 @pytest.fixture
 def client(live):
-    return Mosquitto(live.mqtt_port, "-u", "anyone", "-P", PASSWORD)
+    return MosquittoClient(live.mqtt_port, "-u", "anyone", "-P", PASSWORD)
 
 
 def test_tags_and_status_are_retained(client):
@@ -73,7 +75,7 @@ def test_a_command_is_applied_acknowledged_and_published(live, client):
     assert "1.25" in eventually(lambda: client.first("tag/north/demand"))
 
 
-def test_no_command_is_lost_when_its_sender_hangs_up_at_once(live):
+def test_no_command_is_lost_when_its_sender_disconnects_at_once(live):
     commands = [("scadasim/set/head/td", str(seconds), 1) for seconds in range(1, 31)]
     login = {"username": "anyone", "password": PASSWORD}
     publish.multiple(commands, "127.0.0.1", live.mqtt_port, auth=login)
@@ -97,7 +99,7 @@ def test_no_command_is_lost_when_its_sender_hangs_up_at_once(live):
     ],
     ids=lambda value: value[:15],
 )
-def test_a_bad_command_is_refused_with_its_reason(live, client, path, payload, expected):
+def test_a_bad_command_is_rejected_with_its_reason(live, client, path, payload, expected):
     reply = client.command(path, payload)
     assert (reply["ok"], expected in reply["error"], live["head.kp"]) == (False, True, 5)
 
@@ -113,19 +115,19 @@ def test_only_the_controller_in_control_answers(live, client):
         words = {"controller": name, "enable": 1, "heartbeat": heartbeat, "output": output}
         return json.dumps(words | more)
 
-    def refusal(payload):
-        return client.ask("loop/head/answer", "ack/head/answer", payload)["error"]
+    def error_for(payload):
+        return client.request("loop/head/answer", "ack/head/answer", payload)["error"]
 
     for heartbeat in (1, 2):
         client.publish("loop/head/answer", answer("mine", heartbeat, 4.5, answered=1))
     eventually(lambda: live["head.command"] == 4.5)
     sample = json.loads(client.first("loop/head/sample"))
     assert (sample["owner"], sample["link"], sample["answered"]) == ("MQTT mine", 1, 1)
-    assert "MQTT mine is in control" in refusal(answer("yours", 3, 1))
-    assert "not a number" in refusal(answer("mine", 3, None))
-    assert "not a number" in refusal(answer("mine", 4, "1"))
-    assert "did you mean 'answered'" in refusal(answer("mine", 5, 1, answer=1))
-    assert "give your name" in refusal('{"output": 1}')
+    assert "MQTT mine is in control" in error_for(answer("yours", 3, 1))
+    assert "not a number" in error_for(answer("mine", 3, None))
+    assert "not a number" in error_for(answer("mine", 4, "1"))
+    assert "did you mean 'answered'" in error_for(answer("mine", 5, 1, answer=1))
+    assert "give your name" in error_for('{"output": 1}')
     assert (live["head.command"], live["head.command_fault"]) == (4.5, 2)
 
 
@@ -137,8 +139,8 @@ def test_only_the_controller_in_control_answers(live, client):
         (("-V", "5", "-u", "anyone", "-P", PASSWORD), "unsupported protocol version"),
     ],
 )
-def test_a_client_that_cannot_come_in_is_told_at_once(live, flags, expected):
-    done = Mosquitto(live.mqtt_port, *flags).run("sub", "-t", "#", "-C", 1, "-W", 20)
+def test_a_rejected_client_gets_the_reason_at_once(live, flags, expected):
+    done = MosquittoClient(live.mqtt_port, *flags).run("sub", "-t", "#", "-C", 1, "-W", 20)
     assert (done.stdout, expected in done.stderr.lower()) == ("", True)
 
 
@@ -151,7 +153,7 @@ def packet(kind, body):
 
 
 def connect(name, will_topic, keepalive_s=60):
-    """With a login and a retained will."""
+    """A CONNECT packet with a login and a retained will."""
     fields = map(text, (name, will_topic, "gone", "anyone", PASSWORD))
     return packet(0x10, text("MQTT") + bytes([4, 0xE6, 0, keepalive_s]) + b"".join(fields))
 
@@ -182,10 +184,10 @@ def test_a_client_that_connects_again_displaces_its_old_connection(live):
     ],
     ids=["will", "reserved"],
 )
-def test_a_forbidden_topic_costs_only_its_own_connection(live, client, sent):
-    with socket.create_connection(("127.0.0.1", live.mqtt_port), 10) as wild:
-        wild.sendall(sent)
-        while wild.recv(100):
+def test_a_forbidden_topic_closes_only_its_own_connection(live, client, sent):
+    with socket.create_connection(("127.0.0.1", live.mqtt_port), 10) as connection:
+        connection.sendall(sent)
+        while connection.recv(100):
             pass
     assert client.command("head/td", "0") == {"ok": True}
     assert "trying again" not in "".join(live.journal())
@@ -202,14 +204,14 @@ def test_a_forbidden_topic_costs_only_its_own_connection(live, client, sent):
 )
 def test_fuzz_payloads(sample):
     plant = LivePlant(Simulation("three-pools", external=True), 60, False, False)
-    controllers = Controllers(plant)
+    controllers = MqttControllers(plant)
 
     def receive(payload):
-        fields = fields_of(payload)
+        fields = parse_payload(payload)
         if b"controller" in sample:
-            controllers.hand_over("head", controllers.client(fields.get("controller")), fields)
+            controllers.apply_answer("head", controllers.client(fields.get("controller")), fields)
         else:
-            obey(plant, "north.demand", fields)
+            apply_command(plant, "north.demand", fields)
         assert all(map(math.isfinite, plant.values().values()))
 
     fuzz(receive, sample, count=200)
@@ -225,7 +227,7 @@ def broker(tmp_path):
         f"listener {port} 127.0.0.1\ncertfile {certificate}\nkeyfile {key}\n"
     )
     login = ("-u", "plant", "-P", PASSWORD, "--cafile", certificate)
-    client = Mosquitto(port, *login, root="lab/canal")
+    client = MosquittoClient(port, *login, root="lab/canal")
 
     @contextmanager
     def start():
@@ -262,7 +264,7 @@ def test_an_external_broker_that_restarts(broker):
         )
 
 
-def test_a_wrong_password_and_an_unknown_certificate_are_told(broker):
+def test_a_wrong_password_and_an_unknown_certificate_are_reported(broker):
     with broker():
         for flags, expected in (
             ({"broker_ca": broker.certificate, "mqtt_password": "wrong"}, "Not authorized"),
@@ -272,8 +274,8 @@ def test_a_wrong_password_and_an_unknown_certificate_are_told(broker):
                 assert expected in live.journal()[0]
 
 
-async def test_a_refused_subscription_is_told():
-    async def refuse(reader, writer):
+async def test_a_rejected_subscription_is_reported():
+    async def reject_subscription(reader, writer):
         await reader.read(1000)
         writer.write(packet(0x20, bytes(3)))
         number = (await reader.read(1000))[2:4]
@@ -282,7 +284,7 @@ async def test_a_refused_subscription_is_told():
         writer.close()
 
     causes = asyncio.Queue()
-    async with await asyncio.start_server(refuse, "127.0.0.1", 0) as server:
+    async with await asyncio.start_server(reject_subscription, "127.0.0.1", 0) as server:
         address = BrokerAddress(*server.sockets[0].getsockname())
         task = asyncio.create_task(stay_connected(address, ["a/+"], None, causes.put_nowait))
         assert await asyncio.wait_for(causes.get(), 30) == "it refuses a subscription to a/+"

@@ -1,4 +1,4 @@
-"""Outside controllers of an overshot gate, whose crest must rise to raise the level above it."""
+"""Tests of external controllers on an overshot gate, whose crest rises to raise the level."""
 
 import csv
 import shutil
@@ -16,7 +16,7 @@ from tests.support.wired import wired
 
 @pytest.fixture
 def site(tmp_path):
-    """A copy, since its addresses are recorded beside it."""
+    """A copy of the site, because its Modbus addresses are saved beside it."""
     return shutil.copy(CRESTS, tmp_path)
 
 
@@ -32,7 +32,7 @@ def test_the_map_has_the_new_quantities_in_their_blocks(site):
     assert "other" not in {row["block"] for row in rows}
 
 
-def test_the_shipped_program_passes_on_it(site):
+def test_the_bundled_program_passes_on_an_overshot_gate(site):
     with wired(site, watchdog=1.5) as live:
         verdict = Verdict(live.call(Bench, live.plant, "check", AcceptanceLimits(wait_s=30)))
         with soft_plc(live.modbus_port, live.address("check.sample", "check inputs")):
@@ -40,9 +40,9 @@ def test_the_shipped_program_passes_on_it(site):
     assert [o.message for o in verdict.outcomes if o.result != "passed"] == []
 
 
-@pytest.mark.parametrize("wire", ["modbus", "mqtt"])
-def test_our_own_controller_holds_the_level(site, wire):
-    with wired(site, speed=20_000, controller=wire) as live:
+@pytest.mark.parametrize("protocol", ["modbus", "mqtt"])
+def test_the_built_in_controller_holds_the_level(site, protocol):
+    with wired(site, speed=20_000, controller=protocol) as live:
         start_m = live["check.height"]
         eventually(lambda: live["check.link"] and live["romijn.link"])
         live.set({"check.setpoint": 100.85, "sim.paused": 0})

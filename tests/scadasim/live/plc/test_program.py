@@ -1,4 +1,4 @@
-"""The Structured Text program: its grammar, its addresses and its arithmetic."""
+"""Tests of the bundled Structured Text program: its syntax, addresses and arithmetic."""
 
 import re
 
@@ -11,7 +11,7 @@ from scadasim.inputs.formats.scenario import load_scenario
 from scadasim.live.modbus.register_map import register_map
 from scadasim.live.runtime.tags import live_tags
 from tests.support.plc import PROGRAM, soft_plc
-from tests.support.structured_text import Program
+from tests.support.structured_text import StructuredTextProgram
 from tests.support.tools import eventually
 from tests.support.wired import wired
 
@@ -29,7 +29,7 @@ events = [
 """
 
 
-def test_it_parses_and_avoids_what_openplc_refuses():
+def test_the_program_parses_and_avoids_what_openplc_rejects():
     # blark reads programs, but not configurations.
     result = blark.parse_source_code(TEXT.partition("CONFIGURATION")[0])
     assert result.exception is None
@@ -38,10 +38,10 @@ def test_it_parses_and_avoids_what_openplc_refuses():
     for block in re.findall(r"\bVAR\n(.*?)\s*END_VAR", TEXT, re.DOTALL):
         assert len({" AT " in line for line in block.splitlines()}) == 1
     with pytest.raises(AssertionError, match="types are mixed"):
-        Program(TEXT.replace("INT_TO_REAL(in_kp)", "in_kp"))
+        StructuredTextProgram(TEXT.replace("INT_TO_REAL(in_kp)", "in_kp"))
 
 
-def test_its_variables_match_the_map():
+def test_the_program_variables_match_the_map():
     layout = register_map(live_tags(load_scenario("phlc-maira").tags))
     located = re.findall(r"(?:in|out)_(\w+) AT %([IQ])W(\d+) : (\w+)", TEXT)
     assert len(located) == TEXT.count(" AT %") == 18
@@ -51,7 +51,7 @@ def test_its_variables_match_the_map():
         assert (point.tag.quantity, point.type) == (quantity, f"{type_.lower()}16")
 
 
-def test_polled_with_all_five_functions_it_gives_the_outputs_of_our_own_law(write):
+def test_the_program_matches_the_built_in_pid_when_polling_with_five_functions(write):
     bits = "tag,reference\ngandaf.auto,10001\ngandaf.link,10008\nxr1.jammed,1\nxr2.jammed,8\n"
     flags, samples = {"speed": 100_000, "map_file": write("m.csv", bits)}, []
 
@@ -73,5 +73,5 @@ def test_polled_with_all_five_functions_it_gives_the_outputs_of_our_own_law(writ
         for then, output in zip(samples[1:480], ours, strict=True)
     ]
     assert np.ptp(theirs) > 3
-    # Half a count of the output, and as much again for sums in 32 bits.
+    # Allow half a count of the output, and as much again for 32-bit arithmetic.
     assert theirs == pytest.approx(ours, abs=0.001)

@@ -1,4 +1,4 @@
-"""The verdict on our own controller, and on the Structured Text program, whole and spoilt."""
+"""Tests of the acceptance test, on the built-in controller and on good and faulty PLC programs."""
 
 import json
 from contextlib import contextmanager
@@ -6,18 +6,18 @@ from xml.etree import ElementTree
 
 import pytest
 
-from scadasim.live.plc.bench import Bench, FailedError
+from scadasim.live.plc.bench import Bench, CheckFailedError
 from scadasim.live.plc.checks import failed_sensor, hand_over, valid_outputs
 from scadasim.live.plc.limits import AcceptanceLimits
 from scadasim.live.plc.report import write_reports
 from scadasim.live.plc.verdict import Verdict
-from tests.support.plc import PROGRAM, soft_plc, spoilt
+from tests.support.plc import PROGRAM, modified_program, soft_plc
 from tests.support.tools import scadasim
 from tests.support.wired import wired
 
 # Few samples, and a quick loop.
-BRISK = {"head.sample_time": 600, "head.kp": 4, "head.ti": 6000}
-FREE = ("--modbus-port", 0, "--mqtt-port", 0)
+FAST_LOOP = {"head.sample_time": 600, "head.kp": 4, "head.ti": 6000}
+FREE_PORTS = ("--modbus-port", 0, "--mqtt-port", 0)
 ANTI_WINDUP = (
     "wanted := LIMIT(MIN(integral, lowest - direct), wanted, MAX(integral, highest - direct));"
 )
@@ -25,21 +25,21 @@ ANTI_WINDUP = (
 
 @contextmanager
 def on_bench(program, **flags):
-    with wired(initial=BRISK, watchdog=1.5, **flags) as live:
+    with wired(initial=FAST_LOOP, watchdog=1.5, **flags) as live:
         bench = live.call(Bench, live.plant, "head", AcceptanceLimits(wait_s=30))
         with soft_plc(live.modbus_port, live.address("head.sample", "head inputs"), program):
             yield live, bench
 
 
-def judge(program):
+def run_checks(program):
     with on_bench(program) as (live, bench):
         verdict = Verdict(bench)
         live.wait_for(verdict.reach())
     return verdict
 
 
-def test_the_shipped_program_passes(tmp_path, request):
-    verdict = judge(PROGRAM)
+def test_the_bundled_program_passes(tmp_path, request):
+    verdict = run_checks(PROGRAM)
     assert [o.message for o in verdict.outcomes if o.result != "passed"] == []
     assert verdict.bench.in_lock_step
 
@@ -60,35 +60,38 @@ def test_the_shipped_program_passes(tmp_path, request):
     ids=["windup", "sign", "heartbeat"],
 )
 def test_each_flaw_fails_for_its_own_reason(tmp_path, old, new, check, reason):
-    (failure,) = judge(spoilt(tmp_path, old, new)).failures
+    (failure,) = run_checks(modified_program(tmp_path, old, new)).failures
     assert (failure.name, reason in failure.message) == (check, True)
 
 
 def test_a_bump_fails_the_hand_over(tmp_path):
-    program = spoilt(tmp_path, "integral := command - direct;", "integral := 0.0;")
-    with on_bench(program) as (live, bench), pytest.raises(FailedError, match="a bump"):
+    program = modified_program(tmp_path, "integral := command - direct;", "integral := 0.0;")
+    with on_bench(program) as (live, bench), pytest.raises(CheckFailedError, match="a bump"):
         live.wait_for(hand_over(bench))
 
 
-def test_a_controller_that_believes_a_failed_sensor(tmp_path):
-    async def examine(bench):
+def test_a_controller_that_acts_on_a_failed_sensor_fails(tmp_path):
+    async def run_two_checks(bench):
         await hand_over(bench)
         await failed_sensor(bench)
 
-    program = spoilt(tmp_path, " OR in_level_ok = 0", "")
-    with on_bench(program) as (live, bench), pytest.raises(FailedError, match="believed a failed"):
-        live.wait_for(examine(bench))
+    program = modified_program(tmp_path, " OR in_level_ok = 0", "")
+    with (
+        on_bench(program) as (live, bench),
+        pytest.raises(CheckFailedError, match="believed a failed"),
+    ):
+        live.wait_for(run_two_checks(bench))
 
 
-def test_an_output_beyond_its_limits(tmp_path):
-    with on_bench(spoilt(tmp_path, "release * 1000.0", "9000.0")) as (live, bench):
-        with pytest.raises(FailedError, match="a bump"):
+def test_an_output_beyond_its_limits_fails(tmp_path):
+    with on_bench(modified_program(tmp_path, "release * 1000.0", "9000.0")) as (live, bench):
+        with pytest.raises(CheckFailedError, match="a bump"):
             live.wait_for(hand_over(bench))
-        with pytest.raises(FailedError, match="beyond its limits"):
+        with pytest.raises(CheckFailedError, match="beyond its limits"):
             live.wait_for(valid_outputs(bench))
 
 
-def test_a_controller_that_is_not_waited_for_is_given_time_for_each_sample():
+def test_without_lock_step_the_controller_gets_time_for_each_sample():
     with on_bench(PROGRAM, lock_step=False) as (live, bench):
         assert Verdict(bench).progress() == ""
         live.wait_for(bench.await_control(is_first=True))
@@ -96,17 +99,17 @@ def test_a_controller_that_is_not_waited_for_is_given_time_for_each_sample():
         assert Verdict(bench).progress().endswith(" min so far, 0.0 cm from the setpoint")
 
 
-def test_our_controller_passes_from_the_command_line(tmp_path):
-    settings = [f"--set={tag}={value}" for tag, value in BRISK.items()]
+def test_the_built_in_controller_passes_from_the_command_line(tmp_path):
+    settings = [f"--set={tag}={value}" for tag, value in FAST_LOOP.items()]
     flags = ("--controller", "modbus", "--watchdog", 1.6, "--json", "--out", tmp_path)
-    done = scadasim("plc", "test", "three-pools", *settings, *FREE, *flags)
+    done = scadasim("plc", "test", "three-pools", *settings, *FREE_PORTS, *flags)
     assert (done.returncode, json.loads(done.stdout)["passed"]) == (0, True), done.stderr
     suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
     assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["8", "0", "0"]
 
 
 def test_no_controller_is_a_failure(tmp_path):
-    done = scadasim("plc", "test", "three-pools", *FREE, "--wait", 0.1, "--out", tmp_path)
+    done = scadasim("plc", "test", "three-pools", *FREE_PORTS, "--wait", 0.1, "--out", tmp_path)
     assert (done.returncode, "nothing connected" in done.stdout) == (1, True)
     cases = ElementTree.parse(tmp_path / "junit.xml").findall("testsuite/testcase")
     assert [case[0].tag for case in cases] == ["failure"] + ["skipped"] * 7

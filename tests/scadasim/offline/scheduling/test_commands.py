@@ -1,3 +1,5 @@
+"""Tests of the operator's schedule commands, and of forecasts."""
+
 import json
 from datetime import date, datetime
 
@@ -59,7 +61,7 @@ def test_a_timed_override_ends_at_what_is_scheduled_by_then(canal):
     ("arguments", "expected"),
     [(("tail", 0), "does not run 'tail'"), (("north", 9), "range"), (("north", 0, 0), "longer")],
 )
-def test_a_refused_override_changes_nothing(canal, arguments, expected):
+def test_a_rejected_override_changes_nothing(canal, arguments, expected):
     before = canal.timeline
     with pytest.raises(InputError, match=expected):
         ScheduleCommands(canal).override(*arguments)
@@ -103,7 +105,7 @@ def test_a_stagger_mixes_openings_with_closings(write):
     assert max(totals) - min(totals) < 4
 
 
-def test_it_all_survives_a_checkpoint(canal):
+def test_schedule_stagger_and_overrides_survive_a_checkpoint(canal):
     commands = ScheduleCommands(canal)
     commands.activate(LATER, 7200)
     commands.go_back()
@@ -118,7 +120,7 @@ def test_it_all_survives_a_checkpoint(canal):
         canal.timeline.with_data(canal.timeline.as_data() | {"version": 2}, SITE)
 
 
-def test_a_kept_schedule_fits_a_site_that_was_edited_since(canal, edited_site):
+def test_a_saved_schedule_adapts_to_an_edited_site(canal, edited_site):
     ScheduleCommands(canal).override("north", 1)
     site = load_site(edited_site('id = "north"', 'id = "east"'))
     timeline = Simulation(site).timeline.with_data(canal.timeline.as_data(), site)
@@ -126,12 +128,12 @@ def test_a_kept_schedule_fits_a_site_that_was_edited_since(canal, edited_site):
     assert timeline.overrides == {}
 
 
-def test_a_checkpoint_keeps_out_only_the_series_that_were_overruled():
+def test_a_checkpoint_excludes_only_the_series_that_were_overridden():
     north, south = (Series(f"{id_}.demand", (0,), (1.0,)) for id_ in ("north", "south"))
-    kept = Timeline((), (north,), None).without_series(north.tag).as_data()
-    edited = Timeline((), (north, south), None).with_data(kept, SITE)
+    saved = Timeline((), (north,), None).without_series(north.tag).as_data()
+    edited = Timeline((), (north, south), None).with_data(saved, SITE)
     assert edited.series == (south,)
-    assert edited.as_data() == kept
+    assert edited.as_data() == saved
 
 
 def test_a_forecast_counts_spill_and_shortfall_from_now():
@@ -144,18 +146,18 @@ def test_a_forecast_counts_spill_and_shortfall_from_now():
     flooded = Simulation("phlc-maira", {"machai.inflow": 31.9})
     flooded.advance("5h")
     spilling_m3s = sum(v for tag, v in flooded.values().items() if tag.endswith("_pool.spill"))
-    ahead = forecast(flooded, 1)
-    assert ahead.spill_m3 == pytest.approx(spilling_m3s * 86_400, rel=0.01)
-    assert max(ahead.pools, key=lambda pool: pool.spill_m3).least_freeboard_m < 0
+    result = forecast(flooded, 1)
+    assert result.spill_m3 == pytest.approx(spilling_m3s * 86_400, rel=0.01)
+    assert max(result.pools, key=lambda pool: pool.spill_m3).least_freeboard_m < 0
 
 
 def test_a_forecast_on_a_canal_with_crests_and_a_pond():
     simulation = Simulation(CRESTS)
     text = b"start,end,farm\n1 May 2020,1 May 2020,O\n2 May 2020,2 May 2020,C"
     simulation.load_schedule(parse_schedule(text, "turns", simulation.site).schedule)
-    ahead = forecast(simulation, 2)
-    assert ahead.failure is None
-    assert not any(pool.spill_m3 for pool in ahead.pools)
-    check = ahead.loops[0]
+    result = forecast(simulation, 2)
+    assert result.failure is None
+    assert not any(pool.spill_m3 for pool in result.pools)
+    check = result.loops[0]
     assert check.release_m3s[-1] - check.release_m3s[0] == pytest.approx(0.5, abs=0.02)
     assert check.level_error_m[-1] == pytest.approx(0, abs=0.005)

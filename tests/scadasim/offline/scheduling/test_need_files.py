@@ -1,3 +1,5 @@
+"""Tests of reading demand, climate and cropping files."""
+
 from datetime import date
 
 import pytest
@@ -47,12 +49,12 @@ def test_a_demand_with_units_totals_or_serial_dates(write, text):
         ("time,demand\n46503,1", "is not a date"),
     ],
 )
-def test_a_doubtful_unit_is_refused(write, text, expected):
+def test_an_ambiguous_unit_is_rejected(write, text, expected):
     with pytest.raises(InputError, match=expected):
         dagai_shares(write("demand.csv", text))
 
 
-def test_a_climate_may_have_a_row_of_its_units_but_of_no_others(write):
+def test_a_climate_row_of_units_must_match_the_headings(write):
     text = CLIMATE.read_text().replace("\n1,", "\n,°C,deg C,%,km/day,hours,mm/d\n1,")
     assert load_climate(write("c.csv", text), 34, 350) == load_climate(CLIMATE, 34, 350)
     with pytest.raises(InputError, match="'m/s' is not the heading's unit"):

@@ -1,3 +1,5 @@
+"""Tests of crop water needs, and of planning a schedule to meet them."""
+
 import csv
 import json
 from dataclasses import replace
@@ -20,14 +22,16 @@ from tests.support.tools import scadasim
 
 SITE = load_site("phlc-maira")
 CLIMATE = bundled("climate")["phlc-climate"]
-LAWN = """climate = "flat.csv"
+ONE_CROP = """climate = "flat.csv"
 latitude_deg = 34
 altitude_m = 350
 area_ha = 8640
 efficiency = 0.5
 crops = [{ name = "a", share = 1, planted = "1 Dec", stages_days = [1, 1, 59, 1], kc = [1, 1, 1] }]
 """
-FLAT = "Month;ETo mm day;rain_mm\n" + "".join(f"{month};5,0;36,5\n" for month in range(12, 0, -1))
+CONSTANT_CLIMATE = "Month;ETo mm day;rain_mm\n" + "".join(
+    f"{month};5,0;36,5\n" for month in range(12, 0, -1)
+)
 
 
 def test_eto_from_the_weather_matches_the_published_column():
@@ -38,9 +42,9 @@ def test_eto_from_the_weather_matches_the_published_column():
     assert load_climate(CLIMATE, -34, 350).eto_mm_day != pytest.approx(published, rel=0.1, abs=0.2)
 
 
-def test_the_need_of_a_crop_that_stands_over_new_year(write):
-    write("flat.csv", FLAT + "Year;5,0;438\n")
-    need_m3s = load_cropping(write("lawn.toml", LAWN), SITE).need_m3s
+def test_the_need_of_a_crop_that_grows_over_new_year(write):
+    write("flat.csv", CONSTANT_CLIMATE + "Year;5,0;438\n")
+    need_m3s = load_cropping(write("lawn.toml", ONE_CROP), SITE).need_m3s
     # A millimetre a day on 8,640 ha is 1 m3/s, and 0.8 of the rain's 1.2 mm a day is of use.
     assert [need_m3s[day] for day in (333, 334, 30, 31)] == pytest.approx([0, 8.08, 8.08, 0])
 
@@ -58,10 +62,10 @@ def test_the_need_of_a_crop_that_stands_over_new_year(write):
         ("ETo mm day", "tmax_c", "needs the column eto_mm_day, or else tmin_c"),
     ],
 )
-def test_refusals(write, old, new, expected):
-    write("flat.csv", FLAT.replace(old, new))
+def test_invalid_cropping_and_climate_files_are_rejected(write, old, new, expected):
+    write("flat.csv", CONSTANT_CLIMATE.replace(old, new))
     with pytest.raises(InputError, match=expected):
-        load_cropping(write("lawn.toml", LAWN.replace(old, new)), SITE)
+        load_cropping(write("lawn.toml", ONE_CROP.replace(old, new)), SITE)
 
 
 def test_days_of_full_supply():
@@ -90,7 +94,7 @@ def test_a_plan_for_crops_keeps_the_closure_and_a_full_supply_period():
 
 
 def test_the_published_volumes_are_met_with_no_rule_broken_and_a_steadier_level():
-    """Three of its weeks. benchmarks/cbio_plan.py does the whole year."""
+    """This covers three weeks. benchmarks/cbio_plan.py covers the whole year."""
     published = load_schedule("cbio-kharif-2007", SITE)
     published = replace(published, periods=published.periods[1:4])
     need = scheduled_need(published, SITE)

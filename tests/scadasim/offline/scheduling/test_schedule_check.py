@@ -1,3 +1,5 @@
+"""Tests of checking a schedule against the rotation rules, and of exporting it."""
+
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -26,7 +28,7 @@ WEEK_S = 7 * 86_400
 
 
 def weekly(*weeks, start=date(2007, 4, 16)):
-    """Each week is the names of those that are closed, or flows by name."""
+    """A schedule in which each week is given as the closed offtakes' names, or as flows by name."""
     flows = [week if isinstance(week, dict) else dict.fromkeys(week.split(), 0) for week in weeks]
     periods = (
         Period.of(start + timedelta(weeks=n), start + timedelta(6, weeks=n), given, FULL)
@@ -62,13 +64,13 @@ def test_the_january_closure_breaks_no_rule():
 
 
 def test_a_schedule_of_one_offtake_is_judged_with_its_canal():
-    reading = parse_schedule(b"offtake,start,end\ndagai,2007-05-01,2007-05-07", "a.csv", SITE)
-    check = check_schedule(reading, SITE, None)
+    parsed = parse_schedule(b"offtake,start,end\ndagai,2007-05-01,2007-05-07", "a.csv", SITE)
+    check = check_schedule(parsed, SITE, None)
     assert check.warnings == []
     assert check.periods[0].supply == pytest.approx(1 - 1.9 / 18.9)
 
 
-def test_the_published_winter_breaks_the_rules_here_and_there():
+def test_the_published_winter_schedule_breaks_some_rules():
     found = breaches(load_schedule("cbio-rabi-2007-08", SITE))
     assert [start for rule, start in found if rule == "low_supply"] == [
         *("2007-12-10", "2007-12-24", "2008-02-04", "2008-02-18", "2008-03-04")
@@ -77,10 +79,10 @@ def test_the_published_winter_breaks_the_rules_here_and_there():
 
 
 def test_the_scanned_table_has_a_gap_in_september():
-    reading = read_schedule(
+    parsed = read_schedule(
         Path(__file__).parents[3] / "support/kharif-as-printed.tsv", SITE, ScheduleHints(2007)
     )
-    warnings = check_schedule(reading, SITE, None).warnings
+    warnings = check_schedule(parsed, SITE, None).warnings
     assert [text[:31] for text in warnings if "gap" in text] == ["2007-09-08 to 2007-09-09: a gap"]
 
 
@@ -111,5 +113,5 @@ def test_volumes_and_shares(write):
 )
 def test_an_export_reads_back_the_same(weeks, form):
     schedule = weekly(*weeks)
-    reading = parse_schedule(export_schedule(schedule, form), schedule.name, SITE)
-    assert (reading.schedule, reading.notes) == (schedule, ())
+    parsed = parse_schedule(export_schedule(schedule, form), schedule.name, SITE)
+    assert (parsed.schedule, parsed.notes) == (schedule, ())

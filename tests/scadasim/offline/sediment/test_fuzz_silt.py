@@ -1,4 +1,4 @@
-"""Whatever is done to a file of silt or rain, it is read or clearly refused."""
+"""Fuzzes sediment and rainfall files. Each must be read, or rejected with a clear error."""
 
 from dataclasses import replace
 from itertools import chain
@@ -46,12 +46,12 @@ loads = [
 def test_fuzz_a_season(write, name):
     paths = {each: write(each, text) for each, text in FILES.items()}
 
-    def play(_):
+    def run_season(_):
         season = simulate(replace(load_scenario(paths["scenario.toml"]), duration_s=7200))
         assert season.silt_balance.error < 1e-6
 
-    play(None)
-    fuzz(play, FILES[name].encode(), paths[name], 20)
+    run_season(None)
+    fuzz(run_season, FILES[name].encode(), paths[name], 20)
 
 
 def test_fuzz_maxima(tmp_path):

@@ -1,4 +1,4 @@
-"""Seasons of silt, from the scenario file to the silted site."""
+"""Tests of sediment runs, from the scenario file to the silted site."""
 
 import csv
 import json
@@ -34,7 +34,7 @@ kg_m3 = 1.5
 
 
 @pytest.fixture
-def silty(write):
+def silt_scenario(write):
     def scenario(*changes, more=""):
         write("site.toml", SITE)
         return write("silty.toml", (SCENARIO.replace(*changes) if changes else SCENARIO) + more)
@@ -48,8 +48,8 @@ def command(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
 
 
-def test_silt_fools_the_controller_and_the_bed_starts_another_run(silty, tmp_path):
-    summary = json.loads(command(silty(), "--json", "--out", tmp_path))
+def test_silt_reduces_the_release_and_the_silted_site_starts_another_run(silt_scenario, tmp_path):
+    summary = json.loads(command(silt_scenario(), "--json", "--out", tmp_path))
     assert summary["balance_error"] < 1e-6
     assert summary["deposit_m3"] == pytest.approx(summary["balance"]["bed_gain_kg"] / 1600)
     assert summary["dredge_m3"] == pytest.approx(
@@ -71,14 +71,14 @@ def test_silt_fools_the_controller_and_the_bed_starts_another_run(silty, tmp_pat
     on_first_mesh = silted.site.changed(loops=load_site("three-pools").as_data()["loops"])
     assert on_first_mesh.build_plant().model.nodes["silt"] == pytest.approx(depths_m, abs=1e-4)
 
-    again = summarise(simulate(load_scenario(silty("site.toml", "silted.toml"))))
+    again = summarise(simulate(load_scenario(silt_scenario("site.toml", "silted.toml"))))
     assert again["dredge_m3"] - again["deposit_m3"] == pytest.approx(summary["dredge_m3"], rel=3e-3)
     assert again["short_from_day"] == 1
 
 
-def test_desilting_brings_the_supply_back(silty):
+def test_desilting_restores_the_supply(silt_scenario):
     jobs = '[[sediment.desilting]]\nat = 2007-07-22T06:30:00\npools = ["head_pool"]\n'
-    season = simulate(load_scenario(silty(more=jobs)))
+    season = simulate(load_scenario(silt_scenario(more=jobs)))
     summary, release = summarise(season), season.daily["head.flow"]
     assert summary["pools"]["head_pool"]["desilted_m3"] == summary["desilted_m3"] > 1000
     assert summary["deposit_m3"] == pytest.approx(summary["desilted_m3"] + summary["dredge_m3"])
@@ -87,9 +87,11 @@ def test_desilting_brings_the_supply_back(silty):
     assert max(summary["balance_error"], summary["water_balance_error"]) < 1e-6
 
 
-def test_options_side_by_side_in_the_report(silty, tmp_path, page):
+def test_options_side_by_side_in_the_report(silt_scenario, tmp_path, page):
     vary = ("--vary", "head.setpoint=101.5,101.7", "--vary", "decrement=0.05,0.1")
-    printed = command(silty(), *vary, "--duration", "20d", "--workers", 1, "--out", tmp_path)
+    printed = command(
+        silt_scenario(), *vary, "--duration", "20d", "--workers", 1, "--out", tmp_path
+    )
     assert "head.setpoint=101.7 decrement=0.05" in printed
     options = json.loads((tmp_path / "sediment.json").read_text())["options"]
     assert options[2]["shortfall_m3"] < options[0]["shortfall_m3"]
@@ -112,9 +114,9 @@ def test_options_side_by_side_in_the_report(silty, tmp_path, page):
         ('file = "gauged.csv"', 0.04),
     ],
 )
-def test_loads_by_month_and_from_gaugings(silty, write, load, mean_kg_m3):
+def test_loads_by_month_and_from_gaugings(silt_scenario, write, load, mean_kg_m3):
     write("gauged.csv", "Date;Silt (mg/l)\n25.06.2007;20\n03.07.2007;60\n")
-    (option,) = plan_options([load_scenario(silty("kg_m3 = 1.5", load))], {})
+    (option,) = plan_options([load_scenario(silt_scenario("kg_m3 = 1.5", load))], {})
     season = simulate(replace(option, duration_s=8 * 86_400))
     water_m3 = season.daily["head.flow"][0] * 8 * 86_400
     assert season.silt_balance.inflow_kg == pytest.approx(mean_kg_m3 * water_m3, rel=0.005)
@@ -165,10 +167,10 @@ def test_a_higher_target_feeds_the_tail_of_the_bundled_silted_canal():
         ),
     ],
 )
-def test_faults_in_the_scenario(silty, write, old, new, message):
+def test_errors_in_the_scenario(silt_scenario, write, old, new, message):
     write("bare.csv", "time_d,silt\n0,1\n")
     with pytest.raises(InputError, match=message):
-        load_scenario(silty(old, new))
+        load_scenario(silt_scenario(old, new))
 
 
 @pytest.mark.parametrize(
@@ -182,18 +184,18 @@ def test_faults_in_the_scenario(silty, write, old, new, message):
         ("d50_mm", ",".join("1" * 25), "more than 24"),
     ],
 )
-def test_bad_options(silty, name, values, message):
+def test_bad_options(silt_scenario, name, values, message):
     with pytest.raises(InputError, match=message):
-        plan_options([load_scenario(silty())], {name: values})
+        plan_options([load_scenario(silt_scenario())], {name: values})
 
 
-def test_a_scenario_without_sediment_is_told_so():
+def test_a_scenario_without_sediment_is_an_error():
     with pytest.raises(InputError, match=r"no \[sediment\] table"):
         command("three-pools")
 
 
-def test_a_canal_that_silt_has_all_but_dammed_still_starts(silty, write):
-    scenario = replace(load_scenario(silty("1.5", "6")), duration_s=45 * 86_400)
+def test_a_canal_almost_blocked_by_silt_still_starts(silt_scenario, write):
+    scenario = replace(load_scenario(silt_scenario("1.5", "6")), duration_s=45 * 86_400)
     site = simulate(scenario).silted_site
     canal = Simulation(write("dammed.toml", site.as_toml()))
     canal.advance("6h")
@@ -230,6 +232,6 @@ def test_a_survey_may_jump_at_a_gate_and_be_in_other_units(write):
         ("chainage_m = [0, 900]\ndepth_m = [-0.1, 0]", "room for 0.00 to"),
     ],
 )
-def test_faults_in_a_survey(write, profile, message):
+def test_errors_in_a_survey(write, profile, message):
     with pytest.raises(InputError, match=message):
         surveyed(write, profile)

@@ -1,4 +1,7 @@
-"""The referee solver against analytic answers, and on two cases that a coarse solver gets wrong."""
+"""Tests of the reference solver against analytic answers.
+
+Two more cases are ones that a coarse solver gets wrong.
+"""
 
 import math
 from dataclasses import replace
@@ -121,7 +124,7 @@ def test_a_steep_pool_settles_to_normal_depth_above_its_backwater():
     assert canal.head_level_m(0) == pytest.approx(100.5, abs=1e-5)
 
 
-def test_a_settled_chain_is_still():
+def test_a_steady_chain_of_pools_stays_steady():
     canal = chain()
     start = [canal.profile(pool)[1] for pool in range(4)]
     assert [levels[-1] for levels in start] == pytest.approx([101.6, 101, 100.4, 100], abs=1e-6)
@@ -159,7 +162,7 @@ def test_two_basins_level_out_backwards_through_a_gate():
         assert (canal.volume_m3(1) - canal.volume_m3(0)) / 100 == pytest.approx(drop_m, abs=1e-4)
 
 
-def test_what_it_cannot_solve_is_refused():
+def test_unsupported_cases_raise_errors():
     with pytest.raises(ValueError, match="a gate between"):
         FiniteVolumeCanal(Drive(), [FLAT, FLAT])
     with pytest.raises(ValueError, match="too high"):

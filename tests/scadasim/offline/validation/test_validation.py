@@ -1,4 +1,4 @@
-"""The physics against independent answers, and the page that says so."""
+"""Runs the validation checks, and checks that docs/validation.md is up to date."""
 
 import re
 from pathlib import Path
@@ -45,7 +45,7 @@ def groups():
     return validate(lambda _: None)
 
 
-def test_everything_holds_but_the_known_misses(groups):
+def test_only_the_known_comparisons_miss_their_tolerance(groups):
     misses = [c.what for group in groups for c in group.comparisons if c.holds is False]
     assert [what.partition(" (")[0] for what in misses] == KNOWN_MISSES
 
@@ -56,8 +56,11 @@ def test_the_installed_gain_settles_more_slowly_than_the_recommended_one(groups)
 
 
 def test_the_page_in_the_docs_is_current(groups):
-    """To within one in the last digit, which another processor may round the other way."""
-    kept, fresh = (Path(__file__).parents[4] / "docs/validation.md").read_text(), render(groups)
-    assert re.sub(NUMBER, "#", kept) == re.sub(NUMBER, "#", fresh)
-    for old, new in zip(re.findall(NUMBER, kept), re.findall(NUMBER, fresh), strict=True):
+    """Numbers may differ by one in the last digit, because processors round differently."""
+    committed, fresh = (
+        (Path(__file__).parents[4] / "docs/validation.md").read_text(),
+        render(groups),
+    )
+    assert re.sub(NUMBER, "#", committed) == re.sub(NUMBER, "#", fresh)
+    for old, new in zip(re.findall(NUMBER, committed), re.findall(NUMBER, fresh), strict=True):
         assert float(old) == pytest.approx(float(new), abs=1.01 * 10 ** -len(new.partition(".")[2]))
