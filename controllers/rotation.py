@@ -32,7 +32,10 @@ _UNFAIRNESS_COSTS = ((0.5, 1.8), (0.75, 18.0), (1.0, 90.0))
 
 
 class Week(NamedTuple):
-    """`need` is a share of full supply. In a week that `is_shut`, the whole canal is."""
+    """One week to plan, with the water that it needs.
+
+    `need` is a share of full supply. In a week that `is_shut`, the whole canal is.
+    """
 
     need: float
     days: int = 7

@@ -1,4 +1,4 @@
-"""Who is asking, about which canal, and whether they may. Every API route takes a seat here."""
+"""Who is asking, about which canal, and whether they may. Every API route depends on this."""
 
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
@@ -22,49 +22,52 @@ SOURCE = "http"
 
 
 @dataclass(frozen=True)
-class ControlRoom:
-    """`desks` are by the `canal` of a request. The plant that was served is under "".
+class Scada:
+    """All that the routes work on: the logins, the running plants and the drills.
 
+    `sessions` are by the `canal` of a request. The plant that was served is under "", and
     `registers` are that plant's.
     """
 
     folder: Path
     logins: Logins
-    desks: dict[str, PlantSession]
+    sessions: dict[str, PlantSession]
     registers: Registers
 
     @cached_property
-    def school(self) -> TrainingManager:
-        return TrainingManager(self.folder, self.desks)
+    def training(self) -> TrainingManager:
+        return TrainingManager(self.folder, self.sessions)
 
 
 @dataclass(frozen=True)
 class RequestContext:
+    """The user who sent a request, their role, and the plant that it is about."""
+
     user: User
     role: Role
-    desk: PlantSession
+    session: PlantSession
 
     @property
     def plant(self) -> LivePlant:
-        return self.desk.plant
+        return self.session.plant
 
     @property
     def simulation(self) -> Simulation:
-        return self.desk.simulation
+        return self.session.simulation
 
     def require(self, role: Role, to: str = "do that") -> None:
         if not self.role.includes(role):
             raise NotAllowedError(f"it takes the role {role} to {to}; yours is {self.role}")
 
-    def require_truth(self) -> None:
+    def require_true_state(self) -> None:
         """For whatever would give away the true state of the canal."""
-        if not self.desk.view.shows_truth:
+        if not self.session.view.shows_true_state:
             raise NotAllowedError("that is not available in a drill")
 
 
-def room_of(connection: HTTPConnection) -> ControlRoom:
-    room: ControlRoom = connection.app.state.room
-    return room
+def scada_of(connection: HTTPConnection) -> Scada:
+    scada: Scada = connection.app.state.scada
+    return scada
 
 
 def cookie_name(connection: HTTPConnection) -> str:
@@ -78,13 +81,13 @@ def token_of(connection: HTTPConnection) -> str | None:
 
 
 def request_context(connection: HTTPConnection, canal: str) -> RequestContext:
-    room = room_of(connection)
-    if (user := room.logins.user_of(token_of(connection))) is None:
+    scada = scada_of(connection)
+    if (user := scada.logins.user_of(token_of(connection))) is None:
         raise LoginError("log in first")
-    desk = room.desks.get(canal)
-    if desk is None or (role := desk.view.role_of(user)) is None:
+    session = scada.sessions.get(canal)
+    if session is None or (role := session.view.role_of(user)) is None:
         raise HTTPException(404, "there is no such canal open to you")
-    return RequestContext(user, role, desk)
+    return RequestContext(user, role, session)
 
 
 _BEARER = HTTPBearer(auto_error=False, description="The token that POST /api/session gives.")
@@ -94,19 +97,19 @@ _CanalQuery = Annotated[
 
 
 def _context_for(role: Role) -> Callable[..., AsyncIterator[RequestContext]]:
-    async def seat(
+    async def dependency(
         request: Request,
         _: Annotated[HTTPAuthorizationCredentials | None, Security(_BEARER)],
         canal: _CanalQuery = "",
     ) -> AsyncIterator[RequestContext]:
-        taken = request_context(request, canal)
-        taken.require(role)
-        yield taken
+        context = request_context(request, canal)
+        context.require(role)
+        yield context
         if request.method != "GET":
             # What has been journalled is on disk before the reply acknowledges it.
-            taken.desk.catch_up()
+            context.session.save_if_changed()
 
-    return seat
+    return dependency
 
 
 Viewer = Annotated[RequestContext, Depends(_context_for(Role.VIEWER), scope="function")]

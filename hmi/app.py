@@ -11,7 +11,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.routing import Match, Mount
 from starlette.types import Scope
 
-from hmi.access import ControlRoom
+from hmi.access import Scada
 from hmi.errors import ERROR_RESPONSES, add_error_handlers
 from hmi.guard import OriginGuard
 from hmi.routes import (
@@ -51,7 +51,7 @@ class _Pages(Mount):
         return super().matches(scope) if is_page else (Match.NONE, {})
 
 
-def create_app(room: ControlRoom, host_names: Collection[str] = ()) -> FastAPI:
+def create_app(scada: Scada, host_names: Collection[str] = ()) -> FastAPI:
     # Windows takes these from its registry, where some programs leave what browsers refuse.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
@@ -64,7 +64,7 @@ def create_app(room: ControlRoom, host_names: Collection[str] = ()) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
     )
-    app.state.room, app.state.frames = room, displays.Frames()
+    app.state.scada, app.state.frames = scada, displays.Frames()
     app.add_middleware(OriginGuard, host_names)
     add_error_handlers(app)
     for module in _ROUTES:

@@ -4,5 +4,7 @@ from pydantic import BaseModel, ConfigDict
 
 
 class RequestBody(BaseModel):
+    """The base class of request bodies."""
+
     # A key that is misspelt must not pass for one that was left out.
     model_config = ConfigDict(extra="forbid")

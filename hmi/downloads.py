@@ -14,7 +14,7 @@ _ROWS_AT_A_TIME = 500
 
 
 class CsvFile(StreamingResponse):
-    """It is made in pieces, between which the plant runs on."""
+    """A CSV download. It is made in pieces, between which the plant runs on."""
 
     media_type = "text/csv"
 

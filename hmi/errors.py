@@ -1,4 +1,4 @@
-"""How a request is refused: always with JSON that says why."""
+"""How a request is rejected: always with JSON that says why."""
 
 import sqlite3
 from typing import Any
@@ -26,6 +26,8 @@ _STATUS: dict[type[InputError], int] = {
 
 
 class ErrorReply(BaseModel):
+    """The reason why a request was rejected."""
+
     detail: str
 
 
@@ -52,14 +54,14 @@ def _reply(detail: str, status: int, headers: dict[str, str] | None = None) -> J
 
 def add_error_handlers(app: FastAPI) -> None:
     @app.exception_handler(InputError)
-    async def refuse(request: Request, error: InputError) -> JSONResponse:
+    async def reject(request: Request, error: InputError) -> JSONResponse:
         headers = {"WWW-Authenticate": "Bearer"} if isinstance(error, LoginError) else {}
         if isinstance(error, TooManyTriesError):
             headers["Retry-After"] = str(error.wait_s)
         return _reply(str(error), _STATUS.get(type(error), 422), headers)
 
     @app.exception_handler(RequestValidationError)
-    async def refuse_shape(request: Request, error: RequestValidationError) -> JSONResponse:
+    async def reject_invalid_body(request: Request, error: RequestValidationError) -> JSONResponse:
         # The usual reply echoes the input, and fails if that holds a NaN.
         if isinstance(error.body, bytes):
             return _reply("send JSON, with Content-Type: application/json", 422)
@@ -71,5 +73,5 @@ def add_error_handlers(app: FastAPI) -> None:
         return _reply(f"the data folder cannot be used: {error}", 503)
 
     @app.exception_handler(ClientDisconnect)
-    async def let_go(request: Request, error: ClientDisconnect) -> JSONResponse:
+    async def report_disconnect(request: Request, error: ClientDisconnect) -> JSONResponse:
         return _reply("the rest of the body never came", 400)

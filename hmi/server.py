@@ -10,12 +10,31 @@ from contextlib import asynccontextmanager, contextmanager
 import uvicorn
 from fastapi import FastAPI
 
+from scadasim.live.runtime.ports import give_up_on_stalls, unavailable
+
+_SEND_BUFFER_BYTES = 128 * 1024
+
 
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
         """Ctrl-C is for the whole system, which stops this part in its turn."""
         yield
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """The web server's socket. `host` is an IP address."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        raise unavailable("http", port, str(error.strerror)) from None
+    # asyncio sets this only on sockets of its own making. Without it each reply waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # A viewer who stalls is then dropped in seconds, not fed minutes of old frames.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+    give_up_on_stalls(listener)
+    return listener
 
 
 def _is_no_cancellation(record: logging.LogRecord) -> bool:

@@ -28,6 +28,8 @@ _GRADING = 0.4
 
 
 class Brink(NamedTuple):
+    """A place where flow may become critical, and the length of cell that it needs."""
+
     node: int
     chainage_m: float
     cell_length_m: float

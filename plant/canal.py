@@ -80,6 +80,8 @@ class Reach(Spec):
 
 
 class Canal(NamedSpec):
+    """A canal: reaches laid end to end."""
+
     reaches: Annotated[list[Reach], Field(min_length=1, max_length=5000)]
 
     @model_validator(mode="after")

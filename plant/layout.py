@@ -49,6 +49,8 @@ class LayoutCell:
 
 @dataclass(frozen=True)
 class Placement:
+    """A structure, and the nodes on its upstream and downstream sides."""
+
     structure: Structure
     up: int
     down: int
@@ -71,7 +73,9 @@ class Pool:
 
 
 class Layout:
-    """Every structure and end of a reach gets a node; a structure across the canal gets two.
+    """The nodes and cells of a network, with its structures and pools placed on them.
+
+    Every structure and end of a reach gets a node; a structure across the canal gets two.
 
     That alone is the outline. `points` has the chainages of further nodes, for each of its cells.
     """

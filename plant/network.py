@@ -28,6 +28,8 @@ class SolverSettings(Spec):
 
 
 class Network(Spec):
+    """Canals with their structures, catchments and drains: all that the plant is built from."""
+
     canals: Annotated[list[Canal], Field(min_length=1, max_length=200)]
     structures: Annotated[list[AnyStructure], Field(min_length=1, max_length=MAX_DEVICES)]
     catchments: Annotated[list[Catchment], Field(max_length=100)] = Field(default_factory=list)

@@ -23,7 +23,16 @@ NO_RAMPS: Floats = np.zeros((0, 3))
 
 
 class SolverError(RuntimeError):
-    """The equations could not be solved. The state is still that of `time_s`."""
+    """The equations could not be solved. The message says where in the canal.
+
+    The simulation keeps the state that it had at `time_s`, in seconds from the start.
+
+    Example:
+        >>> try:
+        ...     result = scadasim.run("three-pools")
+        ... except scadasim.SolverError as error:
+        ...     print(f"stopped after {error.time_s} s: {error}")
+    """
 
     def __init__(self, message: str, time_s: int = 0) -> None:
         super().__init__(message)

@@ -17,6 +17,8 @@ _BERM_SLOPE, _BERM_SHARE_OF_BANK_SLOPE, _BERM_MIN_HEIGHT, _BERM_MIN_WIDTH = 0.2,
 
 
 class Geometry(NamedTuple):
+    """The area, top width and wetted perimeter of a section at some depths."""
+
     area_m2: Floats
     top_width_m: Floats
     perimeter_m: Floats
@@ -34,7 +36,10 @@ class _Shape(Spec):
 
 
 class Trapezoid(_Shape):
-    """`side_slope` is horizontal over vertical; 0 gives a rectangle."""
+    """A trapezoidal section.
+
+    `side_slope` is horizontal over vertical; 0 gives a rectangle.
+    """
 
     shape: Literal["trapezoid"] = "trapezoid"
     bed_width_m: Annotated[float, Field(ge=0, le=1e5)]
@@ -75,7 +80,9 @@ _Point = Annotated[
 
 
 class Surveyed(_Shape):
-    """[offset, height] points from bank to bank. The lowest is the bed; the ends rise as walls.
+    """A section from surveyed points.
+
+    [offset, height] points from bank to bank. The lowest is the bed; the ends rise as walls.
 
     Conveyance is summed over parts, divided at `dividers_m` or else at the inner edge of each berm.
     `n_factors` multiply the reach's Manning's n, one for each stretch between two points.

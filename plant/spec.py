@@ -18,9 +18,15 @@ KeyPath = tuple[str | int, ...]
 
 
 class Spec(BaseModel):
-    """An immutable description in SI units. Unknown keys and non-finite numbers are refused."""
+    """An immutable description in SI units. Unknown keys and non-finite numbers are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(
+            f"a site cannot be changed in place; use site.with_values({{'<id>.{name}': ...}}) or "
+            "site.changed(...), which return a checked copy"
+        )
 
     @model_validator(mode="before")
     @classmethod
@@ -33,6 +39,8 @@ class Spec(BaseModel):
 
 
 class NamedSpec(Spec):
+    """A description with an id for programs and a name for people."""
+
     id: Id
     name: Text = ""
 

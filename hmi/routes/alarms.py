@@ -16,7 +16,10 @@ router = APIRouter(tags=["Alarms"])
 
 
 class AlarmReport(BaseModel):
-    """Times are simulated. `value` is null for a switch, and for what cannot be measured now."""
+    """One alarm, with its state and its settings.
+
+    Times are simulated. `value` is null for a switch, and for what cannot be measured now.
+    """
 
     id: str
     device: str
@@ -49,20 +52,29 @@ class AlarmReport(BaseModel):
 
 
 class Acknowledgement(RequestBody):
-    """Name what you have seen, so that an alarm which comes meanwhile is not swept up."""
+    """The alarms to acknowledge.
+
+    Name what you have seen, so that an alarm which comes meanwhile is not swept up.
+    """
 
     ids: list[str]
 
 
 class Shelving(RequestBody):
-    """`duration` is in simulated seconds, or a text like "8h"."""
+    """A request to shelve an alarm.
+
+    `duration` is in simulated seconds, or a text like "8h".
+    """
 
     duration: StrictInt | StrictStr
     reason: Annotated[str, Field(max_length=200)] = ""
 
 
 class NewLimits(RequestBody):
-    """In the alarm's unit. What is left out stays as it is."""
+    """New settings for an alarm.
+
+    In the alarm's unit. What is left out stays as it is.
+    """
 
     priority: Priority | None = None
     limit: Annotated[FiniteFloat, Field(ge=-1e6, le=1e6)] | None = None
@@ -71,31 +83,33 @@ class NewLimits(RequestBody):
 
 
 @router.get("/alarms")
-async def list_alarms(seat: Viewer, every: bool = False) -> list[AlarmReport]:
+async def list_alarms(context: Viewer, every: bool = False) -> list[AlarmReport]:
     """Those that are active, unacknowledged or shelved, the most pressing first; or `every` one."""
-    alarms = seat.desk.alarms
+    alarms = context.session.alarms
     return [AlarmReport.of(alarm) for alarm in (alarms.all.values() if every else alarms.listed())]
 
 
 @router.post("/alarms/acknowledge", status_code=204)
-async def acknowledge(seat: Operator, seen: Acknowledgement) -> None:
-    seat.desk.alarms.acknowledge(seen.ids, seat.simulation.time_s, SOURCE, seat.user.name)
+async def acknowledge(context: Operator, seen: Acknowledgement) -> None:
+    context.session.alarms.acknowledge(
+        seen.ids, context.simulation.time_s, SOURCE, context.user.name
+    )
 
 
 @router.put("/alarms/{alarm}/shelf", status_code=204)
-async def shelve(seat: Operator, alarm: str, shelving: Shelving) -> None:
+async def shelve(context: Operator, alarm: str, shelving: Shelving) -> None:
     """Keep it quiet for a time. If it is active at the end, it must be acknowledged again."""
-    for_s, now_s = parse_duration(shelving.duration), seat.simulation.time_s
-    seat.desk.alarms.shelve(alarm, for_s, now_s, SOURCE, seat.user.name, shelving.reason)
+    for_s, now_s = parse_duration(shelving.duration), context.simulation.time_s
+    context.session.alarms.shelve(alarm, for_s, now_s, SOURCE, context.user.name, shelving.reason)
 
 
 @router.delete("/alarms/{alarm}/shelf", status_code=204)
-async def unshelve(seat: Operator, alarm: str) -> None:
-    seat.desk.alarms.unshelve(alarm, seat.simulation.time_s, SOURCE, seat.user.name)
+async def unshelve(context: Operator, alarm: str) -> None:
+    context.session.alarms.unshelve(alarm, context.simulation.time_s, SOURCE, context.user.name)
 
 
 @router.patch("/alarms/{alarm}")
-async def set_limits(seat: Engineer, alarm: str, limits: NewLimits) -> AlarmReport:
-    alarms, changes = seat.desk.alarms, limits.model_dump(exclude_none=True)
-    alarms.set_limits(alarm, changes, seat.simulation.time_s, SOURCE, seat.user.name)
+async def set_limits(context: Engineer, alarm: str, limits: NewLimits) -> AlarmReport:
+    alarms, changes = context.session.alarms, limits.model_dump(exclude_none=True)
+    alarms.set_limits(alarm, changes, context.simulation.time_s, SOURCE, context.user.name)
     return AlarmReport.of(alarms.find(alarm))

@@ -1,4 +1,4 @@
-"""Diagnostics of the wires: who is connected, what they ask, and what the registers hold."""
+"""Diagnostics of Modbus and MQTT: who is connected, what they ask, and what registers hold."""
 
 import time
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, HTTPException
 from fastapi.requests import HTTPConnection
 from pydantic import BaseModel
 
-from hmi.access import Engineer, room_of
+from hmi.access import Engineer, scada_of
 from scadasim.errors import shorten, suggest
 from scadasim.live.modbus.registers import Registers, encode
 from scadasim.live.runtime.traffic import RequestRecord
@@ -17,7 +17,10 @@ router = APIRouter(tags=["Diagnostics"])
 
 
 class RequestReport(BaseModel):
-    """`age_s` is real time. `error` is empty if there was none."""
+    """One request of a client.
+
+    `age_s` is real time. `error` is empty if there was none.
+    """
 
     age_s: float
     text: str
@@ -25,7 +28,10 @@ class RequestReport(BaseModel):
 
 
 class ClientReport(BaseModel):
-    """`requests` and `errors` are the last few of each, newest first."""
+    """One Modbus or MQTT client.
+
+    `requests` and `errors` are the last few of each, newest first.
+    """
 
     name: str
     connected: bool
@@ -36,6 +42,8 @@ class ClientReport(BaseModel):
 
 
 class LoopReport(BaseModel):
+    """The state of a loop's handshake with its controller."""
+
     id: str
     owner: str
     link: bool
@@ -47,7 +55,10 @@ class LoopReport(BaseModel):
 
 
 class Diagnostics(BaseModel):
-    """`blocks` are the names that GET /api/diagnostics/registers takes."""
+    """The loops, clients and register blocks of the plant.
+
+    `blocks` are the names that GET /api/diagnostics/registers takes.
+    """
 
     loops: list[LoopReport]
     clients: list[ClientReport]
@@ -56,7 +67,10 @@ class Diagnostics(BaseModel):
 
 
 class RegisterReport(BaseModel):
-    """`words` are as they go on the wire, and `value` is what a client makes of them."""
+    """One point of the register map.
+
+    `words` are as they go on the wire, and `value` is what a client makes of them.
+    """
 
     tag: str
     table: str
@@ -68,9 +82,9 @@ class RegisterReport(BaseModel):
     unit: str
 
 
-async def _registers(seat: Engineer, request: HTTPConnection) -> Registers:
-    seat.require_truth()  # a drill has no wires
-    return room_of(request).registers
+async def _registers(context: Engineer, request: HTTPConnection) -> Registers:
+    context.require_true_state()  # a drill has no Modbus or MQTT
+    return scada_of(request).registers
 
 
 _Registers = Annotated[Registers, Depends(_registers)]

@@ -51,53 +51,55 @@ class State(BaseModel):
 
 
 class Frames:
-    """The state of each desk is made once a frame, however many watch it."""
+    """Caches the state of each plant, so that it is made once a frame however many watch it."""
 
     def __init__(self) -> None:
         self.boot = uuid4().hex
         self.viewers = 0
         self._latest: WeakKeyDictionary[PlantSession, tuple[int, str]] = WeakKeyDictionary()
 
-    def state(self, desk: PlantSession) -> State:
-        view, simulation = desk.view, desk.simulation
+    def state(self, session: PlantSession) -> State:
+        view, simulation = session.view, session.simulation
         qualities = ((name, view.quality(name)) for name in view.tags)
         return State(
             boot=self.boot,
-            run=desk.run_id,
-            rewinds=desk.rewinds,
+            run=session.run_id,
+            rewinds=session.rewinds,
             date=simulation.date,
-            fault=desk.plant.fault,
+            fault=session.plant.fault,
             schedule=(schedule := simulation.timeline.schedule) and schedule.name,
-            last_event=desk.journal.last_id,
+            last_event=session.journal.last_id,
             values=view.values(),
             quality={name: quality for name, quality in qualities if quality != "good"},
-            owners={name: desk.plant.owner(name) for name in simulation.loops},
+            owners={name: session.plant.owner(name) for name in simulation.loops},
             levels_m=view.levels_m().round(4).tolist(),
-            alarms=[AlarmReport.of(alarm) for alarm in desk.alarms.listed()],
-            held_back=[AlarmReport.of(alarm) for alarm in desk.alarms.held_back(simulation.time_s)],
+            alarms=[AlarmReport.of(alarm) for alarm in session.alarms.listed()],
+            held_back=[
+                AlarmReport.of(alarm) for alarm in session.alarms.held_back(simulation.time_s)
+            ],
             limits={
                 name: alarm.limits.limit
-                for name, alarm in desk.alarms.all.items()
+                for name, alarm in session.alarms.all.items()
                 if name.endswith((".high", ".low"))
             },
         )
 
-    def text(self, desk: PlantSession, frame: int) -> str:
-        if self._latest.get(desk, (None,))[0] != frame:
-            self._latest[desk] = (frame, self.state(desk).model_dump_json())
-        return self._latest[desk][1]
+    def text(self, session: PlantSession, frame: int) -> str:
+        if self._latest.get(session, (None,))[0] != frame:
+            self._latest[session] = (frame, self.state(session).model_dump_json())
+        return self._latest[session][1]
 
 
 @router.get("/site")
-async def read_site(seat: Viewer) -> SitePicture:
-    return site_picture(seat)
+async def read_site(context: Viewer) -> SitePicture:
+    return site_picture(context)
 
 
 @router.get("/state")
-async def read_state(seat: Viewer, request: Request) -> State:
+async def read_state(context: Viewer, request: Request) -> State:
     """The WebSocket /api/stream sends the same, twice a second."""
     frames: Frames = request.app.state.frames
-    return frames.state(seat.desk)
+    return frames.state(context.session)
 
 
 @router.websocket("/stream")
@@ -133,7 +135,7 @@ async def _send_frames(socket: WebSocket, canal: str, role: Role, frames: Frames
     while True:
         frame = int(time.monotonic() / FRAME_WALL_S) + 1
         await asyncio.sleep(frame * FRAME_WALL_S - time.monotonic())
-        if (seat := request_context(socket, canal)).user.role is not role:
+        if (context := request_context(socket, canal)).user.role is not role:
             return
         async with asyncio.timeout(STALL_WALL_S):
-            await socket.send_text(frames.text(seat.desk, frame))
+            await socket.send_text(frames.text(context.session, frame))

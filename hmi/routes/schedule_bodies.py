@@ -26,7 +26,10 @@ _Ids = Annotated[list[Annotated[str, Field(max_length=40)]], Field(max_length=10
 
 
 class SchedulePeriod(RequestBody):
-    """Both days are included. `flows_m3s` has the offtakes that run, but not at full supply."""
+    """One period of a schedule.
+
+    Both days are included. `flows_m3s` has the offtakes that run, but not at full supply.
+    """
 
     start: date
     end: date
@@ -35,7 +38,7 @@ class SchedulePeriod(RequestBody):
 
 
 class ScheduleBody(RequestBody):
-    """Periods are in order, and do not overlap."""
+    """A schedule. Its periods are in order, and do not overlap."""
 
     name: Annotated[str, Field(min_length=1, max_length=1000)]
     offtakes: Annotated[_Ids, Field(min_length=1)]
@@ -81,7 +84,10 @@ class ScheduleBody(RequestBody):
 
 
 class CheckedSchedule(BaseModel):
-    """`full_supply_m3s` has its offtakes, from head to tail."""
+    """A schedule with the result of its check.
+
+    `full_supply_m3s` has its offtakes, from head to tail.
+    """
 
     schedule: ScheduleBody
     check: ScheduleCheck
@@ -89,31 +95,44 @@ class CheckedSchedule(BaseModel):
 
 
 class Activation(RequestBody):
-    """With no `stagger_s`, the stagger stays as it is."""
+    """A schedule to activate.
+
+    With no `stagger_s`, the stagger stays as it is.
+    """
 
     schedule: ScheduleBody
     stagger_s: Annotated[StrictInt, Field(ge=0, le=MAX_STAGGER_S)] | None = None
 
 
 class PreviewRequest(Activation):
+    """A schedule to forecast, and for how many days."""
+
     days: Annotated[StrictInt, Field(ge=1, le=MAX_PREVIEW_DAYS)] = 14
 
 
 class OverrideRequest(RequestBody):
-    """Both may be texts with units. With no `duration`, it holds until it is released."""
+    """A flow that overrides the schedule at one offtake.
+
+    Both may be texts with units. With no `duration`, it holds until it is released.
+    """
 
     flow: Annotated[FiniteFloat, Field(strict=True)] | StrictStr
     duration: StrictInt | StrictStr | None = None
 
 
 class HeldOfftake(BaseModel):
+    """An offtake whose flow overrides the schedule."""
+
     offtake: str
     flow_m3s: float
     until_s: int | None
 
 
 class ScheduleStatus(BaseModel):
-    """`previous` names the schedule that going back would put in force, on `previous_offtakes`."""
+    """The stagger, the overrides and the previous schedule.
+
+    `previous` names the schedule that going back would put in force, on `previous_offtakes`.
+    """
 
     previous: str | None
     previous_offtakes: list[str]

@@ -21,7 +21,10 @@ DrawnAs = Literal[
 
 
 class TagPicture(BaseModel):
-    """`settable` is whether you may write it. `hidden` marks a fault, or a true value."""
+    """A tag as the pages need it.
+
+    `settable` is whether you may write it. `hidden` marks a fault, or a true value.
+    """
 
     unit: str
     description: str
@@ -33,7 +36,9 @@ class TagPicture(BaseModel):
 
 
 class DevicePicture(BaseModel):
-    """`above` and `below` are pools. `marks` are levels and sizes, in m, for drawing it.
+    """A structure as the pages draw it.
+
+    `above` and `below` are pools. `marks` are levels and sizes, in m, for drawing it.
 
     An `outlet` is a fixed structure by which water leaves the network. The marks `reservoir` and
     `tailwater` are the site's; the levels of the moment are tags.
@@ -52,7 +57,10 @@ class DevicePicture(BaseModel):
 
 
 class PoolPicture(BaseModel):
-    """`level` is the tag of the level to watch; `held_by` the loop or gate, if any."""
+    """A pool as the pages draw it.
+
+    `level` is the tag of the level to watch; `held_by` the loop or gate, if any.
+    """
 
     name: str
     feeder: str
@@ -64,7 +72,9 @@ class PoolPicture(BaseModel):
 
 
 class SitePicture(BaseModel):
-    """`loops` gives each loop's manual tag, and `others` the names of catchments and drains.
+    """A site as the pages draw it.
+
+    `loops` gives each loop's manual tag, and `others` the names of catchments and drains.
 
     `routes` are long-sections, by node.
     """
@@ -83,16 +93,16 @@ class SitePicture(BaseModel):
     routes: list[dict[str, Any]]
 
 
-def site_picture(seat: RequestContext) -> SitePicture:
-    simulation, view = seat.desk.view.drawn, seat.desk.view
+def site_picture(context: RequestContext) -> SitePicture:
+    simulation, view = context.session.view.drawn, context.session.view
     site, layout = simulation.site, simulation.plant.layout
     pool_at = {node: pool.id for pool in layout.pools for node in pool.nodes}
     return SitePicture(
         name=site.name,
         credit=site.credit,
         scenario=simulation.scenario.name,
-        role=seat.role,
-        in_drill=not view.shows_truth,
+        role=context.role,
+        in_drill=not view.shows_true_state,
         canals={canal.id: canal.title for canal in site.canals},
         devices={
             placed.structure.id: _device(simulation, placed, pool_at)
@@ -106,7 +116,8 @@ def site_picture(seat: RequestContext) -> SitePicture:
         others={part.id: part.title for parts in (site.catchments, site.drains) for part in parts},
         tags={
             name: TagPicture(
-                settable=(role := view.role_to_set(tag)) is not None and seat.role.includes(role),
+                settable=(role := view.role_to_set(tag)) is not None
+                and context.role.includes(role),
                 **{key: getattr(tag, key) for key in TagPicture.model_fields.keys() - {"settable"}},
             )
             for name, tag in view.tags.items()

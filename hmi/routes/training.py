@@ -7,17 +7,17 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Path, Request
 from pydantic import BaseModel, Field, TypeAdapter
 
-from hmi.access import SOURCE, Operator, RequestContext, Viewer, room_of
+from hmi.access import SOURCE, Operator, RequestContext, Viewer, scada_of
 from hmi.body import RequestBody
 from hmi.downloads import CsvFile
 from hmi.routes.tags import Given
 from scadasim.inputs.formats.drill import Measure, Task
 from scadasim.live.runtime.tags import PAUSED, SPEED
-from scadasim.live.scada.accounts import check_name, usual_form
+from scadasim.live.scada.accounts import check_name, normalise_name
 from scadasim.live.scada.roles import NotAllowedError, Role
 from scadasim.live.training.attempt import Attempt
 from scadasim.live.training.debrief import Debrief
-from scadasim.live.training.drill import Cover
+from scadasim.live.training.drill import DrillSummary
 from scadasim.live.training.exercise import TimedText
 from scadasim.live.training.manager import TrainingManager
 from scadasim.live.training.staff import StaffJob
@@ -28,22 +28,31 @@ router = APIRouter(tags=["Training"])
 TraineeName = Annotated[str, Field(max_length=100)]
 
 
-class Offer(BaseModel):
-    """`faults` say, to an instructor, why a file is left out."""
+class DrillList(BaseModel):
+    """The drills on offer.
 
-    drills: list[Cover]
+    `faults` say, to an instructor, why a file is left out.
+    """
+
+    drills: list[DrillSummary]
     faults: list[str]
 
 
-class Start(RequestBody):
-    """`trainee` is the name for the results, where there are no accounts."""
+class NewDrill(RequestBody):
+    """A drill to start.
+
+    `trainee` is the name for the results, where there are no accounts.
+    """
 
     drill: TraineeName
     trainee: TraineeName = ""
 
 
 class DrillCanal(BaseModel):
-    """`id` is the `canal` to give to any other route. `result` comes soon after it `is_over`."""
+    """A drill that has been started.
+
+    `id` is the `canal` to give to any other route. `result` comes soon after it `is_over`.
+    """
 
     id: str
     trainee: str
@@ -61,10 +70,12 @@ class DrillCanal(BaseModel):
 
     @classmethod
     def of(cls, attempt: Attempt) -> "DrillCanal":
-        ticket, exercise, drill = attempt.ticket, attempt.exercise, attempt.case.drill
+        enrolment, exercise, drill = attempt.enrolment, attempt.exercise, attempt.case.drill
         clock = exercise.plant.values()
         return cls(
-            **{key: getattr(ticket, key) for key in ("id", "trainee", "self_paced", "is_frozen")},
+            **{
+                key: getattr(enrolment, key) for key in ("id", "trainee", "self_paced", "is_frozen")
+            },
             **{key: getattr(exercise, key) for key in ("time_s", "duration_s", "is_over")},
             drill=drill.name,
             title=drill.heading.title,
@@ -75,14 +86,19 @@ class DrillCanal(BaseModel):
         )
 
 
-class Aim(BaseModel):
+class ObjectiveReport(BaseModel):
+    """One objective of a drill, and the points that it is worth."""
+
     measure: Measure
     text: str
     points: float
 
 
 class JobReport(BaseModel):
-    """`report` is empty until the job is done. `shown_m` is what the screen showed for a gauge."""
+    """One job of the field staff.
+
+    `report` is empty until the job is done. `shown_m` is what the screen showed for a gauge.
+    """
 
     task: Task
     device: str
@@ -99,7 +115,7 @@ class JobReport(BaseModel):
         return cls(text=attempt.exercise.staff.describe(job), **known)
 
 
-class Errand(BaseModel):
+class TaskReport(BaseModel):
     """Where a task can be done, and how long it takes once somebody is free."""
 
     devices: list[str]
@@ -110,17 +126,20 @@ class Progress(DrillCanal):
     """All that a trainee is told of their drill."""
 
     briefing: str
-    objectives: list[Aim]
+    objectives: list[ObjectiveReport]
     hints: list[str]
     hints_left: int
     messages: list[TimedText]
     crews: int
-    tasks: dict[Task, Errand]
+    tasks: dict[Task, TaskReport]
     jobs: list[JobReport]
 
 
 class StaffOrder(RequestBody):
-    """`value` is the setting for `set`, or the opening for `chain`."""
+    """An order for the field staff.
+
+    `value` is the setting for `set`, or the opening for `chain`.
+    """
 
     task: Task
     device: TraineeName
@@ -128,35 +147,37 @@ class StaffOrder(RequestBody):
 
 
 @dataclass(frozen=True)
-class Review(Debrief):
+class DebriefReport(Debrief):
+    """A debrief with its result."""
+
     result: DrillResult
 
 
-_REVIEW = TypeAdapter(Review)
+_DEBRIEF_REPORT = TypeAdapter(DebriefReport)
 
 
-async def _school(request: Request) -> TrainingManager:
-    return room_of(request).school
+async def _training_manager(request: Request) -> TrainingManager:
+    return scada_of(request).training
 
 
-TheSchool = Annotated[TrainingManager, Depends(_school)]
+Training = Annotated[TrainingManager, Depends(_training_manager)]
 
 
-def _attempt(seat: RequestContext, school: TrainingManager) -> Attempt:
-    for attempt in school.attempts.values():
-        if attempt.desk is seat.desk:
+def _attempt(context: RequestContext, training: TrainingManager) -> Attempt:
+    for attempt in training.attempts.values():
+        if attempt.session is context.session:
             return attempt
     raise HTTPException(404, "this is the plant; give the `canal` of a drill")
 
 
 def _progress(attempt: Attempt) -> Progress:
-    case, view, shown = attempt.case, attempt.view, attempt.ticket.hints
+    case, view, shown = attempt.case, attempt.view, attempt.enrolment.hints
     weight = sum(objective.weight for objective in case.objectives)
     return Progress(
         **DrillCanal.of(attempt).model_dump(),
         briefing=case.briefing,
         objectives=[
-            Aim(measure=o.measure, text=o.text, points=100 * o.weight / weight)
+            ObjectiveReport(measure=o.measure, text=o.text, points=100 * o.weight / weight)
             for o in case.objectives
         ],
         hints=list(case.hints[:shown]),
@@ -164,99 +185,102 @@ def _progress(attempt: Attempt) -> Progress:
         messages=view.messages(),
         crews=case.crews,
         tasks={
-            task: Errand(devices=list(places), takes_s=case.takes_s[task])
+            task: TaskReport(devices=list(places), takes_s=case.takes_s[task])
             for task, places in attempt.exercise.staff.places.items()
         },
         jobs=[JobReport.of(job, attempt) for job in view.jobs()],
     )
 
 
-def _only(seat: RequestContext, trainee: str | None = None) -> str | None:
+def _only(context: RequestContext, trainee: str | None = None) -> str | None:
     """Whose results may be read: one's own, or for an instructor those asked for."""
-    if seat.user.role is Role.INSTRUCTOR:
-        return usual_form(trainee) if trainee else None
-    return seat.user.name
+    if context.user.role is Role.INSTRUCTOR:
+        return normalise_name(trainee) if trainee else None
+    return context.user.name
 
 
 @router.get("/training/drills")
-async def list_drills(seat: Viewer, school: TheSchool) -> Offer:
+async def list_drills(context: Viewer, training: Training) -> DrillList:
     """Easiest first."""
-    drills, faults = await asyncio.to_thread(school.catalogue.listing)
-    is_instructor = seat.role is Role.INSTRUCTOR
-    return Offer(drills=[drill.cover for drill in drills], faults=faults if is_instructor else [])
+    drills, faults = await asyncio.to_thread(training.catalogue.listing)
+    is_instructor = context.role is Role.INSTRUCTOR
+    return DrillList(
+        drills=[drill.summary for drill in drills], faults=faults if is_instructor else []
+    )
 
 
 @router.get("/training/canals")
-async def list_own_canals(seat: Viewer, school: TheSchool) -> list[DrillCanal]:
+async def list_own_canals(context: Viewer, training: Training) -> list[DrillCanal]:
     """Your drill, if you have one. Where there are no accounts, everybody's."""
-    own = (a for a in school.attempts.values() if a.ticket.account == seat.user.name)
+    own = (a for a in training.attempts.values() if a.enrolment.account == context.user.name)
     return [DrillCanal.of(attempt) for attempt in own]
 
 
 @router.post("/training/canals", status_code=201)
-async def start_drill(seat: Viewer, school: TheSchool, start: Start) -> DrillCanal:
+async def start_drill(context: Viewer, training: Training, start: NewDrill) -> DrillCanal:
     """A canal of your own, with a secret seed. It waits until you set `sim.paused` to 0."""
-    trainee = seat.user.name or check_name(start.trainee)
-    (attempt,) = await school.enrol(start.drill, {trainee: seat.user.name}, None, self_paced=True)
+    trainee = context.user.name or check_name(start.trainee)
+    (attempt,) = await training.enrol(
+        start.drill, {trainee: context.user.name}, None, self_paced=True
+    )
     return DrillCanal.of(attempt)
 
 
 @router.get("/drill")
-async def read_drill(seat: Viewer, school: TheSchool) -> Progress:
-    return _progress(_attempt(seat, school))
+async def read_drill(context: Viewer, training: Training) -> Progress:
+    return _progress(_attempt(context, training))
 
 
 @router.post("/drill/orders", status_code=201)
-async def send_staff(seat: Operator, school: TheSchool, order: StaffOrder) -> JobReport:
-    attempt = _attempt(seat, school)
-    job = attempt.view.order(order.task, order.device, order.value, SOURCE, seat.user.name)
+async def send_staff(context: Operator, training: Training, order: StaffOrder) -> JobReport:
+    attempt = _attempt(context, training)
+    job = attempt.view.order(order.task, order.device, order.value, SOURCE, context.user.name)
     return JobReport.of(job, attempt)
 
 
 @router.post("/drill/hints")
-async def take_hint(seat: Operator, school: TheSchool) -> Progress:
+async def take_hint(context: Operator, training: Training) -> Progress:
     """The next hint. Hints cost no marks, but the result says how many were taken."""
-    attempt = _attempt(seat, school)
-    attempt.ticket.hints = min(attempt.ticket.hints + 1, len(attempt.case.hints))
-    school.save(attempt)
+    attempt = _attempt(context, training)
+    training.take_hint(attempt)
     return _progress(attempt)
 
 
 @router.post("/drill/finish", status_code=204)
-async def finish_drill(seat: Operator, school: TheSchool) -> None:
+async def finish_drill(context: Operator, training: Training) -> None:
     """The rest passes at once, with nobody at the controls, and the whole is scored."""
-    await _own_pace(_attempt(seat, school)).run_out()
+    await _own_pace(_attempt(context, training)).run_to_end()
 
 
 @router.delete("/drill", status_code=204)
-async def abandon_drill(seat: Operator, school: TheSchool) -> None:
+async def abandon_drill(context: Operator, training: Training) -> None:
     """An unfinished drill leaves no result."""
-    school.dismiss(_own_pace(_attempt(seat, school)))
+    training.close_attempt(_own_pace(_attempt(context, training)))
 
 
 def _own_pace(attempt: Attempt) -> Attempt:
-    if not attempt.ticket.self_paced or attempt.ticket.is_frozen:
+    if not attempt.enrolment.self_paced or attempt.enrolment.is_frozen:
         raise NotAllowedError("only the instructor can end this drill")
     return attempt
 
 
 @router.get("/training/results")
 async def list_results(
-    seat: Viewer, school: TheSchool, trainee: TraineeName = ""
+    context: Viewer, training: Training, trainee: TraineeName = ""
 ) -> list[DrillResult]:
     """Newest first: your own, or for an instructor everybody's."""
-    return school.records.results(_only(seat, trainee))
+    return training.records.results(_only(context, trainee))
 
 
 @router.get("/training/results.csv", response_class=CsvFile)
-async def export_results(seat: Viewer, school: TheSchool, trainee: TraineeName = "") -> CsvFile:
-    return CsvFile("results", as_rows(await list_results(seat, school, trainee)))
+async def export_results(context: Viewer, training: Training, trainee: TraineeName = "") -> CsvFile:
+    return CsvFile("results", as_rows(await list_results(context, training, trainee)))
 
 
 @router.get("/training/results/{result}")
 async def read_debrief(
-    seat: Viewer, school: TheSchool, result: Annotated[int, Path(ge=1, le=2**53)]
-) -> Review:
-    if not (found := school.records.results(_only(seat), result)):
+    context: Viewer, training: Training, result: Annotated[int, Path(ge=1, le=2**53)]
+) -> DebriefReport:
+    if not (found := training.records.results(_only(context), result)):
         raise HTTPException(404, "there is no such result open to you")
-    return _REVIEW.validate_python(school.records.debrief(result) | {"result": found[0]})
+    return _DEBRIEF_REPORT.validate_python(training.records.debrief(result) | {"result": found[0]})

@@ -19,6 +19,8 @@ _RECESSION_TRAVEL_TIMES = 21
 
 
 class Day(NamedTuple):
+    """The rain and runoff of one day of a design storm."""
+
     rain_mm: float
     moisture_class: str
     curve_number: float
@@ -26,7 +28,10 @@ class Day(NamedTuple):
 
 
 class Hydrograph(NamedTuple):
-    """Each flow is the mean of a step, and stands at its middle."""
+    """The runoff of a storm against time.
+
+    Each flow is the mean of a step, and stands at its middle.
+    """
 
     time_s: Floats
     flow_m3s: Floats

@@ -45,6 +45,8 @@ def by_rational_method(area_m2: float, intensity_mm_h: float, runoff_fraction: f
 
 
 class DrainSection(NamedTuple):
+    """The size of a trapezoidal drain, and the velocity in it."""
+
     bed_width_m: float
     depth_m: float
     top_width_m: float

@@ -32,7 +32,10 @@ class Catchment(_RoutedFlow):
 
 
 class Drain(_RoutedFlow):
-    """It `receives` the escapes that are named, and the water that named inlets cannot pass."""
+    """A surface drain, whose load is its flow over its capacity.
+
+    It `receives` the escapes that are named, and the water that named inlets cannot pass.
+    """
 
     to: Id | None = None
     capacity_m3s: Capacity

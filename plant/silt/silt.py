@@ -22,7 +22,10 @@ _BED_FORM_LAG_S = 86_400
 
 @dataclass(frozen=True)
 class SiltBalance:
-    """Masses since the start. The bed's comes from the sections that the solver uses."""
+    """The sediment balance of a run.
+
+    Masses since the start. The bed's comes from the sections that the solver uses.
+    """
 
     inflow_kg: float
     offtakes_kg: float
@@ -42,7 +45,9 @@ class SiltBalance:
 
 
 class Silt:
-    """`loads` are pairs of a structure that lets water in and the grading of what it brings.
+    """Carries sediment through a plant, and changes its bed.
+
+    `loads` are pairs of a structure that lets water in and the grading of what it brings.
 
     The water starts clear. Silt that the site already has is taken to be of the first grading.
     """

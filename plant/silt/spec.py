@@ -14,7 +14,10 @@ _Draw = Annotated[float, Field(ge=0, le=2)]
 
 
 class Transport(Spec):
-    """The alphas are those that Munir (2011) fitted, and the draw is amid those he measured."""
+    """The settings of sediment transport.
+
+    The alphas are those that Munir (2011) fitted, and the draw is amid those he measured.
+    """
 
     formula: Literal["engelund-hansen", "van-rijn", "ackers-white"] = "engelund-hansen"
     capacity_factor: Annotated[float, Field(ge=0, le=1000)] = 1.0

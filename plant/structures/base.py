@@ -128,6 +128,8 @@ def require_above_bed(
 
 
 class Structure(NamedSpec):
+    """The base class of everything that stands at one chainage of a canal."""
+
     canal: Id
     chainage_m: Chainage
 
@@ -151,13 +153,16 @@ class Structure(NamedSpec):
 
 
 class Source(Structure):
-    """Brings water in from outside."""
+    """A structure that brings water in from outside."""
 
     kind: ClassVar[StructureKind] = StructureKind.SOURCE
 
 
 class Outlet(Structure):
-    """Takes water through the bank: out of the network, or `to` another canal."""
+    """A structure in the bank.
+
+    Takes water through the bank: out of the network, or `to` another canal.
+    """
 
     to: Id | None = None
     to_chainage_m: Chainage | None = None
@@ -178,7 +183,10 @@ class Outlet(Structure):
 
 
 class Link(Outlet):
-    """Stands across the canal; or, when `to` is given, in its bank."""
+    """A structure between two water levels.
+
+    Stands across the canal; or, when `to` is given, in its bank.
+    """
 
     reservoir_level_m: Level | None = None
     tailwater_level_m: Level | None = None

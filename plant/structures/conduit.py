@@ -23,7 +23,10 @@ _MIN_DEPTH_FRACTION, _MIN_DEPTH_CAP_M = 0.2, 0.05
 
 
 class Siphon(Link):
-    """Loses `head_loss_m` at `design_flow_m3s`, and otherwise in proportion to flow squared."""
+    """An inverted siphon.
+
+    Loses `head_loss_m` at `design_flow_m3s`, and otherwise in proportion to flow squared.
+    """
 
     type: Literal["siphon"] = "siphon"
     design_flow_m3s: Capacity

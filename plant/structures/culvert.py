@@ -83,6 +83,8 @@ class _CulvertBase(Link):
 
 
 class Culvert(_CulvertBase):
+    """A box culvert or a pipe, which may run part full or full."""
+
     type: Literal["culvert"] = "culvert"
 
     kind: ClassVar[StructureKind] = StructureKind.PASSAGE

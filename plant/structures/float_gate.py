@@ -29,7 +29,10 @@ _BLOCKED_LAG_S = 120.0
 
 
 class FloatGate(Link):
-    """`damping_time_s` is the lag of its dashpot, and `friction_m` the error that it ignores."""
+    """A gate whose float holds the level downstream of it.
+
+    `damping_time_s` is the lag of its dashpot, and `friction_m` the error that it ignores.
+    """
 
     size: str
     gates: Annotated[int, Field(ge=1, le=20)] = 1
@@ -106,12 +109,17 @@ class FloatGate(Link):
 
 
 class Avis(FloatGate):
+    """An AVIS gate: a float gate across the open canal."""
+
     type: Literal["avis"] = "avis"
     catalogue: ClassVar[Mapping[str, GateSize]] = AVIS_SIZES
 
 
 class Avio(FloatGate):
-    """An orifice in a wall, which water does not top unless `top_level_m` says so."""
+    """An AVIO gate: a float gate behind an orifice.
+
+    An orifice in a wall, which water does not top unless `top_level_m` says so.
+    """
 
     type: Literal["avio"] = "avio"
     catalogue: ClassVar[Mapping[str, GateSize]] = AVIO_SIZES

@@ -77,7 +77,10 @@ class Flume(_MeasuringFlume):
 
 
 class Parshall(_MeasuringFlume):
-    """A throat between two standard sizes takes constants between theirs."""
+    """A Parshall flume.
+
+    A throat between two standard sizes takes constants between theirs.
+    """
 
     type: Literal["parshall"] = "parshall"
     throat_width_m: Annotated[float, Field(ge=0.025, le=15.25)]

@@ -7,7 +7,7 @@ from plant.structures.base import LEVEL, AdjacentChannel, FlowLaw, Reading, Stru
 
 
 class Gauge(Structure):
-    """Gives a level at any chainage, to watch or to control."""
+    """A level gauge at any chainage, to watch or to control."""
 
     type: Literal["gauge"] = "gauge"
 

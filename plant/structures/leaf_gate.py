@@ -32,7 +32,10 @@ _CONTRACTED_UP_TO = 0.6
 
 
 class LeafGate(Link):
-    """It follows energy and momentum; or, with a `discharge_coefficient`, the orifice law."""
+    """A gate with a plain leaf, under which the water passes.
+
+    It follows energy and momentum; or, with a `discharge_coefficient`, the orifice law.
+    """
 
     width_m: Width
     max_opening_m: Size
@@ -53,6 +56,8 @@ class LeafGate(Link):
 
 
 class MotorisedGate(LeafGate):
+    """A leaf gate that a motor moves, by command or under a loop."""
+
     opening_m: Annotated[float, Field(ge=0)] | None = None
     travel_time_s: Seconds = 600.0
 
@@ -74,6 +79,8 @@ def opening_setting(opening_m: float | None, max_opening_m: float, travel_time_s
 
 
 class Sluice(MotorisedGate):
+    """A vertical sluice gate."""
+
     type: Literal["sluice"] = "sluice"
     contraction: _Contraction = 0.61
 
@@ -84,7 +91,10 @@ class Sluice(MotorisedGate):
 
 
 class Radial(MotorisedGate):
-    """Unless given, the pivot is as high as the greatest opening and the radius 1.25 times that."""
+    """A radial gate.
+
+    Unless given, the pivot is as high as the greatest opening and the radius 1.25 times that.
+    """
 
     type: Literal["radial"] = "radial"
     pivot_height_m: Size | None = None
@@ -100,7 +110,10 @@ class Radial(MotorisedGate):
 
 
 class Amil(LeafGate):
-    """Holds the level above it: wide open with water at the axis, shut one decrement lower."""
+    """An AMIL gate, for upstream control.
+
+    Holds the level above it: wide open with water at the axis, shut one decrement lower.
+    """
 
     type: Literal["amil"] = "amil"
     axis_level_m: Level

@@ -78,7 +78,10 @@ class MovableWeir(_MovableCrest):
 
 
 class Overshot(_MovableCrest):
-    """A leaf that is hinged on the sill and leans downstream."""
+    """An overshot gate.
+
+    A leaf that is hinged on the sill and leans downstream.
+    """
 
     type: Literal["overshot"] = "overshot"
     leaf_length_m: Size | None = None

@@ -13,7 +13,10 @@ from plant.structures.base import AdjacentChannel, FlowLaw, Link, StructureKind
 
 
 class NormalDepth(Link):
-    """Passes what Manning's formula gives for the last section, on `slope` or else its own."""
+    """A tail at normal depth.
+
+    Passes what Manning's formula gives for the last section, on `slope` or else its own.
+    """
 
     type: Literal["normal_depth"] = "normal_depth"
     slope: Annotated[float, Field(gt=0, le=0.2)] | None = None

@@ -24,6 +24,8 @@ RESERVE = 1.25
 
 
 class Offtake(Outlet):
+    """An outlet that is asked for a demand, and delivers as much of it as the level allows."""
+
     design_flow_m3s: Capacity
     demand_m3s: Flow | None = None
     max_flow_m3s: Capacity | None = None
@@ -65,7 +67,10 @@ class Offtake(Outlet):
 
 
 class GravityOfftake(Offtake):
-    """A hand gate. A keeper trims a tended one; any other is set once, for the design head."""
+    """An offtake that flows by gravity.
+
+    A hand gate. A keeper trims a tended one; any other is set once, for the design head.
+    """
 
     type: Literal["gravity"] = "gravity"
     tended: bool = True
@@ -78,6 +83,8 @@ class GravityOfftake(Offtake):
 
 
 class SelfRegulatingOfftake(Offtake):
+    """An offtake that delivers its demand whatever the level, while it has enough head."""
+
     type: Literal["self_regulating"] = "self_regulating"
 
     def configure(self, device: Record, channel: AdjacentChannel) -> None:
@@ -86,7 +93,10 @@ class SelfRegulatingOfftake(Offtake):
 
 
 class Pump(Offtake):
-    """Lifts its demand to any level, while its intake is `design_head_m` under water."""
+    """A pumped offtake.
+
+    Lifts its demand to any level, while its intake is `design_head_m` under water.
+    """
 
     type: Literal["pump"] = "pump"
     design_head_m: Size | None = 0.3

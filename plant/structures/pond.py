@@ -13,10 +13,7 @@ _Area = Annotated[float, Field(ge=0, le=1e8)]
 
 
 class Pond(Structure):
-    """Stands open to the canal, at its level.
-
-    Its surface is `area_m2` at the floor, and grows evenly to `bank_area_m2` at the canal's bank.
-    """
+    """A storage pond that is open to the canal, and so has its level."""
 
     type: Literal["pond"] = "pond"
     area_m2: _Area

@@ -116,6 +116,8 @@ class _Rated(Link):
 
 
 class Rating(_Rated):
+    """A fixed structure whose flow is given by a rating table."""
+
     type: Literal["rating"] = "rating"
     flows_m3s: _Flows
 
@@ -136,7 +138,10 @@ class Rating(_Rated):
 
 
 class RatedGate(_Rated):
-    """`flows_m3s` has a list for each of `openings_m`. Shut, it passes nothing unless told."""
+    """A motorised gate whose flow is given by a rating table.
+
+    `flows_m3s` has a list for each of `openings_m`. Shut, it passes nothing unless told.
+    """
 
     type: Literal["rated_gate"] = "rated_gate"
     openings_m: _Heights

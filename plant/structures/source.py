@@ -28,6 +28,8 @@ class _FlowSource(Source):
 
 
 class Inflow(_FlowSource):
+    """A source whose flow is given, as a constant or by a series."""
+
     type: Literal["inflow"] = "inflow"
 
     @property
@@ -36,6 +38,8 @@ class Inflow(_FlowSource):
 
 
 class Valve(_FlowSource):
+    """A source that releases the flow that it is commanded to, within its travel time."""
+
     type: Literal["valve"] = "valve"
     min_flow_m3s: Flow = 0.0
     travel_time_s: Seconds = 600.0
@@ -60,7 +64,10 @@ class Valve(_FlowSource):
 
 
 class Inlet(Source):
-    """Lets in the runoff of the catchments that lead to it, up to `max_flow_m3s`."""
+    """An inlet for storm water.
+
+    Lets in the runoff of the catchments that lead to it, up to `max_flow_m3s`.
+    """
 
     type: Literal["inlet"] = "inlet"
     max_flow_m3s: Capacity

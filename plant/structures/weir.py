@@ -26,7 +26,10 @@ CREST_LAWS: dict[CrestShape, FlowLaw] = {"broad": FlowLaw.WEIR, "sharp": FlowLaw
 
 
 class Crest(Link):
-    """`coefficient` multiplies the width. From still water, a broad crest passes 1.705 b h^1.5."""
+    """A fixed crest that water flows over.
+
+    `coefficient` multiplies the width. From still water, a broad crest passes 1.705 b h^1.5.
+    """
 
     coefficient: Annotated[float, Field(ge=0.3, le=2)] = 1.0
 
@@ -45,6 +48,8 @@ class _SizedCrest(Crest):
 
 
 class Weir(_SizedCrest):
+    """A fixed weir across the canal."""
+
     type: Literal["weir"] = "weir"
 
 

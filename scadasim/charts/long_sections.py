@@ -1,4 +1,4 @@
-"""Ways through a network from head to tail, each of which makes one long-section."""
+"""The long-sections of a network: one for each route from head to tail."""
 
 from itertools import pairwise
 from typing import Any

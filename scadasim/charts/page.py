@@ -18,12 +18,16 @@ _LONGEST_FIGURE = 30
 
 
 class ReportTable(NamedTuple):
+    """A titled table of text, for a report or the terminal."""
+
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
 class ReportPage:
+    """Collects tables and plots, and renders them as one HTML page."""
+
     def __init__(self) -> None:
         self._sections: list[str] = []
         self._plots: list[list[Any]] = []

@@ -1,4 +1,4 @@
-"""account: who may log in to the HMI. A change reaches a running server at once."""
+"""The `account` commands: who may log in to the HMI. A change reaches a running server at once."""
 
 import sys
 from typing import Annotated
@@ -22,10 +22,10 @@ def _ask_password() -> str:
 
 
 def _known(name: str, names: list[str]) -> str:
-    from scadasim.live.scada.accounts import usual_form
+    from scadasim.live.scada.accounts import normalise_name
 
-    require_known("account", usual_form(name), names)
-    return usual_form(name)
+    require_known("account", normalise_name(name), names)
+    return normalise_name(name)
 
 
 @app.command()

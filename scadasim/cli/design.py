@@ -1,4 +1,4 @@
-"""check, calibrate and validate."""
+"""The commands `check`, `calibrate` and `validate`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -6,20 +6,17 @@ from typing import Annotated
 
 import typer
 
+import scadasim
 from scadasim.cli import options, terminal
 from scadasim.errors import InputError
-from scadasim.inputs.files.output import write_files
 
 
 def check(
     site: options.SiteArgument, settings: options.Settings = None, as_json: options.Json = False
 ) -> None:
     """Explain the faults in a design. Exits with 1 on a fault, but not on a warning."""
-    from scadasim.engine.simulation import Simulation
-    from scadasim.offline.design.check import check_design
-
-    simulation = Simulation(options.load(site, settings))
-    findings = check_design(simulation)
+    scenario = options.load(site, settings)
+    findings = scadasim.check(scenario)
     faults = sum(finding.severity == "fault" for finding in findings)
     if as_json:
         terminal.print_json({"findings": [asdict(finding) for finding in findings]})
@@ -29,7 +26,7 @@ def check(
                 f"{finding.severity.title()} at {finding.place}: {finding.kind.replace('_', ' ')}"
             )
             print(f"  {finding.problem}\n  {finding.remedy}")
-        print(f"{simulation.site.name}. Faults: {faults}. Warnings: {len(findings) - faults}.")
+        print(f"{scenario.site.name}. Faults: {faults}. Warnings: {len(findings) - faults}.")
     if faults:
         raise typer.Exit(options.NOT_PASSED)
 
@@ -45,17 +42,12 @@ def calibrate(
     as_json: options.Json = False,
 ) -> None:
     """Fit the roughness of each reach to gauged levels."""
-    from scadasim.inputs.site.site import load_site
-    from scadasim.offline.design import calibrate as fitting
-
-    if not 0.001 <= min_n < max_n <= 0.2:
-        raise InputError("--min-n must be less than --max-n, and both from 0.001 to 0.2")
     if out and out.exists() and any(Path(p).exists() and out.samefile(p) for p in (site, gaugings)):
         raise InputError(f"--out {out} would overwrite an input; choose another name")
     terminal.announce_compiling()
-    result = fitting.calibrate(load_site(site), gaugings, min_n, max_n)
+    result = scadasim.calibrate(site, gaugings, min_n, max_n)
     if out:
-        write_files(out.parent, {out.name: result.site.as_toml()})
+        result.site.save(out)
     fits = {"before": result.before, "after": result.after}
     if as_json:
         reaches = {"reaches": [asdict(reach) for reach in result.reaches]}

@@ -1,4 +1,4 @@
-"""drill list, run, check and results."""
+"""The `drill` commands: list, run, check and results."""
 
 import csv
 import sys
@@ -49,7 +49,7 @@ def list_drills(data_dir: _DataDir = options.DATA_DIR, as_json: options.Json = F
     for fault in faults:
         terminal.messages.print(f"Left out: {fault}")
     if as_json:
-        terminal.print_json([asdict(drill.cover) for drill in drills])
+        terminal.print_json([asdict(drill.summary) for drill in drills])
         return
     width = max(len(drill.name) for drill in drills)
     for drill in drills:
@@ -69,15 +69,15 @@ def run(
 
     drill = _open(name, data_dir)
     exercise = play(drill.case(seed), actions.value)
-    score, story = exercise.score(), exercise.story
+    score, history = exercise.score(), exercise.history
     if as_json:
-        lines = {"events": sorted(story.truths), "commands": story.deeds}
+        lines = {"events": sorted(history.true_events), "commands": history.commands}
         told = {key: [line._asdict() for line in some] for key, some in lines.items()}
         asked = {"name": drill.name, "seed": seed, "actions": actions.value}
         terminal.print_json(asked | asdict(score) | told)
         return
-    deeds = [(time_s, f"> {text}") for time_s, text in story.deeds]
-    for time_s, text in sorted([*story.truths, *deeds], key=lambda line: line[0]):
+    commands = [(time_s, f"> {text}") for time_s, text in history.commands]
+    for time_s, text in sorted([*history.true_events, *commands], key=lambda line: line[0]):
         terminal.results.print(f"{time_s // 3600:4}:{time_s // 60 % 60:02}  {text}")
     rows = [(m.text, _measured(m), f"{m.points:.0f} of {m.most:.0f}") for m in score.marks]
     title = f"\n{drill.heading.title}: {score.score:.0f} of 100"
@@ -102,21 +102,21 @@ def check(
     """Whether a drill can be passed, and not by luck or idleness. Exits with 1 if not."""
     from scadasim.live.training.drill_check import check_drill
 
-    drill, proofs = _open(name, data_dir), []
+    drill, checks = _open(name, data_dir), []
     with terminal.progress_bar("Playing") as show:
         for seed in range(seeds):
-            proofs.append(check_drill(drill, seed))
+            checks.append(check_drill(drill, seed))
             show((seed + 1) / seeds)
     if as_json:
-        terminal.print_json([asdict(proof) for proof in proofs])
+        terminal.print_json([asdict(checked) for checked in checks])
     else:
         rows = [
             (str(p.seed), *map(str, (p.none, p.reference, p.random)), "; ".join(p.faults) or "fit")
-            for p in proofs
+            for p in checks
         ]
         headings = ("Seed", "Nothing", "Reference", "Random", "Verdict")
         terminal.print_table(drill.heading.title, headings, rows)
-    if any(proof.faults for proof in proofs):
+    if any(checked.faults for checked in checks):
         raise typer.Exit(options.NOT_PASSED)
 
 
@@ -128,13 +128,13 @@ def results(
 ) -> None:
     """Trainees' results as CSV, newest first."""
     from scadasim.inputs.files.output import escape_formula
-    from scadasim.live.scada.accounts import usual_form
+    from scadasim.live.scada.accounts import normalise_name
     from scadasim.live.training.store import FILE_NAME, TrainingStore, as_rows
 
     if not (data_dir / FILE_NAME).is_file():
         raise InputError(f"{data_dir} holds no results; give the --data-dir that serve was given")
     with closing(TrainingStore(data_dir)) as records:
-        found = records.results(trainee and usual_form(trainee))
+        found = records.results(trainee and normalise_name(trainee))
     if as_json:
         terminal.print_json([asdict(result) for result in found])
     else:

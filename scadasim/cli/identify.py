@@ -1,12 +1,15 @@
-"""identify step, relay and log."""
+"""The `identify` commands: step, relay and log."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import scadasim
 from scadasim.cli import options, terminal
+from scadasim.offline.tuning.limits import IDENTIFY_DEFAULTS
 
+_STEP, _RELAY, _LOG = (IDENTIFY_DEFAULTS[test] for test in ("step", "relay", "log"))
 _Loop = Annotated[str | None, typer.Option(help="By default, the site's first.")]
 _Size = Annotated[
     str, typer.Option(metavar="SHARE", help="The move, as a share of the actuator's range.")
@@ -25,63 +28,53 @@ _FIGURES = {
 def step(
     site: options.SiteArgument,
     loop: _Loop = None,
-    size: _Size = "0.02",
-    duration: Annotated[str, typer.Option(help="How long to watch.")] = "6h",
+    size: _Size = _STEP["size"],
+    duration: Annotated[str, typer.Option(help="How long to watch.")] = _STEP["duration"],
     settings: options.Settings = None,
     as_json: options.Json = False,
 ) -> None:
     """Step the actuator by hand, and fit the pool's delay and storage area."""
-    from scadasim.offline.tuning.identify import step_test
-    from scadasim.offline.tuning.problem import choose_loops
-
     scenario = options.load(site, settings)
-    loop_id = choose_loops(scenario, [loop] if loop else [])[0]
-    duration_s = round(options.quantity("--duration", duration, "s", 1200, 30 * 86_400))
-    _print(
-        step_test(scenario, loop_id, options.quantity("--size", size, "", 1e-3, 0.5), duration_s),
-        as_json,
-    )
+    _print(scadasim.identify(scenario, loop=loop, size=size, duration=duration), as_json)
 
 
 def relay(
     site: options.SiteArgument,
     loop: _Loop = None,
-    size: _Size = "0.05",
-    hysteresis: Annotated[str, typer.Option(help="The error at which the relay turns.")] = "3cm",
+    size: _Size = _RELAY["size"],
+    hysteresis: Annotated[str, typer.Option(help="The error at which the relay turns.")] = _RELAY[
+        "hysteresis"
+    ],
     settings: options.Settings = None,
     as_json: options.Json = False,
 ) -> None:
     """Make the level oscillate with a relay (ATV), and find its ultimate gain and period."""
-    from scadasim.offline.tuning.identify import relay_test
-    from scadasim.offline.tuning.problem import choose_loops
-
     scenario = options.load(site, settings)
-    loop_id = choose_loops(scenario, [loop] if loop else [])[0]
-    share, band_m = (
-        options.quantity("--size", size, "", 1e-3, 0.5),
-        options.quantity("--hysteresis", hysteresis, "m", 0, 1),
-    )
-    _print(relay_test(scenario, loop_id, share, band_m), as_json)
+    found = scadasim.identify(scenario, test="relay", loop=loop, size=size, hysteresis=hysteresis)
+    _print(found, as_json)
 
 
 def log(
     file: Annotated[Path, typer.Argument(help="CSV, with a column of times.")],
-    level: Annotated[str, typer.Option(metavar="COLUMN", help="The level to hold.")] = "level",
-    inflow: Annotated[
-        str, typer.Option(metavar="COLUMN", help="The flow that feeds it.")
-    ] = "inflow",
+    level: Annotated[str, typer.Option(metavar="COLUMN", help="The level to hold.")] = _LOG[
+        "level"
+    ],
+    inflow: Annotated[str, typer.Option(metavar="COLUMN", help="The flow that feeds it.")] = _LOG[
+        "inflow"
+    ],
     outflow: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="All that leaves, if logged.")
     ] = None,
-    sample_time: Annotated[str, typer.Option(help="That of the controller to be.")] = "60s",
+    sample_time: Annotated[str, typer.Option(help="That of the controller to be.")] = _LOG[
+        "sample_time"
+    ],
     as_json: options.Json = False,
 ) -> None:
     """Fit a pool's delay and storage area to a log of a real canal."""
-    from scadasim.inputs.formats.logs import load_log
-    from scadasim.offline.tuning.identify import identify_log
-
-    period_s = options.quantity("--sample-time", sample_time, "s", 1, 86_400)
-    _print(identify_log(load_log(file, level, inflow, outflow), period_s), as_json)
+    found = scadasim.identify(
+        file, test="log", level=level, inflow=inflow, outflow=outflow, sample_time=sample_time
+    )
+    _print(found, as_json)
 
 
 def _print(result: dict[str, Any], as_json: bool) -> None:

@@ -23,7 +23,7 @@ from scadasim.cli import (
     terminal,
 )
 from scadasim.cli.options import BAD_INPUT, SOLVER_FAILED
-from scadasim.errors import InputError
+from scadasim.errors import ArgumentError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 tests = typer.Typer(no_args_is_help=True, help="Quick models of a pool, and gains by rule.")
@@ -87,6 +87,10 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # a name may not fit the console's code page
     try:
         app(prog_name="scadasim")
+    except ArgumentError as error:
+        flag = f"--{error.argument.removeprefix('--').replace('_', '-')}"
+        terminal.messages.print(f"Error: {InputError(flag + error.cause)}")
+        sys.exit(BAD_INPUT)
     except InputError as error:
         terminal.messages.print(f"Error: {error}")
         sys.exit(BAD_INPUT)

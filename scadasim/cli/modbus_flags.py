@@ -9,16 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scadasim.cli import options, terminal
+from scadasim.cli import options
 from scadasim.errors import InputError, shorten
 from scadasim.live.modbus.line import USUAL_LINE, SerialLine, parse_line, parse_station
 from scadasim.live.runtime.ports import LOOPBACK, Ports, is_loopback
 
 if TYPE_CHECKING:
-    from scadasim.inputs.formats.scenario import Scenario
     from scadasim.inputs.site.tags import TagSet
     from scadasim.live.modbus.master import Polling
-    from scadasim.live.modbus.register_map import RegisterMap
 
 _flag = partial(typer.Option, rich_help_panel="Modbus")
 MapFile = Annotated[
@@ -27,12 +25,16 @@ MapFile = Annotated[
 
 
 class WordOrder(StrEnum):
+    """The values of --word-order."""
+
     HIGH = "high"
     LOW = "low"
 
 
 @dataclass(frozen=True)
 class ModbusFlags:
+    """The flags for the plant as a Modbus slave or master."""
+
     modbus_port: Annotated[int, options.port("Modbus")] = Ports().modbus
     modbus_host: Annotated[
         str, _flag(metavar="ADDRESS", help="Listen here. Beyond loopback it needs --allow.")
@@ -91,28 +93,3 @@ class ModbusFlags:
             return None
         plc = parse_station(self.master, self.serial)
         return Polling(plc, self.unit, load_exchange(self.master_map, tags), self.poll)
-
-
-def load_map(scenario: "Scenario", file: Path | None, is_shown: bool = False) -> "RegisterMap":
-    """Addresses that are shown to somebody are remembered, since programs will rely on them."""
-    from scadasim.live.modbus.map_file import load_points
-    from scadasim.live.modbus.register_map import block_owners, register_map
-    from scadasim.live.modbus.saved_addresses import address_file, addresses_for, save_addresses
-    from scadasim.live.runtime.tags import live_tags
-
-    tags, path, say = live_tags(scenario.tags), address_file(scenario.site_file), terminal.messages
-    known = addresses_for(scenario.site_file, tags, block_owners(tags))
-    layout = register_map(tags, load_points(file, tags) if file else (), known)
-    if path and layout.contested and not path.exists():
-        pairs = ", ".join(f"{later} to {earlier}" for later, earlier in layout.contested)
-        say.print(
-            f"Some ids pick the same Modbus address, and the later gave way: {pairs}. "
-            f"If this site has had a {path.name} elsewhere, use that one, or they may differ."
-        )
-    if path and is_shown and not (path.exists() and layout.kept == known):
-        try:
-            save_addresses(layout.kept, path)
-            say.print(f"{path} now keeps these addresses and scalings. Keep it with the site.")
-        except InputError as error:
-            say.print(f"Warning: a new device may move an address, since {error}")
-    return layout

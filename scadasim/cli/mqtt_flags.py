@@ -17,7 +17,7 @@ _flag = partial(typer.Option, rich_help_panel="MQTT")
 
 @dataclass(frozen=True)
 class BrokerFlags:
-    """Those that a client needs too."""
+    """The flags for reaching a broker, which both the plant and a controller take."""
 
     mqtt_password: Annotated[
         str | None,
@@ -48,6 +48,8 @@ class BrokerFlags:
 
 @dataclass(frozen=True)
 class MqttFlags(BrokerFlags):
+    """The flags for the plant's MQTT, with those of its embedded broker."""
+
     mqtt_port: Annotated[int, options.port("MQTT")] = Ports().mqtt
     mqtt_host: Annotated[
         str, _flag(metavar="ADDRESS", help="Listen here. Beyond loopback it needs a password.")

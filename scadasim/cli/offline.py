@@ -1,20 +1,14 @@
-"""run, steady and show."""
+"""The commands `run`, `steady` and `show`."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
-from importlib import resources
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from scadasim.cli import options, terminal
-from scadasim.errors import InputError, shorten, suggest
-from scadasim.inputs.files.locate import bundled
+from scadasim.inputs.files.locate import bundled_by_kind, find_bundled
 from scadasim.inputs.files.output import make_folder
-
-_KINDS = ("site", "scenario", "schedule", "crop", "climate", "drill")
-_PLC_FILES = Path(str(resources.files("configs"))) / "plc"
 
 
 def run(
@@ -72,16 +66,8 @@ def _warn(warnings: Iterable[Mapping[str, str]]) -> None:
 
 def show(name: Annotated[str | None, typer.Argument(metavar="NAME")] = None) -> None:
     """List the bundled files, or print one of them to copy."""
-    paths: dict[str, Path] = {}
-    kinds = {kind: bundled(kind) for kind in _KINDS}
-    kinds["PLC file"] = {path.stem: path for path in sorted(_PLC_FILES.glob("*.*"))}
-    for kind, files in kinds.items():
-        # A drill may have the name of its scenario, and is then drill/NAME.
-        named = {f"{kind}/{stem}" if stem in paths else stem: path for stem, path in files.items()}
-        paths |= named | {f"{kind}/{stem}": path for stem, path in files.items()}
-        if name is None:
-            print(f"{kind[0].upper()}{kind[1:]}s: {', '.join(named)}")
     if name is not None:
-        if not (path := paths.get(name.rpartition(".")[0] or name)):
-            raise InputError(f"nothing bundled is called {shorten(name)}{suggest(name, paths)}")
-        print(path.read_text("utf-8"), end="")
+        print(find_bundled(name).read_text("utf-8"), end="")
+        return
+    for kind, files in bundled_by_kind().items():
+        print(f"{kind[0].upper()}{kind[1:]}s: {', '.join(files)}")

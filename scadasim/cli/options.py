@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scadasim.cli import terminal
-from scadasim.errors import InputError, error_context, shorten
-from scadasim.inputs.files.units import parse_duration, parse_quantity
+from scadasim.errors import InputError, shorten
 
 if TYPE_CHECKING:
     from scadasim.inputs.formats.scenario import Scenario
@@ -78,18 +77,6 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return spread
-
-
-def within(flag: str, value: float, lowest: float, highest: float, unit: str = "") -> float:
-    if not lowest <= value <= highest:
-        raise InputError(f"{flag} must be from {lowest:,.10g} to {highest:,.10g} {unit}".strip())
-    return value
-
-
-def quantity(flag: str, text: str, unit: str, lowest: float, highest: float) -> float:
-    with error_context(flag):
-        value = parse_duration(text) if unit == "s" else parse_quantity(text, unit)
-    return within(flag, value, lowest, highest, unit)
 
 
 def split_pairs(flag: str, pairs: list[str] | None) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""controller and plc."""
+"""The commands `controller`, `plc map` and `plc test`."""
 
 import asyncio
 from dataclasses import replace
@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from scadasim.cli import options, terminal
-from scadasim.cli.modbus_flags import MapFile, load_map
+from scadasim.cli.modbus_flags import MapFile
 from scadasim.cli.mqtt_flags import BrokerFlags
 from scadasim.cli.running import run_until_stopped
 from scadasim.cli.service_flags import ControllerChoice, ServiceFlags
@@ -24,11 +24,15 @@ app = typer.Typer(no_args_is_help=True, help="For connecting a PLC, and testing 
 
 
 class ProtocolChoice(StrEnum):
+    """The values of --via."""
+
     MODBUS = "modbus"
     MQTT = "mqtt"
 
 
 class MapFormat(StrEnum):
+    """The values of --format."""
+
     CSV = "csv"
     MARKDOWN = "markdown"
 
@@ -37,7 +41,7 @@ class MapFormat(StrEnum):
 def controller(
     site: options.SiteArgument = options.DEFAULT_SITE,
     via: Annotated[
-        ProtocolChoice, typer.Option(help="The wire to the plant.")
+        ProtocolChoice, typer.Option(help="The protocol to the plant.")
     ] = ProtocolChoice.MODBUS,
     host: Annotated[str, typer.Option(help="Where the plant is.")] = LOOPBACK,
     port: Annotated[
@@ -52,6 +56,7 @@ def controller(
     from scadasim.engine.user_laws import load_laws
     from scadasim.inputs.formats.scenario import load_scenario
     from scadasim.live.modbus.controller import control_by_modbus
+    from scadasim.live.modbus.site_map import load_map
     from scadasim.live.mqtt.client import control_by_mqtt
     from scadasim.live.runtime.controller import remote_loops
 
@@ -66,7 +71,9 @@ def controller(
         address = mqtt.broker_address(*plant)
         plant, work = Host(address.host, address.port), control_by_mqtt(loops, address)
     else:
-        work = control_by_modbus(load_map(scenario, map_file), loops, plant)
+        work = control_by_modbus(
+            load_map(scenario, map_file, terminal.messages.print), loops, plant
+        )
     print(f"Controlling {', '.join(loops)} by {via.value} at {plant}. Ctrl-C stops.", flush=True)
     run_until_stopped(work)
 
@@ -82,14 +89,15 @@ def register_map(
     """Print the Modbus address and scaling of every tag."""
     from scadasim.inputs.formats.scenario import load_scenario
     from scadasim.live.modbus.export import as_csv, as_markdown
+    from scadasim.live.modbus.site_map import load_map
 
-    layout = load_map(load_scenario(site), map_file, is_shown=True)
+    layout = load_map(load_scenario(site), map_file, terminal.messages.print, is_shown=True)
     print(as_csv(layout) if form is MapFormat.CSV else as_markdown(layout), end="")
 
 
 @app.command("test")
 @options.grouped
-def examine(
+def run_plc_test(
     site: options.SiteArgument = options.DEFAULT_SITE,
     loop: Annotated[str | None, typer.Option(metavar="ID", help="By default, the first.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For report.html and junit.xml.")] = Path(
@@ -108,12 +116,10 @@ def examine(
     gains: options.GainsOption = None,
     as_json: options.Json = False,
     *,
-    wiring: ServiceFlags,
+    flags: ServiceFlags,
 ) -> None:
     """Take your controller through its checks. Exits with 1 if it fails one."""
-    wiring, _ = replace(wiring, controller=wiring.controller or ControllerChoice.EXTERNAL).checked(
-        0
-    )
+    flags, _ = replace(flags, controller=flags.controller or ControllerChoice.EXTERNAL).checked(0)
 
     from scadasim.engine.simulation import Simulation
     from scadasim.inputs.files.output import make_folder
@@ -129,8 +135,8 @@ def examine(
         raise InputError(f"{site} has no loop to control")
     loop = loop or next(iter(simulation.loops))
     limits = read_limits(simulation, loop, step, band, settle, wait, speed)
-    plant = wiring.plant(simulation, 1, paused=True)
-    wires = wiring.wires(plant)
+    plant = flags.plant(simulation, 1, paused=True)
+    services = flags.services(plant)
     verdict = Verdict(Bench(plant, loop, limits))
     make_folder(out)
     say = terminal.messages.print if as_json else partial(print, flush=True)
@@ -146,9 +152,9 @@ def examine(
                 terminal.messages.print(progress)
 
     async def main() -> None:
-        async with wires.running():
-            say("\n  ".join([simulation.site.name, *wiring.describe(wires)]))
-            if wiring.via is None and len(simulation.loops) > 1:
+        async with services.running():
+            say("\n  ".join([simulation.site.name, *flags.describe(services)]))
+            if flags.via is None and len(simulation.loops) > 1:
                 say("Each other loop's actuator stands still, unless your controller takes it too.")
             say(f"Waiting up to {wait:g} s for a controller of {loop}.")
             telling = asyncio.create_task(tell_progress())

@@ -8,28 +8,12 @@ from typing import Any
 
 from scadasim.cli import terminal
 from scadasim.errors import InputError
-
-
-def _first(error: BaseException) -> BaseException:
-    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
-
-
-def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """pymodbus lets a reply that it cannot decode reach the loop. Its request fails as well."""
-    if not type(context.get("exception")).__module__.startswith("pymodbus"):
-        loop.default_exception_handler(context)
+from scadasim.live.runtime.event_loop import first_error, live_event_loop
 
 
 def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
-    # These report every client that hangs up or speaks nonsense, with a traceback.
-    for library in ("amqtt", "transitions", "pymodbus", "mqtt"):
-        logging.getLogger(library).setLevel(logging.CRITICAL)
-
-    # paho needs a selector loop, which is not the default on Windows.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        loop = runner.get_loop()
-        loop.set_exception_handler(_report)
+    with live_event_loop() as loop:
         task = loop.create_task(main)
 
         def stop(*_: object) -> None:
@@ -43,4 +27,4 @@ def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
         except* asyncio.CancelledError:
             terminal.messages.print("Stopped.")
         except* InputError as group:
-            raise _first(group) from None
+            raise first_error(group) from None

@@ -1,10 +1,10 @@
-"""schedule check, preview and plan."""
+"""The `schedule` commands: check, preview and plan."""
 
 import json
 import os
 import sys
 from dataclasses import asdict, replace
-from datetime import date, datetime, timedelta
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from scadasim.cli import options, terminal
-from scadasim.errors import InputError
 from scadasim.inputs.files.dates import FIRST_YEAR, LAST_YEAR
 from scadasim.inputs.files.locate import find
 
@@ -21,14 +20,13 @@ if TYPE_CHECKING:
     from scadasim.inputs.formats.sheets.calendar import DateOrder
     from scadasim.inputs.site.site import Site
     from scadasim.offline.scheduling.check import ScheduleCheck
-    from scadasim.offline.scheduling.need import Need
 
 app = typer.Typer(no_args_is_help=True, help="Check, preview and plan CBIO schedules.")
 
-_YEAR_WEEKS = 52
-
 
 class DateOrderChoice(StrEnum):
+    """The values of --dates."""
+
     DAY_FIRST = "day-first"
     MONTH_FIRST = "month-first"
 
@@ -68,12 +66,15 @@ def check(
     from scadasim.inputs.site.site import load_site
     from scadasim.offline.scheduling.check import check_schedule
     from scadasim.offline.scheduling.export import save_schedule
+    from scadasim.offline.scheduling.request import NeedFiles
     from scadasim.offline.scheduling.rotation import rotation_under
 
     canal = load_site(site)
     reading = _read(file, canal, year, dates, sheet)
     offtakes = rotation_under(reading.schedule, canal).offtakes
-    need = _need(canal, crops, climate, demand, offtakes, reading.schedule.periods[0].start)
+    need = NeedFiles(crops, climate, demand).read(
+        canal, offtakes, reading.schedule.periods[0].start
+    )
     result = check_schedule(reading, canal, need)
     if out:
         save_schedule(reading.schedule, out)
@@ -151,34 +152,18 @@ def plan(
     as_json: options.Json = False,
 ) -> None:
     """Plan a weekly rotation that obeys the rules, for crops or for a demand."""
-    from scadasim.inputs.formats.schedule import ParsedSchedule, join_schedules, load_schedule
+    from scadasim.inputs.formats.schedule import ParsedSchedule
     from scadasim.inputs.site.site import load_site
     from scadasim.offline.scheduling import plan as planning
     from scadasim.offline.scheduling.check import check_schedule
     from scadasim.offline.scheduling.export import format_of, save_schedule
-    from scadasim.offline.scheduling.need import scheduled_need
-    from scadasim.offline.scheduling.rotation import chosen_offtakes
+    from scadasim.offline.scheduling.request import NeedFiles, need_and_weeks
 
-    if like and (crops or climate or demand or start or weeks):
-        raise InputError("--like gives the need and the weeks; leave out the other flags for them")
-    if offtakes and not demand:
-        raise InputError("--offtakes goes with --demand; a cropping pattern names its own")
-    if start and not FIRST_YEAR <= start.year <= LAST_YEAR - 5:
-        raise InputError(f"--start must lie from {FIRST_YEAR} to {LAST_YEAR - 5}")
     if out:
         format_of(out)
     canal, full_days = load_site(site), [planning.read_days(text) for text in full_supply or ()]
-    first = start.date() if start else None
-    if like:
-        model = join_schedules([load_schedule(name, canal) for name in like])
-        need, spans = scheduled_need(model, canal), planning.weeks_like(model)
-    elif given := _need(canal, crops, climate, demand, chosen_offtakes(canal, offtakes), first):
-        need, today = given, date.today()
-        first = first or need.first or today + timedelta(days=7 - today.weekday())
-        known = max(((need.last - first).days + 1) // 7, 1) if need.last else _YEAR_WEEKS
-        spans = planning.whole_weeks(first, weeks or known)
-    else:
-        raise InputError("say what the water is for: --crops, --demand or --like")
+    files, first = NeedFiles(crops, climate, demand), start.date() if start else None
+    need, spans = need_and_weeks(canal, files, like or (), first, weeks, offtakes)
     _silence_the_optimiser()
     with terminal.progress_bar("Planning") as progress:
         schedule = planning.plan_schedule(canal, need, spans, full_days, progress)
@@ -194,28 +179,6 @@ def _read(
 
     hints = ScheduleHints(year, cast("DateOrder | None", dates), sheet)
     return read_schedule(find("schedule", file), site, hints)
-
-
-def _need(
-    site: "Site",
-    crops: str | None,
-    climate: str | None,
-    demand: Path | None,
-    offtakes: tuple[str, ...],
-    first: date | None,
-) -> "Need | None":
-    from scadasim.offline.crops.cropping import bundled_cropping, load_cropping
-    from scadasim.offline.scheduling.need import crop_need, series_need
-
-    if demand and (crops or climate):
-        raise InputError("--demand takes the place of --crops and --climate; give one or the other")
-    if demand:
-        return series_need(demand, site, offtakes, first)
-    if crops := crops or bundled_cropping(site):
-        return crop_need(load_cropping(crops, site, climate), site)
-    if climate:
-        raise InputError("--climate needs a cropping pattern: give --crops")
-    return None
 
 
 def _silence_the_optimiser() -> None:

@@ -1,5 +1,6 @@
-"""serve."""
+"""The `serve` command."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -9,8 +10,7 @@ from scadasim.cli.running import run_until_stopped
 from scadasim.cli.service_flags import ServiceFlags
 from scadasim.cli.web_flags import WebFlags
 from scadasim.errors import InputError
-
-USUAL_SPEED = 60
+from scadasim.live.runtime.clock import USUAL_SPEED
 
 
 @options.grouped
@@ -29,7 +29,7 @@ def serve(
     gains: options.GainsOption = None,
     *,
     web: WebFlags,
-    wiring: ServiceFlags,
+    flags: ServiceFlags,
 ) -> None:
     """Run the canal live, with its controller, Modbus, MQTT and the HMI."""
     from scadasim.live.scada.accounts import read_accounts
@@ -40,48 +40,38 @@ def serve(
             f"add one with `scadasim account add NAME --role engineer --data-dir {data_dir}`"
         )
     tls = web.tls()
-    wiring, http_port = wiring.checked(web.http_port)
+    flags, http_port = flags.checked(web.http_port)
 
-    from hmi.access import ControlRoom
-    from hmi.app import create_app
-    from hmi.server import serve_http
+    from hmi.live_system import clock_settings, open_live_system
+    from hmi.server import listen
     from scadasim.engine.simulation import Simulation
-    from scadasim.live.runtime.tags import MAX_SPEED, PAUSED, SPEED
-    from scadasim.live.scada.logins import Logins
-    from scadasim.live.scada.restart import open_session
-    from scadasim.live.scada.store import open_store
 
-    if speed is not None and not 1 <= speed <= MAX_SPEED:
-        raise InputError(f"--speed must be from 1 to {MAX_SPEED}; --paused stops the clock")
-    clock = {name: value for name, value in {SPEED: speed, PAUSED: int(paused)}.items() if value}
+    clock = clock_settings(speed, paused)
     simulation = Simulation(options.load(scenario, settings, gains), external=True)
+    is_shared = not web.address.is_loopback
 
-    async def main() -> None:
-        async with (
-            room.school.running(),
-            serve_http(create_app(room, web.http_names or ()), listener, tls),
-            wires.running(),
-        ):
-            print(simulation.site.name, *wiring.describe(wires), sep="\n  ")
-            if how != "Started":
-                hours = simulation.time_s / 3600
-                print(f"{how} at {hours:,.1f} h from {data_dir}. --fresh begins a new run.")
-            print(f"Open {web.url(http_port)} in a browser. Ctrl-C stops.", flush=True)
-            await desk.run()
+    def announce() -> None:
+        print(simulation.site.name, *flags.describe(system.services), sep="\n  ")
+        if system.how != "Started":
+            hours = simulation.time_s / 3600
+            print(f"{system.how} at {hours:,.1f} h from {data_dir}. --fresh begins a new run.")
+        print(f"Open {web.url(http_port)} in a browser. Ctrl-C stops.", flush=True)
 
-    with open_store(data_dir) as database, web.listen(http_port) as listener:
-        logins = Logins(data_dir, database, required=not web.address.is_loopback)
-        desk, how = open_session(
-            database, simulation, lambda s: wiring.plant(s, USUAL_SPEED, False), clock, fresh
-        )
-        wires = wiring.wires(desk.plant)
-        room = ControlRoom(data_dir, logins, {"": desk}, wires.registers)
-        if not web.address.is_loopback and tls is None:
+    make_plant = partial(flags.plant, speed=USUAL_SPEED, paused=False)
+    with (
+        listen(str(web.address), http_port) as listener,
+        open_live_system(
+            data_dir,
+            simulation,
+            make_plant,
+            flags.services,
+            clock,
+            fresh=fresh,
+            needs_login=is_shared,
+        ) as system,
+    ):
+        if is_shared and tls is None:
             terminal.messages.print(
                 "Without --tls-cert, passwords cross the network as plain text."
             )
-        try:
-            run_until_stopped(main())
-        finally:
-            simulation.note("system", "Stopped")
-            desk.save()
+        run_until_stopped(system.run(listener, announce, tls, web.http_names or ()))

@@ -1,4 +1,4 @@
-"""The flags that say how the plant is wired to its controller, and what they start."""
+"""The flags that say how the plant is connected to its controller, and what they start."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scadasim.cli import options
-from scadasim.cli.modbus_flags import ModbusFlags, WordOrder, load_map
+from scadasim.cli import options, terminal
+from scadasim.cli.modbus_flags import ModbusFlags, WordOrder
 from scadasim.cli.mqtt_flags import MqttFlags
 from scadasim.errors import InputError, error_context, shorten, suggest
 from scadasim.live.modbus.line import Host, parse_line
@@ -25,6 +25,8 @@ _flag = partial(typer.Option, rich_help_panel="Controller")
 
 
 class ControllerChoice(StrEnum):
+    """The values of --controller."""
+
     MODBUS = "modbus"
     MQTT = "mqtt"
     EXTERNAL = "external"
@@ -32,11 +34,13 @@ class ControllerChoice(StrEnum):
 
 @dataclass(frozen=True)
 class ServiceFlags(MqttFlags, ModbusFlags):
+    """The flags for a live plant's protocols and controller, shared by `serve` and `plc test`."""
+
     controller: Annotated[
         ControllerChoice | None,
         _flag(
-            metavar="WIRE",
-            help="modbus or mqtt runs the built-in controller on that wire; external runs none.",
+            metavar="PROTOCOL",
+            help="modbus or mqtt runs the built-in controller over it; external runs none.",
             show_default="modbus, but external for a test or with --master",
         ),
     ] = None
@@ -58,7 +62,7 @@ class ServiceFlags(MqttFlags, ModbusFlags):
         return None if chosen is ControllerChoice.EXTERNAL else chosen.value
 
     def checked(self, http_port: int) -> tuple["ServiceFlags", int]:
-        """Refuse what cannot work, before anything slow. Each port of 0 becomes a free one."""
+        """Reject what cannot work, before anything slow. Each port of 0 becomes a free one."""
         self.check()
         hosts = {"modbus": self.modbus_host, "mqtt": self.mqtt_host}
         wanted = Ports(http_port, self.modbus_port, 0 if self.broker else self.mqtt_port)
@@ -98,13 +102,14 @@ class ServiceFlags(MqttFlags, ModbusFlags):
                     replace(tag, lowest=control.lowest, highest=control.highest).check(given),
                 )
 
-    def wires(self, plant: "LivePlant") -> "Services":
+    def services(self, plant: "LivePlant") -> "Services":
         from scadasim.engine.user_laws import load_laws
         from scadasim.live.modbus.registers import Registers
+        from scadasim.live.modbus.site_map import load_map
         from scadasim.live.services import Services
 
         polling, scenario = self.polling(plant.tags), plant.simulation.scenario
-        layout = load_map(scenario, self.map_file, is_shown=self._awaits_master)
+        layout = load_map(scenario, self.map_file, terminal.messages.print, self._awaits_master)
         return Services(
             registers=Registers(plant, layout, low_first=self.word_order is WordOrder.LOW),
             modbus=Host(self.modbus_host, self.modbus_port),
@@ -122,20 +127,20 @@ class ServiceFlags(MqttFlags, ModbusFlags):
     def _awaits_master(self) -> bool:
         return self.via is None and not self.master
 
-    def describe(self, wires: "Services") -> Iterator[str]:
-        """Lines that say where the wires are."""
-        yield f"Modbus TCP  {wires.modbus}"
+    def describe(self, services: "Services") -> Iterator[str]:
+        """Lines that say where each server listens."""
+        yield f"Modbus TCP  {services.modbus}"
         embedded = f"{self.mqtt_host}:{self.mqtt_port}"
-        yield f"MQTT        {f'{wires.broker}, external' if self.broker else embedded}"
-        if wires.rtu:
-            yield f"Modbus RTU  {wires.rtu}, unit {self.unit}"
-        if wires.polling:
-            yield f"Polling     {wires.polling.plc}, unit {self.unit}"
+        yield f"MQTT        {f'{services.broker}, external' if self.broker else embedded}"
+        if services.rtu:
+            yield f"Modbus RTU  {services.rtu}, unit {self.unit}"
+        if services.polling:
+            yield f"Polling     {services.polling.plc}, unit {self.unit}"
         yield f"Controller  {self.via or ControllerChoice.EXTERNAL.value}"
         if self._awaits_master and self.map_file:
             yield f"  at the addresses of {self.map_file}; `plc map --map` lists the rest"
         elif self._awaits_master:
-            registers = wires.registers
+            registers = services.registers
             yield from (_words_of(loop, registers.layout) for loop in registers.plant.handovers)
 
 

@@ -1,6 +1,5 @@
 """The flags that say where and how the HMI is served."""
 
-import socket
 import ssl
 from dataclasses import dataclass
 from functools import partial
@@ -12,10 +11,9 @@ import typer
 
 from scadasim.cli import options
 from scadasim.errors import InputError, shorten
-from scadasim.live.runtime.ports import LOOPBACK, Ports, give_up_on_stalls, unavailable
+from scadasim.live.runtime.ports import LOOPBACK, Ports
 
 _USUAL_PORT = Ports().http
-_SEND_BUFFER_BYTES = 128 * 1024
 
 
 _flag = partial(typer.Option, rich_help_panel="The HMI")
@@ -23,6 +21,8 @@ _flag = partial(typer.Option, rich_help_panel="The HMI")
 
 @dataclass(frozen=True)
 class WebFlags:
+    """The flags for the web server."""
+
     http_port: Annotated[int, options.port("The HMI")] = _USUAL_PORT
     http_host: Annotated[
         str, _flag(metavar="ADDRESS", help="Listen here. Beyond this machine it needs accounts.")
@@ -64,19 +64,6 @@ class WebFlags:
             cause = "not a PEM certificate with its unlocked key" if is_content else error.strerror
             raise InputError(f"{files}: {cause}") from None
         return context
-
-    def listen(self, port: int) -> socket.socket:
-        family = socket.AF_INET6 if self.address.version == 6 else socket.AF_INET
-        try:
-            listener = socket.create_server((str(self.address), port), family=family)
-        except OSError as error:
-            raise unavailable("http", port, str(error.strerror)) from None
-        # asyncio sets this only on sockets of its own making. Without it each reply waits 40 ms.
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        # A viewer who stalls is then dropped in seconds, not fed minutes of old frames.
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
-        give_up_on_stalls(listener)
-        return listener
 
     def url(self, port: int) -> str:
         address = self.address

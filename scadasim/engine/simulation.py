@@ -26,7 +26,7 @@ from scadasim.engine.values import TagValues
 from scadasim.errors import InputError
 from scadasim.inputs.files.locate import NameOrPath
 from scadasim.inputs.files.units import parse_duration
-from scadasim.inputs.formats.scenario import Scenario, load_scenario
+from scadasim.inputs.formats.scenario import AnyScenario, Scenario, load_scenario
 from scadasim.inputs.formats.schedule import Schedule, load_schedule
 from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.site_tags import site_tags
@@ -46,7 +46,7 @@ class Snapshot:
     """The whole state of a simulation at one time. Any simulation of the same site can restore it.
 
     Example:
-        >>> canal = Simulation("three-pools")
+        >>> canal = scadasim.Simulation("three-pools")
         >>> canal.snapshot()
         <Snapshot of 'Three pools' at 0 h>
     """
@@ -83,7 +83,7 @@ class Simulation:
             sample is lost its quality is "stale" and your output does not arrive.
 
     Example:
-        >>> canal = Simulation("three-pools")
+        >>> canal = scadasim.Simulation("three-pools")
         >>> canal.set({"head.setpoint": canal["head.setpoint"] - 0.05})
         >>> canal.advance("6h")
         >>> canal
@@ -92,13 +92,13 @@ class Simulation:
 
     def __init__(
         self,
-        scenario: NameOrPath | Scenario | Site,
+        scenario: AnyScenario,
         initial: Mapping[str, object] | None = None,
         *,
         laws: Mapping[str, ControlLaw] | None = None,
         external: bool = False,
     ) -> None:
-        self._assemble(load_scenario(scenario), initial or {})
+        self._assemble(load_scenario(scenario), {} if initial is None else initial)
         own_laws = guard_laws(laws or {}, self.loops)
         for name, loop in self.loops.items():
             loop.state.law = own_laws.get(name, None if external else loop.state.law)

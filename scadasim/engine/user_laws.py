@@ -13,6 +13,7 @@ from pathlib import Path
 from controllers.pid import ControlLaw, PidInputs
 from scadasim.errors import InputError, require_known, shorten, suggest
 from scadasim.inputs.site.site import Site
+from scadasim.shadowing import OUR_PACKAGES, rename_advice
 
 
 @dataclass
@@ -58,7 +59,14 @@ def load_laws(references: Iterable[str], site: Site) -> dict[str, ControlLaw]:
         if (folder := str(Path(file).resolve().parent)) not in sys.path:
             sys.path.append(folder)  # for the modules beside it
         with user_errors(file):
-            defined = runpy.run_path(file)
+            try:
+                defined = runpy.run_path(file)
+            except (ImportError, AttributeError) as error:
+                for package in OUR_PACKAGES:
+                    own = Path(folder, f"{package}.py")
+                    if f"'{package}'" in str(error) and own.is_file():
+                        raise ImportError(rename_advice(own)) from error
+                raise
         if not hasattr(defined.get(name), "update") or not callable(defined[name]):
             classes = (key for key, value in defined.items() if isinstance(value, type))
             raise InputError(

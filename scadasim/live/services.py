@@ -24,8 +24,10 @@ from scadasim.live.runtime.ports import LOOPBACK
 
 @dataclass(frozen=True)
 class Services:
-    """`via` is the built-in controller's wire, if it is to run. With an `mqtt_host`, the broker is
-    the embedded one, which listens there.
+    """A live plant's Modbus and MQTT servers, and its built-in controller.
+
+    `via` is that controller's protocol, if it is to run. With an `mqtt_host`, the broker is the
+    embedded one, which listens there.
     """
 
     registers: Registers
@@ -41,7 +43,7 @@ class Services:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        """The plant, its wires and its controller. If one fails, all stop."""
+        """Run the plant, its servers and its controller. If one fails, all stop."""
         registers, plant = self.registers, self.registers.plant
         loops, broker = remote_loops(plant.simulation.site, self.laws), self.broker
         async with AsyncExitStack() as stack:

@@ -108,6 +108,6 @@ def test_an_abandoned_upload_leaves_no_traceback(live):
 
 async def test_scripts_keep_their_type_whatever_the_system_says():
     mimetypes.add_type("text/plain", ".js")
-    async with httpx.AsyncClient(transport=httpx.ASGITransport(create_app(room=None))) as client:
+    async with httpx.AsyncClient(transport=httpx.ASGITransport(create_app(scada=None))) as client:
         reply = await client.get("http://localhost/main.js")
     assert reply.headers["content-type"].startswith("text/javascript")

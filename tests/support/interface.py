@@ -57,7 +57,7 @@ def _fields(data, schemas, path):
 
 
 def _routes():
-    described = create_app(room=None).openapi()
+    described = create_app(scada=None).openapi()
     schemas = described["components"]["schemas"]
     for path, methods in described["paths"].items():
         for method, route in methods.items():

@@ -6,18 +6,18 @@ from scadasim.live.scada.plant_session import PlantSession
 from scadasim.live.scada.view import View
 
 
-def desk_of(scenario, initial=None, database=None):
+def session_of(scenario, initial=None, database=None):
     return PlantSession(View(LivePlant(Simulation(scenario, initial), 60, True, True)), database)
 
 
-def work(desk, hours):
+def work(session, hours):
     for _ in range(round(hours * 60)):
-        desk.simulation.advance(60)
-        desk.take_row()
-    desk.save()
+        session.simulation.advance(60)
+        session.take_row()
+    session.save()
 
 
-def raised(desk):
+def raised(session):
     """The ids of the alarms that have been raised, oldest first."""
-    entries = reversed(desk.journal.newest(10_000, "alarms"))
+    entries = reversed(session.journal.newest(10_000, "alarms"))
     return [entry["alarm"] for entry in entries if entry["message"].startswith("Raised")]

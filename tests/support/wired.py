@@ -66,7 +66,7 @@ def wired(scenario="three-pools", initial=None, speed=60, paused=True, prepare=N
     plant = service_flags.plant(Simulation(scenario, initial, external=True), speed, paused)
     if prepare:
         prepare(plant)
-    services = service_flags.wires(plant)
+    services = service_flags.services(plant)
     loop, is_up, stop, errors = asyncio.new_event_loop(), threading.Event(), asyncio.Event(), []
 
     async def main():

@@ -1,16 +1,21 @@
 """A TOML file that can say on which line a fault lies."""
 
+import os
 import re
 import tomllib
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import timedelta
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from plant.spec import KeyPath
+import tomli_w
+
+from plant.spec import KeyPath, Spec
 from scadasim.errors import InputError, shorten
-from scadasim.inputs.files.text import read_text
+from scadasim.inputs.files.text import read_text, within_limit
 
 MAX_BYTES = 1_000_000
 MAX_NESTING = 12
@@ -23,6 +28,8 @@ class _OverBudgetError(Exception):
 
 
 class Document:
+    """The keys of a TOML file, or the same keys given in Python, with errors that say where."""
+
     def __init__(self, path: Path, version: int, text: str | None = None) -> None:
         """Read a file whose format has reached `version`. One that gives none is version 1.
 
@@ -50,6 +57,17 @@ class Document:
                 "a newer file needs a newer scadasim",
             )
 
+    @classmethod
+    def of_keys(cls, name: str, keys: Mapping[str, Any]) -> "Document":
+        """Keys given in Python. Errors start with `name`, and paths are from the current folder."""
+        document = cls(Path(name), 1, text="")
+        document._lines = []
+        try:
+            document.data = _as_toml_types(keys, MAX_NESTING)
+        except RecursionError:
+            raise InputError(f"{name}: nested more than {MAX_NESTING} deep") from None
+        return document
+
     def fault(self, path: KeyPath, message: str) -> InputError:
         line = self._line_of(path)
         place = f"{self.path}, line {line}" if line else str(self.path)
@@ -57,7 +75,7 @@ class Document:
 
     @contextmanager
     def at(self, *path: str | int) -> Iterator[None]:
-        """Give any refusal within the block this place."""
+        """Give any InputError within the block this place."""
         try:
             yield
         except InputError as error:
@@ -79,7 +97,7 @@ class Document:
         """The statement that brings `path` into being, or else the nearest table around it."""
         while path and path != ("version",) and _dig(self.data, path) is None:
             path = path[:-1]
-        if not path:
+        if not path or not self._lines:
             return None
         try:
             end = bisect_left(
@@ -102,6 +120,32 @@ class Document:
                 return count, tomllib.loads(text)
             except ValueError:
                 count -= 1
+
+
+def _as_toml_types(given: Any, levels: int) -> Any:
+    """A copy with tuples, arrays, paths and descriptions as TOML has them. `None` omits a key."""
+    if levels < 0:
+        raise RecursionError
+    if isinstance(given, Spec):
+        given = given.model_dump(exclude_none=True)
+    elif hasattr(given, "columns"):  # a DataFrame, in which an empty cell omits its key
+        given = [row.dropna().to_dict() for _, row in given.astype(object).iterrows()]
+    elif hasattr(given, "tolist"):  # an array or a number of numpy or pandas
+        given = given.tolist()
+    if isinstance(given, Mapping):
+        return {str(k): _as_toml_types(v, levels - 1) for k, v in given.items() if v is not None}
+    if isinstance(given, list | tuple | range | Iterator):
+        return [_as_toml_types(item, levels - 1) for item in islice(given, MAX_BYTES)]
+    if isinstance(given, timedelta):
+        return given.total_seconds()
+    return os.fspath(given) if isinstance(given, os.PathLike) else given
+
+
+def as_toml(keys: Mapping[str, Any], version: int, name: object) -> str:
+    """The text of a file with these keys. One too large to be read again is an error."""
+    text = tomli_w.dumps({"version": version, **keys})
+    within_limit(text.encode(errors="replace"), str(name), MAX_BYTES)
+    return text
 
 
 def _dig(data: Any, path: KeyPath) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TextIO
 
 from scadasim.errors import InputError
@@ -15,13 +16,22 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
 
 
+def require_writable(path: Path) -> None:
+    """Fail now, and not after a long run, if no file can be written here. Makes its folder."""
+    make_folder(path.parent)
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, where a file is to be written")
+    try:
+        TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"{path.parent}: cannot be written to: {error.strerror}") from None
+
+
 @contextmanager
 def replacing(*paths: Path) -> Iterator[list[TextIO]]:
     """Open drafts, which take the places of `paths` when the block ends well."""
     for path in paths:
-        make_folder(path.parent)
-        if path.is_dir():
-            raise InputError(f"{path}: is a folder, where a file is to be written")
+        require_writable(path)
     drafts = [path.with_name(f".{path.name}.draft") for path in paths]
     try:
         with ExitStack() as stack:

@@ -1,10 +1,17 @@
 """Reads a file as text, detecting its encoding."""
 
 import codecs
+import os
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
-from scadasim.errors import InputError
+from scadasim.errors import InputError, shorten
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+TableSource: TypeAlias = "str | os.PathLike[str] | DataFrame"
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,6 +23,22 @@ _BYTE_ORDER_MARKS = (
 
 def read_text(path: Path, max_bytes: int, any_code_page: bool = False) -> str:
     return decode(read_bytes(path, max_bytes), str(path), max_bytes, any_code_page)
+
+
+def read_table_text(source: TableSource, max_bytes: int) -> tuple[str, str]:
+    """The text of a CSV file or of a DataFrame, and its name for error messages."""
+    if isinstance(source, str | os.PathLike):
+        return read_text(Path(source), max_bytes, any_code_page=True), os.fspath(source)
+    if not hasattr(source, "columns"):
+        raise InputError(f"a table is a file or a DataFrame, not {shorten(source)}")
+    import pandas as pd
+
+    if isinstance(index := source.index, pd.TimedeltaIndex):
+        source = source.set_axis(index.total_seconds().rename("time_s"))
+    elif isinstance(index, pd.DatetimeIndex):
+        source = source.set_axis((index.tz_convert(None) if index.tz else index).rename("date"))
+    text = source.to_csv(index=source.index.name is not None, lineterminator="\n")
+    return within_limit(text.encode(), "the DataFrame", max_bytes).decode(), "the DataFrame"
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:

@@ -2,12 +2,11 @@
 
 import re
 from datetime import datetime
-from pathlib import Path
 
 from scadasim.errors import InputError, shorten, suggest
 from scadasim.inputs.files.dates import from_serial, looks_like_date, read_dates
 from scadasim.inputs.files.table import Row, Table, as_heading, parse_table
-from scadasim.inputs.files.text import read_text
+from scadasim.inputs.files.text import TableSource, read_table_text
 from scadasim.inputs.files.units import FACTORS, MAX_DURATION_S
 
 MAX_BYTES = 10_000_000
@@ -22,10 +21,9 @@ class TimedTable:
     The headings, or a row below them, may give units.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, source: TableSource) -> None:
         table = parse_table(
-            read_text(path, MAX_BYTES, any_code_page=True),
-            str(path),
+            *read_table_text(source, MAX_BYTES),
             lambda headings: sum(map(bool, headings)) > 1 and bool({*headings} & {*_TIME_HEADINGS}),
             f"a column of values, and a column named {', '.join(_ELAPSED)} or date",
         )

@@ -2,9 +2,10 @@
 
 import math
 import re
-from numbers import Real
+from datetime import timedelta
+from numbers import Integral, Real
 
-from scadasim.errors import InputError, shorten, suggest
+from scadasim.errors import ArgumentError, InputError, shorten, suggest
 
 MINUTE_S, DAY_S = 60, 86_400
 _CUSEC = 0.3048**3
@@ -40,6 +41,7 @@ _QUANTITY = re.compile(rf"({_NUMBER})\s*([a-z].*)?")
 _TIME_PART = re.compile(r"(\d+(?:\.\d+)?)\s*([a-z]+)\s*")
 _PLAIN = str.maketrans("²³\u2212", "23-")
 MAX_DURATION_S = 50 * 366 * 86_400
+MAX_SEED = 2**128
 
 
 def parse_quantity(given: object, unit: str) -> float:
@@ -51,6 +53,8 @@ def parse_quantity(given: object, unit: str) -> float:
             raise InputError(f"{shorten(given)} is not a number")
         pairs = parts if len(parts) > 1 else [(match[1], match[2] or unit)]
         number = sum(float(amount) * _factor(name, unit) for amount, name in pairs)
+    elif isinstance(given, timedelta) and unit == "s":
+        number = given.total_seconds()
     elif isinstance(given, Real) and not isinstance(given, bool):
         number = math.inf if isinstance(given, int) and abs(given) > 1e300 else float(given)
     else:
@@ -68,6 +72,30 @@ def parse_duration(given: object) -> int:
     if abs(seconds - round(seconds)) > 1e-6:
         raise InputError(f"{shorten(given)} is not a whole number of seconds")
     return round(seconds)
+
+
+def read_argument(name: str, given: object, unit: str, lowest: float, highest: float) -> float:
+    """The value of a function's argument, which may be text with a unit, within its limits."""
+    try:
+        value = parse_quantity(given, unit)
+    except InputError as error:
+        raise ArgumentError(name, f": {error}") from None
+    return within(name, value, lowest, highest, unit)
+
+
+def within(name: str, value: float, lowest: float, highest: float, unit: str = "") -> float:
+    """The value of an argument, if it is within these limits."""
+    if not lowest <= value <= highest:
+        limits = f"{lowest:,.10g} to {highest:,.10g} {unit}".strip()
+        raise ArgumentError(name, f" must be from {limits}")
+    return value
+
+
+def read_count(name: str, given: object, lowest: int, highest: int) -> int:
+    """The value of an argument that must be a whole number within these limits."""
+    if not isinstance(given, Integral) or not lowest <= int(given) <= highest:
+        raise ArgumentError(name, f" must be a whole number from {lowest:,} to {highest:,}")
+    return int(given)
 
 
 def unit_in_heading(heading: str, si_unit: str) -> float | None:

@@ -1,16 +1,17 @@
 """Scenario files: a site, the state that it starts in, and what happens to it."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from plant.spec import Spec, Text
-from scadasim.errors import InputError, shorten, suggest
+from plant.spec import Spec, SpecError, Text
+from scadasim.errors import InputError, counted, shorten, suggest
 from scadasim.inputs.files.dates import FIRST_YEAR, LAST_YEAR
 from scadasim.inputs.files.document import Document
 from scadasim.inputs.files.locate import NameOrPath, bundled, find
@@ -18,26 +19,40 @@ from scadasim.inputs.files.schema import validate
 from scadasim.inputs.files.units import parse_duration
 from scadasim.inputs.formats.full_supply import with_full_supply
 from scadasim.inputs.formats.rainfall import rain_before_mm
+from scadasim.inputs.formats.scenario_files import with_absolute_paths, write_scenario
 from scadasim.inputs.formats.schedule import MAX_STAGGER_S, Schedule, join_schedules, load_schedule
 from scadasim.inputs.formats.sediment import Sediment, SedimentTable, read_sediment
-from scadasim.inputs.formats.series import Series, load_series, require_overlap
-from scadasim.inputs.formats.settings import read_values
+from scadasim.inputs.formats.series import Series, load_series, require_overlap, series_of
+from scadasim.inputs.formats.settings import by_tag, read_values
 from scadasim.inputs.site.site import Site, load_site
 from scadasim.inputs.site.site_tags import site_tags
 from scadasim.inputs.site.tags import TagSet
 
 VERSION = 1
-MAX_RECORDS = 5_000_000
+MAX_RECORDS, MAX_POINTS = 5_000_000, 100_000
 
 
 @dataclass(frozen=True)
 class Event:
+    """Tags that are set at one time of a run."""
+
     time_s: int
     values: Mapping[str, float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Scenario:
+    """A site, the state that it starts in, and what happens to it. Values are in SI units.
+
+    Get one from `load_scenario` or `build_scenario`. It cannot be changed in place: `changed` and
+    `with_event` each return a checked copy.
+
+    Example:
+        >>> scenario = scadasim.load_scenario("refusal-head")
+        >>> scenario.events[0].time_s
+        7200
+    """
+
     site: Site
     name: str = "Full supply"
     description: str = ""
@@ -52,6 +67,17 @@ class Scenario:
     stagger_s: int = 0
     sediment: Sediment | None = None
     site_file: Path | None = None
+    # The keys that it was read from, with absolute paths. `dataclasses.replace` drops them, since
+    # they would no longer describe it.
+    _keys: dict[str, Any] | None = field(default=None, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.site, Site):
+            raise InputError("make a scenario with scadasim.build_scenario(site, duration=...)")
+
+    def __repr__(self) -> str:
+        size = f"{self.duration_s / 3600:g} h, {counted(len(self.events), 'event')}"
+        return f"<Scenario {self.name!r} on {self.site.name!r}: {size}>"
 
     @cached_property
     def tags(self) -> TagSet:
@@ -62,6 +88,44 @@ class Scenario:
         series = tuple(series for series in self.series if series.tag not in values)
         return replace(self, initial={**self.initial, **values}, series=series)
 
+    def changed(self, **keys: Any) -> "Scenario":
+        """A copy in which `name` or top-level keys of the scenario file are replaced whole.
+
+        `site` may be a `Site`. `None` removes a key. The files that it names are read again.
+
+        Example:
+            >>> scadasim.load_scenario("three-pools").changed(name="Long", duration="3d")
+            <Scenario 'Long' on 'Three pools': 72 h, 0 events>
+        """
+        name = keys.pop("name", self.name)
+        return _build(name, self._source_keys() | keys, None if "site" in keys else self)
+
+    def with_event(self, at: object, values: Mapping[str, object]) -> "Scenario":
+        """A copy with one more event.
+
+        Args:
+            at: Seconds from the start, a text such as "2h", or a date.
+            values: By tag, a number in its SI unit or a text such as "67 cusecs".
+
+        Example:
+            >>> scadasim.load_scenario("three-pools").with_event("2h", {"north.demand": 0})
+            <Scenario 'Full supply' on 'Three pools': 24 h, 1 event>
+        """
+        events = self._source_keys().get("events", [])
+        return self.changed(events=[*events, {"at": at, "set": values}])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a scenario file, which refers to other files by paths from its own folder.
+
+        A site that no file holds is written beside it, as `<name>-site.toml`.
+        """
+        write_scenario(Path(path), self._source_keys(), self.site, VERSION)
+
+    def _source_keys(self) -> dict[str, Any]:
+        if self._keys is None:
+            raise InputError("only a scenario from load_scenario or build_scenario has file keys")
+        return self._keys
+
 
 class _EventEntry(Spec):
     at: Any
@@ -70,8 +134,17 @@ class _EventEntry(Spec):
 
 class _SeriesEntry(Spec):
     tag: Text
-    file: Text
+    file: Text | None = None
     column: Text | None = None
+    points: Annotated[list[Any], Field(min_length=1, max_length=MAX_POINTS)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.file is None and self.points is None:
+            raise SpecError("is required, but missing; or give points", ("file",))
+        if self.points is not None and (self.file or self.column):
+            raise SpecError("take the place of file and column", ("points",))
+        return self
 
 
 class _SeasonEntry(Spec):
@@ -95,31 +168,99 @@ class _ScenarioFile(Spec):
     sediment: SedimentTable | None = None
 
 
-def load_scenario(reference: NameOrPath | Scenario | Site) -> Scenario:
-    """A site may stand for a scenario: a day at full supply in which nothing happens."""
+AnyScenario = NameOrPath | Scenario | Site
+
+
+def load_scenario(reference: AnyScenario, initial: Mapping[str, object] | None = None) -> Scenario:
+    """Read a scenario file. A site may stand for one: a day in which nothing happens.
+
+    Args:
+        reference: A bundled name, a path, a `Site` or a `Scenario`.
+        initial: Starting values by tag, laid over the scenario's. A number is in the tag's SI unit.
+
+    Example:
+        >>> scadasim.load_scenario("refusal-head", {"gandaf.kp": 2.5}).initial["gandaf.kp"]
+        2.5
+    """
+    scenario = _load(reference)
+    if initial is None:
+        return scenario
+    values = scenario.tags.check(initial)
+    if (keys := scenario._keys) is not None:
+        series = [entry for entry in keys.get("series", []) if entry["tag"] not in values]
+        keys = keys | {"initial": by_tag(keys.get("initial", {})) | values, "series": series}
+    return _with_keys(scenario.starting_with(values), keys)
+
+
+def build_scenario(site: NameOrPath | Site, name: str = "Scenario", **keys: Any) -> Scenario:
+    """Build a scenario in Python.
+
+    Args:
+        site: A `Site`, a bundled name or a path.
+        name: What reports call it.
+        **keys: The keys of a scenario file, of which only `duration` is required. A time is in
+            seconds, or is a text such as "2h". Paths are from the current folder.
+
+    Example:
+        >>> scadasim.build_scenario(
+        ...     "three-pools",
+        ...     duration="2d",
+        ...     events=[{"at": "2h", "set": {"north.demand": "20 cusecs"}}],
+        ...     series=[{"tag": "tail.demand", "points": [("6h", 2.0), ("12h", 1.0)]}],
+        ... )
+        <Scenario 'Scenario' on 'Three pools': 48 h, 1 event>
+    """
+    return _build(name, {"site": site, **keys})
+
+
+def _build(name: str, keys: dict[str, Any], same_site_as: Scenario | None = None) -> Scenario:
+    site = keys.pop("site") if isinstance(keys.get("site"), Site) else None
+    if same_site_as is not None:
+        site = same_site_as.site
+    scenario = _read(Document.of_keys("scenario", keys), site)
+    site_file = same_site_as.site_file if same_site_as else scenario.site_file
+    return _with_keys(replace(scenario, name=str(name), site_file=site_file), scenario._keys)
+
+
+def _with_keys(scenario: Scenario, keys: dict[str, Any] | None) -> Scenario:
+    object.__setattr__(scenario, "_keys", keys)
+    return scenario
+
+
+def _of_site(site: Site, reference: str | None = None, file: Path | None = None) -> Scenario:
+    keys = {"site": reference, "duration": "1d"} if reference else {"duration": "1d"}
+    return _with_keys(Scenario(site, site_file=file), keys)
+
+
+def _load(reference: AnyScenario) -> Scenario:
     if isinstance(reference, Scenario):
         return reference
     if isinstance(reference, Site):
-        return Scenario(reference)
+        return _of_site(reference)
     try:
         path = find("scenario", reference)
     except InputError:
         if str(reference).removesuffix(".toml") in bundled("site"):
-            return Scenario(load_site(reference))
+            return _of_site(load_site(reference), str(reference))
         hint = suggest(str(reference), [*bundled("scenario"), *bundled("site")])
         message = f"{shorten(str(reference))} is no file, and no bundled scenario or site{hint}"
         raise InputError(message) from None
     document = Document(path, VERSION)
     if "site" not in document.data and document.data.keys() & {"canals", "structures", "extends"}:
-        return Scenario(load_site(path), site_file=path)
+        return _of_site(load_site(path), os.path.abspath(path), path)
     return _read(document)
 
 
-def _read(document: Document) -> Scenario:
-    entries = validate(_ScenarioFile, document.data, document.fault)
-    with document.at("site"):
-        site_path = find("site", entries.site, document.path)
-    site = load_site(site_path)
+def _read(document: Document, site: Site | None = None) -> Scenario:
+    """With a `site`, the document need name none."""
+    site_path = None
+    entries = validate(
+        _ScenarioFile, ({"site": ""} if site else {}) | document.data, document.fault
+    )
+    if site is None:
+        with document.at("site"):
+            site_path = find("site", entries.site, document.path)
+        site = load_site(site_path)
     tags = Scenario(site).tags
     with document.at("duration"):
         duration_s = _positive(entries.duration)
@@ -158,9 +299,12 @@ def _read(document: Document) -> Scenario:
                 raise InputError("a series drives an inflow, demand, opening, setpoint or rain")
             if tag.name in series or tag.name in initial:
                 raise InputError(f"{tag.name} is already given by a series or by [initial]")
-        with document.at("series", index, "file"):
-            path = document.path.parent / entry.file
-            series[tag.name] = load_series(path, tag, entry.column, start)
+        with document.at("series", index, "points" if entry.file is None else "file"):
+            if entry.file is None:
+                series[tag.name] = series_of(entry.points or (), tag, partial(_time_s, start=start))
+            else:
+                path = document.path.parent / entry.file
+                series[tag.name] = load_series(path, tag, entry.column, start)
             require_overlap(series[tag.name].times_s, duration_s)
     for name, rain in series.items():
         if tags[name].quantity == "rain" and rain.times_s[0] < 0:
@@ -170,7 +314,7 @@ def _read(document: Document) -> Scenario:
     if entries.sediment is not None:
         event_time = partial(_event_time, start=start, duration_s=duration_s)
         sediment = read_sediment(entries.sediment, site, document, start, duration_s, event_time)
-    return Scenario(
+    scenario = Scenario(
         site=site,
         name=document.name,
         description=entries.description,
@@ -186,6 +330,7 @@ def _read(document: Document) -> Scenario:
         sediment=sediment,
         site_file=site_path,
     )
+    return _with_keys(scenario, with_absolute_paths(document.data, document.path))
 
 
 def _positive(given: object) -> int:
@@ -207,13 +352,16 @@ def _moment(given: object) -> datetime:
     return datetime.combine(given, time())
 
 
-def _event_time(given: object, start: datetime | None, duration_s: int) -> int:
+def _time_s(given: object, start: datetime | None) -> int:
+    """Seconds from the start, from a duration or a date."""
     if isinstance(given, date) or (isinstance(given, str) and given.count("-") > 1):
         if start is None:
             raise InputError("an event on a date needs `start` or a schedule")
-        time_s = round((_moment(given) - start).total_seconds())
-    else:
-        time_s = parse_duration(given)
-    if not 0 <= time_s <= duration_s:
+        return round((_moment(given) - start).total_seconds())
+    return parse_duration(given)
+
+
+def _event_time(given: object, start: datetime | None, duration_s: int) -> int:
+    if not 0 <= (time_s := _time_s(given, start)) <= duration_s:
         raise InputError(f"lies outside the run, which lasts {duration_s / 3600:g} h")
     return time_s

@@ -1,11 +1,11 @@
-"""Time series from CSV, such as a gauged inflow."""
+"""Time series, such as a gauged inflow."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from scadasim.errors import InputError
+from scadasim.errors import InputError, error_context
 from scadasim.inputs.files.timed_table import TimedTable
 from scadasim.inputs.formats.rainfall import read_rain
 from scadasim.inputs.site.tags import Tag
@@ -13,7 +13,7 @@ from scadasim.inputs.site.tags import Tag
 
 @dataclass(frozen=True)
 class Series:
-    """Straight lines between the points; level before the first and after the last."""
+    """A tag's values in time: linear between the points, and constant before and after them."""
 
     tag: str
     times_s: tuple[int, ...]
@@ -31,6 +31,21 @@ def load_series(path: Path, tag: Tag, column: str | None, start: datetime | None
         with timed.table.cell(row, index):
             values.append(tag.check(value))
     return Series(tag.name, tuple(timed.times_s(start)), tuple(values))
+
+
+def series_of(points: Sequence[object], tag: Tag, time_s: Callable[[object], int]) -> Series:
+    """From pairs of a time and a value. `time_s` reads a time."""
+    times_s: list[int] = []
+    values = []
+    for number, point in enumerate(points, start=1):
+        with error_context(f"point {number}"):
+            if not isinstance(point, list) or len(point) != 2:
+                raise InputError('should be a time and a value, as in ["2h", 1.5]')
+            times_s.append(time_s(point[0]))
+            values.append(tag.check(point[1]))
+            if number > 1 and times_s[-1] <= times_s[-2]:
+                raise InputError("must be at least a second later than the one before")
+    return Series(tag.name, tuple(times_s), tuple(values))
 
 
 def require_overlap(times_s: Sequence[int], duration_s: int) -> None:

@@ -24,18 +24,25 @@ _SensorError = Annotated[float, Field(ge=0, le=1)]
 
 
 class PiGains(Spec):
+    """A pair of gains that `tune` shows beside its own."""
+
     kp: _Gain
     ti_s: _Time
 
 
 class SchedulePoint(Spec):
+    """One point of a gain schedule: the factors on Kp and Ti at a flow."""
+
     flow_m3s: Flow
     kp_factor: _Factor = 1.0
     ti_factor: _Factor = 1.0
 
 
 class LoopSpec(Spec):
-    """`id` is the valve or gate that the loop drives; `measures` is the tag of a level."""
+    """One [[loops]] table of a site.
+
+    `id` is the valve or gate that the loop drives; `measures` is the tag of a level.
+    """
 
     id: Id
     measures: _Tag

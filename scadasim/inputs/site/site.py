@@ -1,38 +1,45 @@
 """Site files: a network and its control loops."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-import tomli_w
 from pydantic import Field, model_validator
 
 from plant.constants import OUTSIDE
 from plant.network import Network
 from plant.plant import LevelControl, Plant
-from plant.spec import KeyPath, SpecError, Text
-from scadasim.errors import InputError
-from scadasim.inputs.files.document import Document
+from plant.spec import KeyPath, Spec, SpecError, Text
+from scadasim.errors import InputError, counted, require_known, shorten, suggest
+from scadasim.inputs.files.document import Document, as_toml
 from scadasim.inputs.files.locate import NameOrPath, find
+from scadasim.inputs.files.output import write_files
 from scadasim.inputs.files.schema import validate
-from scadasim.inputs.files.units import FACTORS
 from scadasim.inputs.site.loops import LoopSpec
+from scadasim.inputs.site.unit_keys import si_key_of, to_si
 
 VERSION = 1
 MAX_EXTENDS = 5
 
 _LISTS = ("canals", "structures", "loops", "catchments", "drains")
-# A key may end in another unit than the SI one: `width_ft = 20` stands for `width_m`.
-_SUFFIXES = {
-    unit: (si_unit.replace("/", ""), factor)
-    for si_unit in ("m", "m2", "m3/s", "s")
-    for unit, factor in FACTORS[si_unit].items()
-    if factor != 1
-}
 
 
 class Site(Network):
+    """A canal network with its structures and control loops, checked and in SI units.
+
+    Get one from `load_site` or `build_site`. It cannot be changed in place: `with_values`,
+    `changed` and `without` each return a checked copy. Its attributes are the keys of a site file.
+
+    Example:
+        >>> site = scadasim.load_site("three-pools")
+        >>> site
+        <Site 'Three pools': 7.5 km, 7 structures, 1 loop>
+        >>> site.structure("upper").decrement_m
+        0.14
+    """
+
     name: Text = ""
     credit: Text = ""
     loops: Annotated[list[LoopSpec], Field(max_length=200)] = Field(default_factory=list)
@@ -76,30 +83,144 @@ class Site(Network):
         fields = {reading.name: reading.field for reading in self.structure(device).readings}
         return plant.node(device, fields[quantity])
 
-    def changed(self, **fields: Any) -> "Site":
-        """A copy with other values for some top-level keys, checked like any site."""
-        return Site.model_validate(dict(self.as_data(), **fields))
+    def __repr__(self) -> str:
+        length_km = sum(r.end_m - r.start_m for c in self.canals for r in c.reaches) / 1000
+        counts = f"{counted(len(self.structures), 'structure')}, {counted(len(self.loops), 'loop')}"
+        return f"<Site {self.name!r}: {length_km:.3g} km, {counts}>"
+
+    __str__ = __repr__
+
+    def changed(self, **keys: Any) -> "Site":
+        """A copy in which top-level keys of the site file, such as `loops`, are replaced whole.
+
+        Example:
+            >>> scadasim.load_site("three-pools").changed(name="By hand", loops=[])
+            <Site 'By hand': 7.5 km, 7 structures, 0 loops>
+        """
+        return build_site(**self.as_data() | keys)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Site":
+        """A copy with other values for single keys.
+
+        Args:
+            values: By `<id>.<key>`, where the id is that of a structure, loop, canal, catchment or
+                drain, or is `solver`. The key ends with its unit, as in a site file. The key of a
+                reach is set in every reach of the canal. `None` gives a key its default.
+
+        Example:
+            >>> site = scadasim.load_site("three-pools")
+            >>> site = site.with_values({"main.manning_n": 0.025, "relief.width_ft": 10})
+            >>> site.structure("relief").width_m
+            3.048
+        """
+        if not isinstance(values, Mapping):
+            raise InputError(
+                f"give values by name, as in {{'a.width_m': 2}}, not {shorten(values)}"
+            )
+        data = self.as_data()
+        tables = list(self.tables(data))
+        for name, value in values.items():
+            owner, _, key = str(name).partition(".")
+            si_key = si_key_of(key)
+            own = [(spec, table) for id_, spec, table in tables if id_ == owner]
+            if not (holders := [table for spec, table in own if si_key in type(spec).model_fields]):
+                known = [f"{id_}.{k}" for id_, spec, _ in tables for k in type(spec).model_fields]
+                raise InputError(f"the site has no key {shorten(name)}{suggest(name, known)}")
+            for table in holders:
+                table.pop(si_key, None)
+                table[key] = value
+        return build_site(**data)
+
+    def tables(self, data: dict[str, Any]) -> Iterator[tuple[str, Spec, dict[str, Any]]]:
+        """Each table within `data`, which `as_data` gave, with its id and its description."""
+        yield "solver", self.solver, data["solver"]
+        for key in _LISTS:
+            for spec, table in zip(getattr(self, key), data[key], strict=True):
+                yield spec.id, spec, table
+                for pair in zip(
+                    getattr(spec, "reaches", ()), table.get("reaches", ()), strict=True
+                ):
+                    yield spec.id, *pair
+
+    def without(self, *ids: str) -> "Site":
+        """A copy without the structures, catchments or drains of these ids, nor their loops.
+
+        Example:
+            >>> scadasim.load_site("three-pools").without("north", "south")
+            <Site 'Three pools': 7.5 km, 5 structures, 1 loop>
+        """
+        lists = {key: getattr(self, key) for key in _LISTS if key != "canals"}
+        for name in ids:
+            require_known(
+                "structure", name, [item.id for items in lists.values() for item in items]
+            )
+        return self.changed(
+            **{key: [item for item in items if item.id not in ids] for key, items in lists.items()}
+        )
 
     def as_data(self) -> dict[str, Any]:
+        """The keys of the site as new dictionaries and lists, which `build_site` accepts."""
         return self.model_dump(exclude_none=True)
 
     def as_toml(self) -> str:
-        return tomli_w.dumps({"version": VERSION, **self.as_data()})
+        """The text of a site file that needs no other file."""
+        return as_toml(self.as_data(), VERSION, f"the site {shorten(self.name)}")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a site file, in SI units. An existing file is replaced only by a complete one."""
+        write_files(Path(path).parent, {Path(path).name: self.as_toml()})
 
 
-def load_site(reference: NameOrPath, beside: Path | None = None, _depth: int = 0) -> Site:
-    document = Document(find("site", reference, beside), VERSION)
+def build_site(**keys: Any) -> Site:
+    """Build a site in Python.
+
+    Args:
+        **keys: The keys of a site file, with dictionaries for its tables. A key ends with its unit,
+            so `end_m=2000` and `end_km=2` are the same. `extends` may be a `Site`, a bundled name
+            or a path: an entry then replaces the one of the same id, or is added.
+
+    Example:
+        >>> pump = dict(id="pump", type="pump", canal="main", chainage_km=1, design_flow_lps=200)
+        >>> scadasim.build_site(extends="three-pools", name="With a pump", structures=[pump])
+        <Site 'With a pump': 7.5 km, 8 structures, 1 loop>
+    """
+    base = keys.get("extends")
+    if isinstance(base, Site):
+        keys = {"name": base.name} | keys | {"extends": None}
+    if keys.get("version") == VERSION:
+        del keys["version"]
+    return _read(Document.of_keys("site", keys), 0, base if isinstance(base, Site) else None)
+
+
+def load_site(reference: "NameOrPath | Site", beside: Path | None = None) -> Site:
+    """Read a site file.
+
+    Args:
+        reference: A bundled name or a path.
+        beside: A file from whose folder a relative path starts, in place of the current folder.
+
+    Example:
+        >>> scadasim.load_site("corning").loops[0].id
+        'gate1'
+    """
+    if isinstance(reference, Site):
+        return reference
+    return _read(Document(find("site", reference, beside), VERSION), 0)
+
+
+def _read(document: Document, depth: int, base: Site | None = None) -> Site:
     written: dict[KeyPath, KeyPath] = {}  # where each part of `data` stands in this file
-    data = _to_si(document.data, (), written, document)
+    data = to_si(document.data, (), written, document)
     data.setdefault("name", document.name[:500])
     inherited: dict[KeyPath, KeyPath] = {}
-    if (base := data.pop("extends", None)) is not None:
-        if not isinstance(base, str) or _depth >= MAX_EXTENDS:
+    if (extends := data.pop("extends", None)) is not None:
+        if not isinstance(extends, str) or depth >= MAX_EXTENDS:
             message = f"should name a site, in a chain of at most {MAX_EXTENDS}"
             raise document.fault(("extends",), message)
         with document.at("extends"):
-            base_data = load_site(base, document.path, _depth + 1).as_data()
-        data = _merge(base_data, data, inherited)
+            base = _read(Document(find("site", extends, document.path), VERSION), depth + 1)
+    if base is not None:
+        data = _merge(base.as_data(), data, inherited)
 
     def fault(path: KeyPath, message: str) -> InputError:
         if (origin := inherited.get(path[:2])) is not None:
@@ -115,35 +236,6 @@ def base_files(path: Path) -> Iterator[Path]:
         if not (base := Document(path, VERSION).data.get("extends")):
             return
         yield (path := find("site", base, path))
-
-
-def _to_si(data: Any, path: KeyPath, written: dict[KeyPath, KeyPath], document: Document) -> Any:
-    if isinstance(data, list):
-        return [_to_si(item, (*path, index), written, document) for index, item in enumerate(data)]
-    if not isinstance(data, dict):
-        return data
-    converted = {}
-    for key, value in data.items():
-        stem, _, unit = key.rpartition("_")
-        if not stem or unit not in _SUFFIXES or key in LoopSpec.model_fields:
-            converted[key] = _to_si(value, (*path, key), written, document)
-            continue
-        si_unit, factor = _SUFFIXES[unit]
-        si_key = f"{stem}_{si_unit}"
-        if si_key in data or si_key in converted:
-            raise document.fault((*path, key), f"gives {si_key} a second time")
-        converted[si_key] = _scale(value, factor)
-        written[(*path, si_key)] = (*path, key)
-    return converted
-
-
-def _scale(value: Any, factor: float) -> Any:
-    if isinstance(value, list):
-        return [_scale(item, factor) for item in value]
-    if type(value) not in (int, float) or not abs(value) < 1e15:
-        return value
-    scaled = round(value * factor, 9)
-    return int(scaled) if scaled == int(scaled) else scaled
 
 
 def _merge(

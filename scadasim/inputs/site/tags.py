@@ -12,16 +12,18 @@ SWITCH_WORDS = {"true": 1, "on": 1, "false": 0, "off": 0}
 
 
 class UnknownTagError(InputError):
-    pass
+    """The site has no tag of that name."""
 
 
 class ReadOnlyTagError(InputError):
-    pass
+    """The tag exists, but cannot be written."""
 
 
 @dataclass(frozen=True)
 class Tag:
-    """`slot` is its place in the plant's state; a tag with none starts at `initial`.
+    """A named quantity that can be read and perhaps written, with its unit and range.
+
+    `slot` is its place in the plant's state; a tag with none starts at `initial`.
 
     A `continuous` tag can follow a series. A `cyclic` one carries the traffic of a control loop,
     which would drown the journal. A `hidden` one is a fault or a truth that no instrument shows.
@@ -68,6 +70,8 @@ class Tag:
 
 
 class TagSet(Mapping[str, Tag]):
+    """The tags of a site, by name."""
+
     def __init__(self, tags: Iterable[Tag]) -> None:
         self._tags = {tag.name: tag for tag in tags}
         self.aliases = {alias: tag for tag in self._tags.values() for alias in tag.aliases}
@@ -95,6 +99,8 @@ class TagSet(Mapping[str, Tag]):
 
     def check(self, values: Mapping[str, object]) -> dict[str, float]:
         """Every value of a command, checked before any is applied."""
+        if not hasattr(values, "items"):
+            raise InputError(f"give values by tag, as in {{'head.kp': 2}}, not {shorten(values)}")
         checked = {}
         for name, given in values.items():
             tag = self.writable(name)

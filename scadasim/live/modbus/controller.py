@@ -45,7 +45,11 @@ class _LoopPoller:
         self._name, self._loop, self._loops_check = name, loop, loops_check
         points = layout.block(f"{name} loop").points
         self._sim = layout.block("sim").points
-        self._sample = [point for point in points if point.tag.quantity in SAMPLE_QUANTITIES]
+        wanted = {f"{name}.{quantity}" for quantity in SAMPLE_QUANTITIES}
+        self._sample = [point for point in points if point.tag.name in wanted]
+        # The loop's block is full, so a newer setting of the law has an address of its own.
+        others = (p for block in layout.blocks if block.name == "other" for p in block.points)
+        self._settings = [point for point in others if point.tag.name in wanted]
         self._commands = [point for point in points if tags.is_command(point.tag)]
         self._low_first = self._got_reply = False
 
@@ -74,6 +78,8 @@ class _LoopPoller:
             if is_heartbeat_due := time.monotonic() - heartbeat_at >= HEARTBEAT_WALL_S:
                 speed, heartbeat_at = await self._read_speed(slave), time.monotonic()
             sample = self._decode(self._sample, await slave.read(self._sample))
+            for point in self._settings:
+                sample |= self._decode([point], await slave.read([point]))
             self._got_reply = True
             connection_log.works()
             numbers = sample["sample"], sample["answered"]

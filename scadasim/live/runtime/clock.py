@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+USUAL_SPEED = 60
 # The simulator catches up after a delay of up to this long. After a longer one it stays behind real
 # time.
 MAX_BACKLOG_WALL_S = 0.5

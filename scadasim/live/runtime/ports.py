@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from scadasim.errors import InputError, shorten
+from scadasim.errors import ArgumentError, InputError, shorten
 
 LOOPBACK = "127.0.0.1"
 ALL_INTERFACES = "0.0.0.0"
@@ -79,4 +79,4 @@ def give_up_on_stalls(connection: socket.socket) -> None:
 
 def unavailable(name: str, port: int, cause: str = "it is in use") -> InputError:
     """The error for a port that cannot be opened."""
-    return InputError(f"cannot listen on port {port}: {cause}; choose another with --{name}-port")
+    return ArgumentError(f"{name}_port", f": cannot listen on port {port}: {cause}; choose another")

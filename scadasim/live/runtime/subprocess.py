@@ -1,13 +1,14 @@
 """Runs a long job in a separate process, because a thread would slow the live plant."""
 
 import asyncio
-import multiprocessing
 import os
 import signal
 import sys
 from collections.abc import Awaitable, Callable
 from multiprocessing.connection import Connection
 from typing import TypeVar
+
+from loky.backend import get_context
 
 from plant.plant import SolverError
 from scadasim.errors import InputError
@@ -16,18 +17,18 @@ TIMEOUT_WALL_S = 300
 _POLL_WALL_S = 0.05
 
 Returned = TypeVar("Returned")
-_Condition = Callable[[], Awaitable[bool]]
+AsyncCondition = Callable[[], Awaitable[bool]]
 
 
 async def run_in_subprocess(
-    job: Callable[[], Returned], what: str, is_unwanted: _Condition
+    job: Callable[[], Returned], what: str, is_unwanted: AsyncCondition
 ) -> Returned:
     """Run `job` in a new process and return its result. Both are pickled.
 
     `what` names the result in error messages. The job is stopped if `is_unwanted` returns true.
     """
-    # Do not fork, because the server has threads and sockets.
-    context = multiprocessing.get_context("spawn")
+    # A fork is unsafe with threads and sockets, and "spawn" would run a user's script again.
+    context = get_context("loky")
     parent_end, child_end = context.Pipe()
     process = context.Process(target=_run_job, args=(child_end,), daemon=True)
     with parent_end:
@@ -48,7 +49,7 @@ async def run_in_subprocess(
         except (EOFError, OSError):
             outcome = InputError(f"there is no {what}: its process died")
         finally:
-            process.kill()
+            process.terminate()
             process.join()
     if isinstance(outcome, InputError):
         raise outcome

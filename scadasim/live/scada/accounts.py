@@ -29,6 +29,8 @@ _HASH = r"^scrypt\$(1[0-7])\$([1-8])\$([1-9])\$([0-9a-f]{32})\$([0-9a-f]{64})$"
 
 
 class Account(BaseModel):
+    """A user's role and the hash of their password."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
     role: Role
     password: Annotated[str, Field(pattern=_HASH)]
@@ -66,17 +68,17 @@ def new_account(role: Role, password: str) -> Account:
 NOBODY = Account(role=Role.VIEWER, password=_hash("0" * 32, "0" * 64))
 
 
-def usual_form(name: str) -> str:
+def normalise_name(name: str) -> str:
     """Names do not differ by case, nor by spaces around them."""
     return unicodedata.normalize("NFKC", name).strip().lower()
 
 
 def check_name(name: str) -> str:
-    if not _NAME.fullmatch(usual_form(name)):
+    if not _NAME.fullmatch(normalise_name(name)):
         raise InputError(
             f"{shorten(name)} cannot be a name: use up to 40 letters, digits, spaces and . @ - _"
         )
-    return usual_form(name)
+    return normalise_name(name)
 
 
 def read_accounts(folder: Path) -> dict[str, Account]:
@@ -90,7 +92,7 @@ def read_accounts(folder: Path) -> dict[str, Account]:
         raise InputError(f"{path}: {place}{': ' * bool(place)}{fault['msg']}") from None
     if found.version > VERSION:
         raise InputError(f"{path}: version {found.version} needs a newer scadasim")
-    return {usual_form(name): account for name, account in found.accounts.items()}
+    return {normalise_name(name): account for name, account in found.accounts.items()}
 
 
 def write_accounts(folder: Path, accounts: Mapping[str, Account]) -> None:

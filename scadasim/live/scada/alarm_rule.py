@@ -10,8 +10,10 @@ TagReadings = Mapping[str, float]
 
 @dataclass(frozen=True)
 class AlarmLimits:
-    """An alarm comes when its signal has been past `limit` for `delay_s`, and goes when the signal
-    is back by `deadband`.
+    """The settings of an alarm that an engineer may change.
+
+    An alarm comes when its signal has been past `limit` for `delay_s`, and goes when the signal is
+    back by `deadband`.
     """
 
     priority: Priority
@@ -22,10 +24,11 @@ class AlarmLimits:
 
 @dataclass(frozen=True)
 class AlarmRule:
-    """The id is `device.kind`. A `signal` with no `measure` is a switch.
+    """The definition of an alarm, with its cause and the action to take.
 
-    An alarm is not raised while one of `explained_by` is active, so one cause gives one alarm.
-    A cause goes on explaining for `lingers_s` after it has cleared.
+    The id is `device.kind`. A `signal` with no `measure` is a switch. An alarm is not raised while
+    one of `suppressed_by` is active, so one cause gives one alarm. A cause goes on suppressing for
+    `suppress_for_s` after it has cleared.
     """
 
     id: str
@@ -37,8 +40,8 @@ class AlarmRule:
     measure: str = ""
     unit: str = ""
     rising: bool = True
-    explained_by: tuple[str, ...] = ()
-    lingers_s: int = 0
+    suppressed_by: tuple[str, ...] = ()
+    suppress_for_s: int = 0
 
     @property
     def device(self) -> str:

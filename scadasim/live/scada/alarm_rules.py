@@ -10,7 +10,7 @@ from scadasim.inputs.site.tags import TagSet
 from scadasim.live.scada.alarm_rule import AlarmLimits, AlarmRule, TagReadings, reading
 from scadasim.live.scada.water_alarms import water_alarms
 
-# Not tags: the desk adds these to the values that the alarms are shown.
+# Not tags: the session adds these to the values that alarms are evaluated on.
 STORE_FAILED, SOLVER_FAILED = "store.failed", "solver.failed"
 
 
@@ -46,7 +46,7 @@ def _links(simulation: Simulation) -> Iterator[AlarmRule]:
         "The controller has stopped, or its link is down. Nothing follows the level.",
         "Go to manual and hold the level by hand. Have the controller and its link checked.",
     )
-    # A wire has its own timeout. A built-in law may miss two samples before it counts as lost.
+    # A network link has its own timeout. A built-in law counts as lost after two missed samples.
     patience_s = {
         name: (loop.state.law is not None) * 3 * int(simulation[f"{name}.sample_time"])
         for name, loop in simulation.loops.items()
@@ -67,7 +67,7 @@ def _links(simulation: Simulation) -> Iterator[AlarmRule]:
             _is_zero(link),
             AlarmLimits("high", delay_s=patience_s[name]),
             *advice,
-            explained_by=("sim.link",) * is_many,
+            suppressed_by=("sim.link",) * is_many,
         )
 
 
@@ -97,8 +97,8 @@ def _loop(simulation: Simulation, loop_id: str) -> Iterator[AlarmRule]:
         if not values[ok]:
             return math.nan
         wanted = values[direction] * (values[setpoint] - values[level])
-        room = values[most] - values[command] if wanted > 0 else values[command] - values[least]
-        is_at_limit = room <= 1e-3 * (values[most] - values[least])
+        scada = values[most] - values[command] if wanted > 0 else values[command] - values[least]
+        is_at_limit = scada <= 1e-3 * (values[most] - values[least])
         return abs(wanted) if values[auto] and is_at_limit else 0.0
 
     yield AlarmRule(
@@ -126,5 +126,5 @@ def _loop(simulation: Simulation, loop_id: str) -> Iterator[AlarmRule]:
         _at_limit_action(simulation, loop_id),
         "Error",
         "m",
-        explained_by=(f"{loop_id}.link",),
+        suppressed_by=(f"{loop_id}.link",),
     )

@@ -15,12 +15,15 @@ _RANK = {priority: rank for rank, priority in enumerate(get_args(Priority))}
 
 
 class UnknownAlarmError(InputError):
-    pass
+    """The site has no alarm of that id."""
 
 
 @dataclass(slots=True)
 class Alarm:
-    """It stays listed until it has both cleared and been acknowledged. Times are simulated."""
+    """The state of one alarm.
+
+    It stays listed until it has both cleared and been acknowledged. Times are simulated.
+    """
 
     rule: AlarmRule
     limits: AlarmLimits
@@ -30,7 +33,7 @@ class Alarm:
     raised_s: int | None = None
     past_since_s: int | None = None
     shelved_until_s: int | None = None
-    explains_until_s: int = 0
+    suppresses_until_s: int = 0
 
     @property
     def is_listed(self) -> bool:
@@ -43,12 +46,14 @@ _STATE = StoredKeys(
     "raised_s",
     "past_since_s",
     "shelved_until_s",
-    "explains_until_s",
+    explains_until_s="suppresses_until_s",
 )
 _LIMITS = StoredKeys("priority", "limit", "deadband", "delay_s")
 
 
 class Alarms:
+    """Evaluates all alarms of a plant, and takes the operator's actions on them."""
+
     def __init__(self, rules: Iterable[AlarmRule], record: Callable[[JournalEntry], None]) -> None:
         self.all = {rule.id: Alarm(rule, rule.limits) for rule in rules}
         self._record = record
@@ -71,7 +76,7 @@ class Alarms:
             for alarm in self.all.values()
             if not alarm.active
             and alarm.past_since_s is not None
-            and self._is_explained(alarm, time_s)
+            and self._is_suppressed(alarm, time_s)
         ]
 
     def scan(self, values: TagReadings, time_s: int) -> None:
@@ -85,7 +90,7 @@ class Alarms:
             if alarm.active:
                 if excess <= -limits.deadband:
                     alarm.active, alarm.past_since_s = False, None
-                    alarm.explains_until_s = time_s + rule.lingers_s
+                    alarm.suppresses_until_s = time_s + rule.suppress_for_s
                     self._announce(alarm, "Cleared", time_s)
             elif excess > 0:
                 self._consider(alarm, time_s)
@@ -93,9 +98,9 @@ class Alarms:
                 alarm.past_since_s = None
 
     def _consider(self, alarm: Alarm, time_s: int) -> None:
-        if self._is_explained(alarm, time_s):
-            # It passes the blame on, as along a canal that runs dry. Its own delay starts afresh.
-            alarm.explains_until_s = time_s + max(alarm.rule.lingers_s, MINUTE_S)
+        if self._is_suppressed(alarm, time_s):
+            # It suppresses others in turn, as along a canal that runs dry. Its delay restarts.
+            alarm.suppresses_until_s = time_s + max(alarm.rule.suppress_for_s, MINUTE_S)
             alarm.past_since_s = time_s
             return
         if alarm.past_since_s is None:
@@ -105,11 +110,11 @@ class Alarms:
             alarm.acknowledged = alarm.shelved_until_s is not None
             self._announce(alarm, "Raised", time_s)
 
-    def _is_explained(self, alarm: Alarm, time_s: int) -> bool:
-        """One that is shelved explains nothing, or shelving it would silence the rest too."""
+    def _is_suppressed(self, alarm: Alarm, time_s: int) -> bool:
+        """A shelved alarm suppresses nothing, or shelving it would silence the rest too."""
         return any(
-            cause.shelved_until_s is None and (cause.active or time_s < cause.explains_until_s)
-            for cause in map(self.all.__getitem__, alarm.rule.explained_by)
+            cause.shelved_until_s is None and (cause.active or time_s < cause.suppresses_until_s)
+            for cause in map(self.all.__getitem__, alarm.rule.suppressed_by)
         )
 
     def _announce(self, alarm: Alarm, change: str, time_s: int) -> None:
@@ -180,6 +185,6 @@ class Alarms:
 
     def restore(self, data: Mapping[str, Any]) -> None:
         for alarm_id, alarm in self.all.items():
-            kept = dict(data.get(alarm_id, {}))
-            limits = replace(alarm.rule.limits, **_LIMITS.load(kept.pop("limits", {})))
-            self.all[alarm_id] = Alarm(alarm.rule, limits, **_STATE.load(kept))
+            saved = dict(data.get(alarm_id, {}))
+            limits = replace(alarm.rule.limits, **_LIMITS.load(saved.pop("limits", {})))
+            self.all[alarm_id] = Alarm(alarm.rule, limits, **_STATE.load(saved))

@@ -22,8 +22,10 @@ from scadasim.inputs.files.units import DAY_S
 
 
 class Tier(NamedTuple):
+    """One resolution of the history, and how long it is retained."""
+
     step_s: int
-    kept_s: int
+    retention_s: int
 
 
 TIERS = (Tier(60, 14 * DAY_S), Tier(900, 120 * DAY_S), Tier(21_600, 50 * 366 * DAY_S))
@@ -33,7 +35,10 @@ _ROWS_AT_A_TIME = 32
 
 @dataclass(frozen=True)
 class Trace:
-    """`mean`, `least` and `most` have a row for each time and a column for each tag."""
+    """The history of some tags.
+
+    `mean`, `least` and `most` have a row for each time and a column for each tag.
+    """
 
     step_s: int
     times_s: list[int]
@@ -43,6 +48,8 @@ class Trace:
 
 
 class Historian:
+    """Writes the value of every tag to the database, and reads its history back."""
+
     def __init__(self, database: sqlite3.Connection, run: int, tags: Sequence[str]) -> None:
         self._database, self.run, self._tags = database, run, list(tags)
         self.waiting: deque[tuple[int, bytes]] = deque(maxlen=MAX_WAITING)
@@ -70,7 +77,7 @@ class Historian:
         for tier in TIERS:
             database.execute(
                 "DELETE FROM history WHERE run = ? AND step_s = ? AND time_s < ?",
-                (self.run, tier.step_s, now_s - tier.kept_s),
+                (self.run, tier.step_s, now_s - tier.retention_s),
             )
 
     def forget_after(self, time_s: int) -> None:
@@ -94,7 +101,7 @@ class Historian:
         end_s = self.last_s(run)
         for tier in TIERS[:-1]:
             rows = (min(until_s, end_s) - since_s) / tier.step_s
-            if since_s >= end_s - tier.kept_s and rows <= most_rows:
+            if since_s >= end_s - tier.retention_s and rows <= most_rows:
                 return tier
         return TIERS[-1]
 

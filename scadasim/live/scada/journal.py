@@ -19,7 +19,10 @@ _CONDITIONS = {"all": "1", "alarms": "alarm IS NOT NULL", "changes": "alarm IS N
 
 
 class Journal:
-    """Entries wait in memory until a save succeeds, so a full disk loses none for a while."""
+    """Writes and reads the journal in the database.
+
+    Entries wait in memory until a save succeeds, so a full disk loses none for a while.
+    """
 
     def __init__(self, database: sqlite3.Connection, run: int) -> None:
         self._database, self._run = database, run

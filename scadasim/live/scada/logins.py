@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scadasim.errors import InputError
-from scadasim.live.scada.accounts import FILE_NAME, NOBODY, Account, read_accounts, usual_form
+from scadasim.live.scada.accounts import FILE_NAME, NOBODY, Account, normalise_name, read_accounts
 from scadasim.live.scada.roles import ANYONE, User
 
 SESSION_S = 12 * 3600
@@ -25,10 +25,12 @@ _log = logging.getLogger(__name__)
 
 
 class LoginError(InputError):
-    pass
+    """The request has no valid login."""
 
 
 class TooManyTriesError(InputError):
+    """Too many logins have failed. The next may be tried after `wait_s`."""
+
     def __init__(self, wait_s: int) -> None:
         super().__init__(f"too many wrong tries; wait {wait_s} s")
         self.wait_s = wait_s
@@ -47,7 +49,9 @@ def _digest(text: str) -> str:
 
 
 class Logins:
-    """The accounts file is read again whenever it changes.
+    """Checks passwords, and keeps the sessions of those who have logged in.
+
+    The accounts file is read again whenever it changes.
 
     Once there has been an account, a login is needed until the next start, even if the file goes.
     """
@@ -103,7 +107,7 @@ class Logins:
 
     async def log_in(self, name: str, password: str, address: str) -> str:
         """A token for a new session."""
-        name = usual_form(name)
+        name = normalise_name(name)
         # Counted as a failure until it proves right, or tries sent together would all get through.
         attempt = self._count({"name": name, "address": address})
         account = self.accounts.get(name)

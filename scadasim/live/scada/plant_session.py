@@ -1,4 +1,4 @@
-"""A desk: one running plant, with its alarms, history and journal, saved as one."""
+"""One running plant with its alarms, history and journal, which are saved together."""
 
 import asyncio
 import logging
@@ -26,7 +26,9 @@ _log = logging.getLogger(__name__)
 
 
 class PlantSession:
-    """History, journal and checkpoint go into one transaction, so after a crash they agree.
+    """Ties a running plant to its alarms and records.
+
+    History, journal and checkpoint go into one transaction, so after a crash they agree.
 
     With no database, the records are kept in memory and there is no checkpoint.
     """
@@ -82,14 +84,14 @@ class PlantSession:
 
     def save(self) -> None:
         """A disk that fails raises an alarm. It never stops the plant or refuses a command."""
-        books = (self.journal, self.historian, self.water)
+        writers = (self.journal, self.historian, self.water)
         try:
             with self.database:
-                for book in books:
-                    book.write()
+                for writer in writers:
+                    writer.write()
                 if self._checkpoints:
                     write_checkpoint(
-                        self.database, self.run_id, self.simulation.time_s, self._kept()
+                        self.database, self.run_id, self.simulation.time_s, self._checkpoint()
                     )
         except sqlite3.Error as error:
             if not self._store_failed:
@@ -97,20 +99,20 @@ class PlantSession:
             self._store_failed = True
             return
         self._store_failed, self._saved_s = False, self.simulation.time_s
-        for book in books:
-            book.waiting.clear()
+        for writer in writers:
+            writer.waiting.clear()
 
-    def catch_up(self) -> None:
+    def save_if_changed(self) -> None:
         """Save, if anything has happened since the last save."""
         if self._saved_s != self.simulation.time_s or self.journal.waiting or self._store_failed:
             self.save()
 
-    def catch_up_history(self) -> None:
+    def save_history(self) -> None:
         """For a reader of the past, who needs no checkpoint of a minute that is still running."""
         if self.historian.waiting and not self._store_failed:
             self.save()
 
-    def _kept(self) -> dict[str, Any]:
+    def _checkpoint(self) -> dict[str, Any]:
         values, offline = self.plant.values(), self.simulation.tags
         return {
             "simulation": capture(self.simulation),
@@ -138,4 +140,4 @@ class PlantSession:
         while True:
             await asyncio.sleep(SAVE_EVERY_WALL_S)
             self._scan(self.view.values())
-            self.catch_up()
+            self.save_if_changed()

@@ -8,7 +8,10 @@ from scadasim.inputs.site.tags import TagSet
 
 @dataclass(frozen=True)
 class WatchedPool:
-    """`level` is the tag to watch, at `node`. `held_by` is the loop or float gate that holds it."""
+    """A pool with the one level by which operators judge it.
+
+    `level` is the tag to watch, at `node`. `held_by` is the loop or float gate that holds it.
+    """
 
     id: str
     name: str

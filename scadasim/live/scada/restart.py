@@ -1,4 +1,4 @@
-"""Opening the desk of a data folder, where the last run of the same scenario left off."""
+"""Opens the session of a data folder, where the last run of the same scenario left off."""
 
 import sqlite3
 from collections.abc import Callable, Mapping
@@ -20,23 +20,23 @@ def open_session(
     clock: Mapping[str, float],
     fresh: bool,
 ) -> tuple[PlantSession, str]:
-    """The desk, and how it began. `clock` overrules the speed and pause that were kept."""
+    """The session, and how it began. `clock` overrules the speed and pause that were saved."""
     scenario = simulation.scenario
     try:
         last = None if fresh else last_run(database, scenario)
         if last is None:
             plant = make_plant(simulation)
             plant.set(clock, "system")
-            desk, how = PlantSession(View(plant), database), "Started"
+            session, how = PlantSession(View(plant), database), "Started"
         else:
-            desk, how = _reopen(database, simulation, make_plant, clock, *last)
+            session, how = _reopen(database, simulation, make_plant, clock, *last)
     except InputError as error:
         raise InputError(f"{error}; --fresh starts anew") from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the checkpoint is damaged ({error!r}); --fresh starts anew") from None
     simulation.note("system", f"{how} {scenario.name} on {scenario.site.name}")
-    desk.save()
-    return desk, how
+    session.save()
+    return session, how
 
 
 def _reopen(
@@ -45,15 +45,18 @@ def _reopen(
     make_plant: Callable[[Simulation], LivePlant],
     clock: Mapping[str, float],
     run: int,
-    kept: Mapping[str, Any],
+    saved: Mapping[str, Any],
 ) -> tuple[PlantSession, str]:
-    fits = resume(simulation, kept["simulation"])
+    fits = resume(simulation, saved["simulation"])
     plant = make_plant(simulation)
-    live = {name: value for name, value in kept["live"].items() if name in plant.tags}
+    live = {name: value for name, value in saved["live"].items() if name in plant.tags}
     plant.set({**live, **clock}, "system")
-    desk = PlantSession(View(plant), database, run)
-    desk.alarms.restore(kept["alarms"])
+    session = PlantSession(View(plant), database, run)
+    session.alarms.restore(saved["alarms"])
     # The same command line must not undo what operators have set since it was first given.
     initial = simulation.scenario.initial
-    plant.set({n: v for n, v in initial.items() if kept["initial"].get(n) != v}, "system")
-    return desk, "Resumed" if fits else "Resumed, from a steady state since the canal has changed,"
+    plant.set({n: v for n, v in initial.items() if saved["initial"].get(n) != v}, "system")
+    return (
+        session,
+        "Resumed" if fits else "Resumed, from a steady state since the canal has changed,",
+    )

@@ -7,6 +7,8 @@ from scadasim.errors import InputError
 
 
 class Role(StrEnum):
+    """What a user may do, from the least to the most."""
+
     VIEWER = "viewer"
     OPERATOR = "operator"
     ENGINEER = "engineer"
@@ -19,6 +21,8 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class User:
+    """Somebody who has logged in."""
+
     name: str
     role: Role
 
@@ -28,4 +32,4 @@ ANYONE = User("", Role.INSTRUCTOR)
 
 
 class NotAllowedError(InputError):
-    pass
+    """The user's role, or a drill, does not allow the action."""

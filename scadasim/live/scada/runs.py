@@ -15,7 +15,10 @@ MAX_RUNS = 20
 
 @dataclass(frozen=True)
 class Run:
-    """`started` and `saved` are wall times; `time_s` is the simulated time reached."""
+    """One run in the data folder.
+
+    `started` and `saved` are wall times; `time_s` is the simulated time reached.
+    """
 
     id: int
     site: str

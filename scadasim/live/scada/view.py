@@ -1,4 +1,4 @@
-"""What the people at a desk can see of its plant, and may set."""
+"""What users can see of a plant, and may set."""
 
 from collections.abc import Mapping
 
@@ -21,12 +21,14 @@ _OPERATING = {
 
 
 class View:
-    """This one shows everything. Pages, alarms, history and the journal all look through a view,
-    so a subclass that hides something hides it everywhere.
+    """Shows a plant to users, with nothing hidden.
+
+    Pages, alarms, history and the journal all read the plant through a view, so a subclass that
+    hides something hides it everywhere.
     """
 
     # Whether the true state may be used, as by a forecast or a diagnostic page.
-    shows_truth = True
+    shows_true_state = True
 
     def __init__(self, plant: LivePlant) -> None:
         self.plant = plant
@@ -48,7 +50,7 @@ class View:
         return True
 
     def role_of(self, user: User) -> Role | None:
-        """The role that a user has at this desk, if they may come near it at all."""
+        """The role that a user has for this plant, or None if they may not see it."""
         return user.role
 
     def role_to_set(self, tag: Tag) -> Role | None:

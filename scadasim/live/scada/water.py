@@ -10,7 +10,10 @@ from scadasim.engine.simulation import Simulation
 
 @dataclass(frozen=True)
 class Delivery:
-    """`day` is a date, or "Day 3" while the run has no calendar. `start_s` is when it began."""
+    """The water that one offtake asked for and got on one day.
+
+    `day` is a date, or "Day 3" while the run has no calendar. `start_s` is when it began.
+    """
 
     day: str
     start_s: int
@@ -21,15 +24,18 @@ class Delivery:
 
 
 class WaterAccount:
-    """It keeps each day's last reading of meters that the solver integrates, so sums are exact."""
+    """Records the daily delivery of each offtake.
+
+    It keeps each day's last reading of meters that the solver integrates, so sums are exact.
+    """
 
     def __init__(self, database: sqlite3.Connection, run: int, simulation: Simulation) -> None:
         self._database, self._run, self._simulation = database, run, simulation
         self._offtakes = list(simulation.site.offtakes)
         self.waiting: dict[int, tuple[str, int, Floats]] = {}
-        self._day, self._start_s, self._read_s = self._recall()
+        self._day, self._start_s, self._read_s = self._last_reading()
 
-    def _recall(self) -> tuple[str, int, int]:
+    def _last_reading(self) -> tuple[str, int, int]:
         """The day of the latest reading, when that day began, and when the reading was."""
         query = "SELECT day, start_s, time_s FROM meters WHERE run = ? ORDER BY start_s DESC"
         row = self._database.execute(query, (self._run,)).fetchone()
@@ -61,7 +67,7 @@ class WaterAccount:
         self._database.execute(
             "DELETE FROM meters WHERE run = ? AND time_s > ?", (self._run, time_s)
         )
-        self._day, self._start_s, self._read_s = self._recall()
+        self._day, self._start_s, self._read_s = self._last_reading()
 
     def days(self, run: int, count: int) -> list[Delivery]:
         """The last `count` days, oldest first; the newest may be unfinished."""

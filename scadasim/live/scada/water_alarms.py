@@ -86,7 +86,7 @@ def _banks(simulation: Simulation, pool: WatchedPool) -> Iterator[AlarmRule]:
         "Freeboard",
         "m",
         rising=False,
-        explained_by=(f"{pool.id}.spill",),
+        suppressed_by=(f"{pool.id}.spill",),
     )
 
 
@@ -104,7 +104,7 @@ def _low(
     device: str, message: str, tag: str, limit_m: float, *advice: str, **more: Any
 ) -> AlarmRule:
     rule = _high(device, message, tag, limit_m, *advice, **more)
-    return replace(rule, id=f"{device}.low", rising=False, lingers_s=_REFILL_S)
+    return replace(rule, id=f"{device}.low", rising=False, suppress_for_s=_REFILL_S)
 
 
 def _level(tag: str) -> Callable[[TagReadings], float]:
@@ -123,7 +123,7 @@ def _unheld_level(
         pool.bed_m + design_depth_m / 2,
         "Too little comes in, or too much goes out. Nothing holds this level by itself.",
         "Raise the supply, close offtakes, or lower the gate below.",
-        explained_by=starved_by,
+        suppressed_by=starved_by,
     )
 
 
@@ -142,7 +142,7 @@ def _loop_levels(
         aim_m + max(0.7 * (bank_m - aim_m), 0.06),
         "Less water is being taken than supplied, or the setpoint is high.",
         f"See that the loop is in automatic and {if_high}",
-        explained_by=(f"{pool.id}.spill", f"{pool.id}.freeboard"),
+        suppressed_by=(f"{pool.id}.spill", f"{pool.id}.freeboard"),
     )
     yield _low(
         loop_id,
@@ -151,7 +151,7 @@ def _loop_levels(
         aim_m - max(0.2 * (aim_m - bed_m), 0.06),
         "More water is being taken than supplied, or the setpoint is low.",
         f"See that the loop is in automatic and {if_low}",
-        explained_by=starved_by,
+        suppressed_by=starved_by,
     )
 
 
@@ -185,7 +185,7 @@ def _float_levels(
         axis_m + max((bank_m - axis_m) / 4, 0.06),
         "The gate should be shut at this level. It is held open, or water comes in another way.",
         "If it shows open, have it freed. Open offtakes below it to take the surplus.",
-        explained_by=(f"{pool.id}.spill", f"{pool.id}.freeboard"),
+        suppressed_by=(f"{pool.id}.spill", f"{pool.id}.freeboard"),
     )
     yield _low(
         gate.id,
@@ -194,11 +194,13 @@ def _float_levels(
         open_m - 0.1 * (axis_m - bed_m),
         "The gate should be wide open at this level. It is held, or has no water above it.",
         "If it is not wide open, have it freed. If it is, raise the supply or close offtakes.",
-        explained_by=starved_by,
+        suppressed_by=starved_by,
     )
 
 
-def _wide_open(simulation: Simulation, gate: Structure, explained_by: tuple[str, ...]) -> AlarmRule:
+def _wide_open(
+    simulation: Simulation, gate: Structure, suppressed_by: tuple[str, ...]
+) -> AlarmRule:
     plant, opening = simulation.plant, f"{gate.id}.opening"
     widest_m = plant.read_device(gate.id).max_opening_m
     return AlarmRule(
@@ -212,7 +214,7 @@ def _wide_open(simulation: Simulation, gate: Structure, explained_by: tuple[str,
         else "Look at the level above it. Raise the supply, or close offtakes below.",
         "Opening",
         "%",
-        explained_by=explained_by,
+        suppressed_by=suppressed_by,
     )
 
 
@@ -230,7 +232,7 @@ def _overflow(structure: Structure) -> AlarmRule:
     )
 
 
-def _short(offtake: Offtake, explained_by: tuple[str, ...]) -> AlarmRule:
+def _short(offtake: Offtake, suppressed_by: tuple[str, ...]) -> AlarmRule:
     demand, flow = f"{offtake.id}.demand", f"{offtake.id}.flow"
     return AlarmRule(
         f"{offtake.id}.short",
@@ -241,7 +243,7 @@ def _short(offtake: Offtake, explained_by: tuple[str, ...]) -> AlarmRule:
         "Find where the level first falls, going upstream. Share out what there is.",
         "Short by",
         "%",
-        explained_by=explained_by,
+        suppressed_by=suppressed_by,
     )
 
 

@@ -12,11 +12,16 @@ MAX_OWN = 200
 
 
 class DrillCatalogue:
-    """Files are read whenever they are asked for, so an edit needs no restart."""
+    """Finds drills by name.
+
+    Files are read whenever they are asked for, so an edit needs no restart.
+    """
 
     def __init__(self, data_folder: Path) -> None:
         self._folder = data_folder / FOLDER_NAME
-        self._sound: dict[Path, str] = {}  # the text of each file when it was last found sound
+        self._valid_texts: dict[
+            Path, str
+        ] = {}  # the text of each file when it was last found sound
 
     def _paths(self) -> dict[str, Path]:
         own = sorted(self._folder.glob("[!.]*.toml"))[:MAX_OWN]
@@ -33,7 +38,7 @@ class DrillCatalogue:
     def checked(self, name: str) -> Drill:
         return _checked(self.open(name))
 
-    def as_it_was(self, name: str, text: str) -> Drill:
+    def from_saved_text(self, name: str, text: str) -> Drill:
         """Its file may have been edited or removed since."""
         return Drill(self._paths().get(name, self._folder / f"{name}.toml"), text)
 
@@ -43,8 +48,8 @@ class DrillCatalogue:
         for path in self._paths().values():
             try:
                 drill = Drill(path)
-                if path.parent == self._folder and self._sound.get(path) != drill.text:
-                    self._sound[path] = _checked(drill).text
+                if path.parent == self._folder and self._valid_texts.get(path) != drill.text:
+                    self._valid_texts[path] = _checked(drill).text
                 drills.append(drill)
             except InputError as error:
                 faults.append(str(error))

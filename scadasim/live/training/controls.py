@@ -10,7 +10,10 @@ _OUTSIDE_LEVELS = ("reservoir_level", "tailwater_level")
 
 
 class TraineeControls:
-    """`staff_set` are the tags that only field staff can set."""
+    """Decides what a trainee may set, and where staff can be sent.
+
+    `staff_set` are the tags that only field staff can set.
+    """
 
     def __init__(self, instruments: Instruments, staff_set: frozenset[str]) -> None:
         self.staff_set, self._loops = staff_set, instruments.drawn.loops
@@ -28,11 +31,11 @@ class TraineeControls:
         """Whether the control room can set it: a loop's settings, or a motorised gate or crest."""
         if tag.quantity in _OUTSIDE_LEVELS:
             return False
-        is_wired = tag.device in self._loops or tag.quantity == "command"
+        is_connected = tag.device in self._loops or tag.quantity == "command"
         is_open = tag.writable and not (tag.hidden or tag.cyclic)
-        return is_wired and is_open and tag.name not in self.staff_set
+        return is_connected and is_open and tag.name not in self.staff_set
 
-    def check_errand(self, task: Task, device: str, has_value: bool) -> str | None:
+    def check_job(self, task: Task, device: str, has_value: bool) -> str | None:
         """It gives the tag that the errand's value is for."""
         if device not in (places := self.places[task]):
             raise InputError(f"staff cannot {task} {shorten(device)}{suggest(device, places)}")

@@ -19,13 +19,18 @@ _COMPARISONS: dict[PlayerName, str] = {
 
 @dataclass(frozen=True)
 class Chart:
+    """The title and unit of one chart of a debrief."""
+
     name: str
     unit: str
 
 
 @dataclass(frozen=True)
 class Replay:
-    """`charts` and `levels_m` have a list for each of the debrief's charts and bands."""
+    """One of the runs that a debrief compares.
+
+    `charts` and `levels_m` have a list for each of the debrief's charts and bands.
+    """
 
     score: float
     marks: list[ObjectiveScore]
@@ -37,8 +42,10 @@ class Replay:
 
 @dataclass(frozen=True)
 class Debrief:
-    """All values are true ones. `runs` has `trainee`, and those of `none` and `reference` that
-    could be played to the end.
+    """The review of a finished drill.
+
+    All values are true ones. `runs` has `trainee`, and those of `none` and `reference` that could
+    be played to the end.
     """
 
     lesson: str
@@ -51,10 +58,10 @@ class Debrief:
 
 def prepare(exercise: Exercise) -> Generator[None, None, Debrief]:
     """It yields often, so that other canals can run meanwhile."""
-    case, story = exercise.case, exercise.story
+    case, history = exercise.case, exercise.history
     runs = {"trainee": _replay(exercise, [])}
-    injections = [action for action in story.actions if action.kind == "injection"]
-    truths = sorted(story.truths, key=lambda line: line.time_s)
+    injections = [action for action in history.actions if action.kind == "injection"]
+    truths = sorted(history.true_events, key=lambda line: line.time_s)
     for name, title in _COMPARISONS.items():
         if name == "reference" and not case.drill.rules:
             continue
@@ -71,12 +78,12 @@ def prepare(exercise: Exercise) -> Generator[None, None, Debrief]:
     for tag in map(case.drill.tags.find, case.watch):
         what = "True level" if tag.quantity == "true_level" else tag.description
         charts.append(Chart(f"{exercise.staff.name(tag.device)}: {what}", tag.unit))
-    times_s = [round(frame[0]) for frame in story.frames]
+    times_s = [round(frame[0]) for frame in history.frames]
     return Debrief(case.lesson, truths, times_s, charts, exercise.meters.bands, runs)
 
 
 def _replay(exercise: Exercise, reasons: list[TimedText]) -> Replay:
-    score, story = exercise.score(), exercise.story
-    columns, first_band = np.round(story.frames, 3).T.tolist(), 3 + len(exercise.case.watch)
+    score, history = exercise.score(), exercise.history
+    columns, first_band = np.round(history.frames, 3).T.tolist(), 3 + len(exercise.case.watch)
     charts, levels_m = columns[1:first_band], columns[first_band:]
-    return Replay(score.score, score.marks, [*story.deeds], reasons, charts, levels_m)
+    return Replay(score.score, score.marks, [*history.commands], reasons, charts, levels_m)

@@ -35,7 +35,10 @@ UNITS: dict[Measure, str] = {
 
 @dataclass(frozen=True)
 class DrillEvent:
-    """It happens once: at the first minute from `at_s` on at which `when` holds."""
+    """Something that happens in a drill.
+
+    It happens once: at the first minute from `at_s` on at which `when` holds.
+    """
 
     at_s: int
     when: Expression | None
@@ -46,7 +49,10 @@ class DrillEvent:
 
 @dataclass(frozen=True)
 class Objective:
-    """Full marks at `good` or less, none at `bad` or more, and a straight line between."""
+    """One thing that a drill is scored on.
+
+    Full marks at `good` or less, none at `bad` or more, and a straight line between.
+    """
 
     measure: Measure
     text: str
@@ -62,6 +68,8 @@ class Objective:
 
 @dataclass(frozen=True)
 class Case:
+    """A drill with the choices of one seed filled in."""
+
     drill: "Drill"
     seed: int
     scenario: Scenario
@@ -73,12 +81,12 @@ class Case:
     objectives: tuple[Objective, ...]
     crews: int
     takes_s: Mapping[Task, int]
-    reach: TraineeControls
+    controls: TraineeControls
 
 
 @dataclass(frozen=True)
-class Cover:
-    """`speed` is the one that it starts at."""
+class DrillSummary:
+    """What a list shows of a drill. `speed` is the one that it starts at."""
 
     name: str
     title: str
@@ -89,7 +97,10 @@ class Cover:
 
 
 class Drill:
-    """Opening one reads only its heading. `check` reads the rest, for every choice of a seed."""
+    """A drill file.
+
+    Opening one reads only its heading. `check` reads the rest, for every choice of a seed.
+    """
 
     def __init__(self, reference: NameOrPath, text: str | None = None) -> None:
         """With `text`, it is the drill that once stood in that file."""
@@ -104,10 +115,10 @@ class Drill:
                 raise InputError("must be whole minutes, up to 14 days")
 
     @property
-    def cover(self) -> Cover:
+    def summary(self) -> DrillSummary:
         heading = self.heading
         about = (heading.title, heading.summary, heading.level, self.duration_s, heading.speed)
-        return Cover(self.name, *about)
+        return DrillSummary(self.name, *about)
 
     @cached_property
     def _scenario(self) -> Scenario:
@@ -132,17 +143,17 @@ class Drill:
 
     def check(self) -> "Drill":
         for chosen in self._variation.samples():
-            self._check_rules(self._case(0, chosen).reach)
+            self._check_rules(self._case(0, chosen).controls)
         return self
 
-    def _check_rules(self, reach: TraineeControls) -> None:
+    def _check_rules(self, controls: TraineeControls) -> None:
         for rule in self.rules:
             with self._document.at(*rule.path):
                 if rule.send:
-                    reach.check_errand(rule.send, rule.to, has_value=rule.value is not None)
+                    controls.check_job(rule.send, rule.to, has_value=rule.value is not None)
                 for name in rule.values:
                     tag = self.tags.get(name)
-                    if not (name in reach.staff_set or (tag and reach.is_remote(tag))):
+                    if not (name in controls.staff_set or (tag and controls.is_remote(tag))):
                         raise InputError(f"a trainee cannot set {name}, nor have the staff set it")
 
     def case(self, seed: int) -> Case:

@@ -20,8 +20,8 @@ from scadasim.live.scada.roles import NotAllowedError
 from scadasim.live.training import staff
 from scadasim.live.training.drill import Case
 from scadasim.live.training.instruments import DUE
-from scadasim.live.training.score import Meters, Score, Tally, score_of
-from scadasim.live.training.staff import Rota, Staff, StaffJob
+from scadasim.live.training.score import Meters, ObjectiveTotals, Score, score_of
+from scadasim.live.training.staff import JobQueue, Staff, StaffJob
 
 DRILL = "drill"
 MAX_ACTIONS = 5000
@@ -51,54 +51,58 @@ class TimedText(NamedTuple):
 
 
 @dataclass
-class Story:
+class ExerciseHistory:
     """All that an exercise remembers besides its simulation and staff.
 
-    `messages` are for the trainee. `truths` tell what went on behind the screen.
+    `messages` are for the trainee. `true_events` are hidden from them until the debrief.
     """
 
     due_m3s: dict[str, float]
     pending: list[int]
     past: Past
-    tallies: list[Tally]
+    totals: list[ObjectiveTotals]
     actions: list[Action] = field(default_factory=list)
-    deeds: list[TimedText] = field(default_factory=list)
+    commands: list[TimedText] = field(default_factory=list)
     messages: list[TimedText] = field(default_factory=list)
-    truths: list[TimedText] = field(default_factory=list)
+    true_events: list[TimedText] = field(default_factory=list)
     frames: list[list[float]] = field(default_factory=list)
 
-    def copy(self) -> "Story":
+    def copy(self) -> "ExerciseHistory":
         lists = {key: [*value] for key, value in vars(self).items() if isinstance(value, list)}
-        story = replace(self, due_m3s=dict(self.due_m3s), past=deepcopy(self.past))
-        vars(story).update(lists, tallies=[tally.copy() for tally in self.tallies])
-        return story
+        history = replace(self, due_m3s=dict(self.due_m3s), past=deepcopy(self.past))
+        vars(history).update(lists, totals=[total.copy() for total in self.totals])
+        return history
 
 
-class Moment(NamedTuple):
+class ExerciseState(NamedTuple):
+    """A snapshot of an exercise."""
+
     simulation: Snapshot
-    story: Story
-    rota: Rota
+    history: ExerciseHistory
+    queue: JobQueue
 
 
 class _DrillSimulation(Simulation):
-    """A demand that anyone but the staff sets is the farmers' own wish, so it becomes their due."""
+    """A simulation in which a demand set by anyone but the staff becomes the farmers' due."""
 
     def __init__(self, case: Case) -> None:
-        self.wishes: dict[str, float] = {}
+        self.farmer_demands: dict[str, float] = {}
         super().__init__(case.scenario)
-        # A setpoint's range begins at the bed, so a refusal could tell how deep the silt lies.
+        # A setpoint's range begins at the bed, so an error could reveal the depth of silt.
         drawn = case.drill.instruments.drawn.tags
         self.tags = TagSet(replace(t, lowest=drawn[t.name].lowest) for t in self.tags.values())
         demands = (f"{id_}.demand" for id_ in case.drill.instruments.offtakes)
-        self.wishes = {name: self[name] for name in demands}
+        self.farmer_demands = {name: self[name] for name in demands}
 
     def set(self, values: Mapping[str, object], source: str = "python", user: str = "") -> None:
         super().set(values, source, user)
         if source != staff.SOURCE:
-            self.wishes |= {name: self[name] for name in values if name.endswith(".demand")}
+            self.farmer_demands |= {name: self[name] for name in values if name.endswith(".demand")}
 
 
 class Exercise:
+    """Runs one case of a drill: its events, its staff and its score."""
+
     def __init__(self, case: Case) -> None:
         self.case, self.duration_s = case, case.drill.duration_s
         self.simulation = simulation = _DrillSimulation(case)
@@ -107,23 +111,23 @@ class Exercise:
         self.meters = Meters(case, simulation)
         conditions = [event.when for event in case.events]
         conditions += [each for o in case.objectives for each in (o.when, o.done)]
-        tallies = [Tally(objective, self.meters) for objective in case.objectives]
-        self.story = Story({}, list(range(len(case.events))), Past(conditions), tallies)
+        totals = [ObjectiveTotals(objective, self.meters) for objective in case.objectives]
+        self.history = ExerciseHistory({}, list(range(len(case.events))), Past(conditions), totals)
         self._columns = {name: column for column, name in enumerate(simulation.tags)}
         self._frame_s = -(-self.duration_s // (FRAMES * MINUTE_S)) * MINUTE_S
         self._changes: dict[str, float] = {}
         for name, value in case.scenario.initial.items():
             if (tag := simulation.tags[name]).hidden and value != tag.initial:
-                self.story.truths.append(
-                    TimedText(0, f"From the start: {self._words({name: value})}")
+                self.history.true_events.append(
+                    TimedText(0, f"From the start: {self._describe_values({name: value})}")
                 )
-        self.story.truths += [
-            TimedText(event.time_s, self._words(event.values))
+        self.history.true_events += [
+            TimedText(event.time_s, self._describe_values(event.values))
             for event in case.scenario.events
             if event.time_s < self.duration_s
         ]
-        self.plant.on_row.append(self._pass_minute)
-        self._pass_minute()
+        self.plant.on_row.append(self._on_minute)
+        self._on_minute()
 
     @property
     def time_s(self) -> int:
@@ -134,14 +138,24 @@ class Exercise:
         return self.time_s >= self.duration_s
 
     def score(self) -> Score:
-        return score_of(self.story.tallies)
+        return score_of(self.history.totals)
+
+    def hidden_faults(self) -> list[str]:
+        """The tags of the faults that are in force."""
+        values = self.simulation.values()
+        return [
+            name
+            for name, tag in self.simulation.tags.items()
+            if tag.hidden and tag.writable and values[name] != tag.initial
+            if tag.quantity != "chain_opening"  # it means nothing until the gate is chained
+        ]
 
     def coming(self) -> list[TimedText]:
         """What is still to happen by itself."""
-        lines = [line for line in self.story.truths if line.time_s > self.time_s]
-        for event in (self.case.events[index] for index in self.story.pending):
+        lines = [line for line in self.history.true_events if line.time_s > self.time_s]
+        for event in (self.case.events[index] for index in self.history.pending):
             condition = f"When {event.when.text}: " if event.when else ""
-            what = event.note or self._words(event.values) or event.say
+            what = event.note or self._describe_values(event.values) or event.say
             lines.append(TimedText(event.at_s, condition + what))
         return sorted(lines)
 
@@ -160,76 +174,78 @@ class Exercise:
             self.act(action, "replay")
         yield from self.minutes(until_s)
 
-    def _pass_minute(self) -> None:
-        story, now_s, events = self.story, self.time_s, self.case.events
-        self._take_wishes()
+    def _on_minute(self) -> None:
+        history, now_s, events = self.history, self.time_s, self.case.events
+        self._update_dues()
         self._row = self.simulation.row()
-        self._changes = story.past.changes(now_s, self._truth)
-        water = self.meters.read(self._row, np.fromiter(story.due_m3s.values(), float))
-        for tally in story.tallies:
-            tally.add_minute(now_s, water, self._truth)
+        self._changes = history.past.changes(now_s, self._true_value)
+        water = self.meters.read(self._row, np.fromiter(history.due_m3s.values(), float))
+        for total in history.totals:
+            total.add_minute(now_s, water, self._true_value)
         if now_s % self._frame_s == 0 or self.is_over:
             wasted_m3s = water.spill_m3s + water.unwanted_m3s.sum()
-            watched = map(self._truth, self.case.watch)
-            story.frames.append(
+            watched = map(self._true_value, self.case.watch)
+            history.frames.append(
                 [now_s, water.short_m3s.sum(), wasted_m3s, *watched, *water.levels_m]
             )
         if self.is_over:
             self.plant.set({PAUSED: 1}, DRILL)
             return
-        for index in [i for i in story.pending if events[i].at_s <= now_s]:
-            if (event := events[index]).when is None or event.when.holds(self._truth):
-                story.pending.remove(index)
-                self._befall(event.values, event.note)
-                self._tell(event.say, DRILL)
+        for index in [i for i in history.pending if events[i].at_s <= now_s]:
+            if (event := events[index]).when is None or event.when.holds(self._true_value):
+                history.pending.remove(index)
+                self._apply_event(event.values, event.note)
+                self._announce(event.say, DRILL)
         for job in self.staff.work():
-            self._tell(job.report, staff.SOURCE, is_news=False)
+            self._announce(job.report, staff.SOURCE, is_news=False)
             if job.task != "read":
                 self._count(job.ordered_s, not job.was_needless)
 
-    def _truth(self, name: str) -> float:
+    def _true_value(self, name: str) -> float:
         if name in self._columns:
             return float(self._row[self._columns[name]])
         if name == HOURS:
             return self.time_s / 3600
-        return self._changes[name] if name in self._changes else self.story.due_m3s[name]
+        return self._changes[name] if name in self._changes else self.history.due_m3s[name]
 
-    def _take_wishes(self) -> None:
-        wishes = self.simulation.wishes
+    def _update_dues(self) -> None:
+        farmer_demands = self.simulation.farmer_demands
         if self.simulation.timeline.series:
-            wishes.update(self.simulation.timeline.series_at(self.time_s))
-        for name, flow_m3s in wishes.items():
+            farmer_demands.update(self.simulation.timeline.series_at(self.time_s))
+        for name, flow_m3s in farmer_demands.items():
             if name.endswith(".demand"):
-                self.story.due_m3s[name.removesuffix("demand") + DUE] = flow_m3s
-        wishes.clear()
+                self.history.due_m3s[name.removesuffix("demand") + DUE] = flow_m3s
+        farmer_demands.clear()
 
-    def _befall(self, values: Mapping[str, float], note: str, who: str = "") -> None:
-        dues = {name: value for name, value in values.items() if name in self.story.due_m3s}
+    def _apply_event(self, values: Mapping[str, float], note: str, who: str = "") -> None:
+        dues = {name: value for name, value in values.items() if name in self.history.due_m3s}
         if others := {name: value for name, value in values.items() if name not in dues}:
             self.plant.set(others, DRILL)
-        self._take_wishes()
-        self.story.due_m3s |= dues
+        self._update_dues()
+        self.history.due_m3s |= dues
         self._row = self.simulation.row()
         if note or others:
-            self.story.truths.append(TimedText(self.time_s, note or who + self._words(values)))
+            self.history.true_events.append(
+                TimedText(self.time_s, note or who + self._describe_values(values))
+            )
 
-    def _tell(self, text: str, source: str, is_news: bool = True) -> None:
+    def _announce(self, text: str, source: str, is_news: bool = True) -> None:
         if text:
             self.simulation.on_entry(JournalEntry(self.time_s, source, text))
             if is_news:
-                self.story.messages.append(TimedText(self.time_s, text))
+                self.history.messages.append(TimedText(self.time_s, text))
 
-    def _words(self, values: Mapping[str, float]) -> str:
+    def _describe_values(self, values: Mapping[str, float]) -> str:
         tags = self.case.drill.tags
         return ", ".join(f"{n} = {v:.6g} {tags[n].unit}".strip() for n, v in values.items())
 
     def _count(self, time_s: int, changed_anything: bool) -> None:
-        for tally in self.story.tallies:
-            tally.add_command(time_s, changed_anything)
+        for total in self.history.totals:
+            total.add_command(time_s, changed_anything)
 
     def command(self, values: Mapping[str, object], source: str, user: str = "") -> None:
         for name in values:
-            if not ((tag := self.simulation.tags.get(name)) and self.case.reach.is_remote(tag)):
+            if not ((tag := self.simulation.tags.get(name)) and self.case.controls.is_remote(tag)):
                 raise NotAllowedError(f"{name} cannot be set from the control room")
         self.act(Action(self.time_s, "command", self.simulation.tags.check(values)), source, user)
 
@@ -238,7 +254,7 @@ class Exercise:
     ) -> StaffJob:
         value = self.staff.checked(task, device, given)
         self.act(Action(self.time_s, "order", {}, task, device, value), source, user)
-        return self.staff.rota.waiting[-1]
+        return self.staff.queue.waiting[-1]
 
     def inject(self, values: Mapping[str, object]) -> None:
         """An instructor's change, of any tag."""
@@ -246,29 +262,31 @@ class Exercise:
             self.act(Action(self.time_s, "injection", checked), DRILL)
 
     def act(self, action: Action, source: str, user: str = "") -> None:
-        story = self.story
+        history = self.history
         if self.is_over:
             raise InputError("the drill is over")
-        if len(story.actions) >= MAX_ACTIONS:
+        if len(history.actions) >= MAX_ACTIONS:
             raise InputError(f"a drill takes at most {MAX_ACTIONS:,} commands")
         if action.kind == "injection":
-            self._befall(action.values, "", "The instructor set ")
+            self._apply_event(action.values, "", "The instructor set ")
         elif action.kind == "order":
             text = self.staff.describe(self.staff.order(action.task, action.device, action.value))
             self.simulation.note(source, f"To the field: {text}", user)
-            story.deeds.append(TimedText(self.time_s, text))
+            history.commands.append(TimedText(self.time_s, text))
         elif action.values:
             is_change = any(self.simulation[name] != new for name, new in action.values.items())
             self.plant.set(action.values, source, user)
             self._count(self.time_s, is_change)
-            story.deeds.append(TimedText(self.time_s, self._words(action.values)))
-        story.actions.append(action)
+            history.commands.append(TimedText(self.time_s, self._describe_values(action.values)))
+        history.actions.append(action)
 
-    def moment(self) -> Moment:
-        """Good only on a whole minute, when the farmers' wishes have been taken."""
-        return Moment(self.simulation.snapshot(), self.story.copy(), self.staff.rota.copy())
+    def state(self) -> ExerciseState:
+        """Good only on a whole minute, when the dues are up to date."""
+        return ExerciseState(
+            self.simulation.snapshot(), self.history.copy(), self.staff.queue.copy()
+        )
 
-    def restore(self, moment: Moment) -> None:
-        self.simulation.restore(moment.simulation)
-        self.simulation.wishes.clear()
-        self.story, self.staff.rota = moment.story.copy(), moment.rota.copy()
+    def restore(self, state: ExerciseState) -> None:
+        self.simulation.restore(state.simulation)
+        self.simulation.farmer_demands.clear()
+        self.history, self.staff.queue = state.history.copy(), state.queue.copy()

@@ -13,7 +13,7 @@ from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.tags import Tag, TagSet
 
 DUE = "due"
-_WIRED = (
+_INSTRUMENTED = (
     StructureKind.GATE,
     StructureKind.FLOAT_GATE,
     StructureKind.MOVABLE_CREST,
@@ -23,7 +23,9 @@ _WIRED = (
 
 
 class Instruments:
-    """Levels are measured at loops, gates, movable crests, ponds, gauges and the tail only.
+    """The measurements that a control room has in a drill.
+
+    Levels are measured at loops, gates, movable crests, ponds, gauges and the tail only.
 
     `drawn` is the canal of the drawings: clean, without faults, at full supply. It never runs.
     `levels` gives the node of each instrument, and `staff_gauges` that of each device.
@@ -42,7 +44,7 @@ class Instruments:
         self.repeats: dict[str, str] = {}  # tags that show a loop's sensor under another name
         unmeasured, last_nodes = set(), {pool.nodes[-1] for pool in plant.layout.pools}
         for structure in site.structures:
-            is_wired = structure.kind in _WIRED
+            is_instrumented = structure.kind in _INSTRUMENTED
             for reading in structure.readings:
                 tag = f"{structure.id}.{reading.name}"
                 if not reading.field.startswith("level") or tag not in drawn.tags:
@@ -52,7 +54,7 @@ class Instruments:
                     self.staff_gauges[structure.id] = node
                 if tag == f"{structure.id}.level" and structure.id in drawn.loops:
                     continue
-                if not (is_wired or node in last_nodes):
+                if not (is_instrumented or node in last_nodes):
                     unmeasured.add(tag)
                 elif node in sensors:
                     self.repeats[tag] = sensors[node]
@@ -74,11 +76,11 @@ class Instruments:
         ]
         self._base_m = plant.levels_m
         self._nodes = list(self.levels.values())
-        self._weights = self._spread()
+        self._weights = self._interpolation_weights()
         nodes = plant.read_nodes()
         self._bed_m, self._bank_m = nodes.bed_m, nodes.bank_m
         self._pools = {f"{pool.id}.freeboard": np.array(pool.nodes) for pool in plant.layout.pools}
-        self._blinds = {
+        self._freeboard_sensors = {
             f"{pool.id}.freeboard": tag
             for node, tag in sensors.items()
             for pool in plant.layout.pools
@@ -95,7 +97,7 @@ class Instruments:
         dues = (replace(due, writable=False, lowest=None, highest=None) for due in self.dues)
         return TagSet([*shown, *dues])
 
-    def _spread(self) -> Floats:
+    def _interpolation_weights(self) -> Floats:
         """How much of each instrument's departure from the drawings goes to each node.
 
         A siphon or a fall parts a pool into stretches, whose levels move separately.
@@ -120,7 +122,7 @@ class Instruments:
             departures_m[column] *= quality(sensor) == "good"
         return np.asarray(np.maximum(self._base_m + self._weights @ departures_m, self._bed_m))
 
-    def worked_out(
+    def estimated_values(
         self, values: Mapping[str, float], quality: Callable[[str], str]
     ) -> dict[str, float]:
         """What must take the place of true values that no instrument gives."""
@@ -130,4 +132,4 @@ class Instruments:
 
     def source_of(self, tag: str) -> str:
         """The tag whose quality this one shares."""
-        return self.repeats.get(tag) or self._blinds.get(tag, tag)
+        return self.repeats.get(tag) or self._freeboard_sensors.get(tag, tag)

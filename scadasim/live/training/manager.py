@@ -16,7 +16,7 @@ from scadasim.inputs.files.stored_keys import StoredKeys
 from scadasim.live.runtime.tags import SPEED
 from scadasim.live.scada.plant_session import PlantSession
 from scadasim.live.scada.runs import wall_time
-from scadasim.live.training.attempt import SOURCE, Attempt, Bookmark, Ticket, in_turns
+from scadasim.live.training.attempt import SOURCE, Attempt, Enrolment, ReplayPoint, run_in_slices
 from scadasim.live.training.catalogue import DrillCatalogue
 from scadasim.live.training.debrief import Debrief, prepare
 from scadasim.live.training.drill import Case
@@ -24,22 +24,22 @@ from scadasim.live.training.store import DrillResult, TrainingStore
 
 MAX_CANALS = 40
 MAX_SEED = 999_999
-KEPT_ENTRIES = 1000
-_ROUND_WALL_S = 0.25
-_ROUNDS_TO_A_SAVE = 8
-_TICKET = StoredKeys("id", "trainee", "account", "self_paced", "is_frozen", "hints", "rewinds")
+SAVED_JOURNAL_ENTRIES = 1000
+_POLL_WALL_S = 0.25
+_POLLS_PER_SAVE = 8
+_ENROLMENT = StoredKeys("id", "trainee", "account", "self_paced", "is_frozen", "hints", "rewinds")
 
 _log = logging.getLogger(__name__)
 
 
 class TrainingManager:
-    """It adds each trainee's desk to `desks`, under the id of the canal."""
+    """Starts, saves and scores attempts. It adds each one's session to `sessions`, by its id."""
 
-    def __init__(self, folder: Path, desks: dict[str, PlantSession]) -> None:
+    def __init__(self, folder: Path, sessions: dict[str, PlantSession]) -> None:
         self.catalogue, self.attempts = DrillCatalogue(folder), dict[str, Attempt]()
-        self._folder, self._desks = folder, desks
+        self._folder, self._sessions = folder, sessions
         self._saved_at: dict[str, tuple[int, int]] = {}
-        self._stranded: dict[str, str] = {}  # by trainee, the id of one that could not be resumed
+        self._unresumed: dict[str, str] = {}  # by trainee, the id of one that could not be resumed
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -48,7 +48,7 @@ class TrainingManager:
         with closing(self.records):
             for attempt_id, text in self.records.attempts().items():
                 await self._resume(attempt_id, text)
-            rounds = asyncio.create_task(self._go_round())
+            rounds = asyncio.create_task(self._score_and_save())
             try:
                 yield
             finally:
@@ -62,28 +62,28 @@ class TrainingManager:
         self, name: str, accounts: Mapping[str, str], seed: int | None, self_paced: bool
     ) -> list[Attempt]:
         """A canal for each trainee in `accounts`, or for none. A class starts frozen."""
-        self._make_room(accounts)
+        self._attempts_to_close(accounts)
         drill = await asyncio.to_thread(self.catalogue.checked, name)  # the plant must not wait
         attempts = []
         for trainee in accounts:
             case = drill.case(secrets.randbelow(MAX_SEED + 1) if seed is None else seed)
-            ticket = Ticket(secrets.token_hex(8), trainee, accounts[trainee], self_paced)
-            ticket.is_frozen = not self_paced
-            attempts.append(_attempt(ticket, case))
+            enrolment = Enrolment(secrets.token_hex(8), trainee, accounts[trainee], self_paced)
+            enrolment.is_frozen = not self_paced
+            attempts.append(_attempt(enrolment, case))
             await asyncio.sleep(0)
-        for old in self._make_room(accounts):  # again, since others may have come meanwhile
-            self.dismiss(old)
+        for old in self._attempts_to_close(accounts):  # again, since others may have come meanwhile
+            self.close_attempt(old)
         for attempt in attempts:
-            if stranded := self._stranded.pop(attempt.ticket.trainee, None):
-                self.records.forget(stranded)
-            self._admit(attempt)
+            if unresumed := self._unresumed.pop(attempt.enrolment.trainee, None):
+                self.records.forget(unresumed)
+            self._register(attempt)
         return attempts
 
-    def _make_room(self, trainees: Mapping[str, str]) -> list[Attempt]:
+    def _attempts_to_close(self, trainees: Mapping[str, str]) -> list[Attempt]:
         """The finished canals that must go: those of these trainees, and then the oldest."""
         present = self.attempts.values()
-        own = [attempt for attempt in present if attempt.ticket.trainee in trainees]
-        if busy := [attempt.ticket.trainee for attempt in own if attempt.result is None]:
+        own = [attempt for attempt in present if attempt.enrolment.trainee in trainees]
+        if busy := [attempt.enrolment.trainee for attempt in own if attempt.result is None]:
             raise InputError(f"a drill is still under way for {', '.join(busy)}; end that first")
         spare = [a for a in present if a.result is not None and a not in own]
         excess = max(len(present) - len(own) + len(trainees) - MAX_CANALS, 0)
@@ -91,27 +91,44 @@ class TrainingManager:
             raise InputError(f"at most {MAX_CANALS} drills can be under way at once")
         return own + spare[:excess]
 
-    def _admit(self, attempt: Attempt) -> None:
-        self.attempts[attempt.ticket.id], self._desks[attempt.ticket.id] = attempt, attempt.desk
+    def _register(self, attempt: Attempt) -> None:
+        self.attempts[attempt.enrolment.id], self._sessions[attempt.enrolment.id] = (
+            attempt,
+            attempt.session,
+        )
         attempt.view.on_action = lambda: self.save(attempt)
         attempt.start()
         self.save(attempt)
 
-    def dismiss(self, attempt: Attempt) -> None:
+    def close_attempt(self, attempt: Attempt) -> None:
         if attempt.awaits_result:
             raise InputError("the drill is being scored; close it once its result is kept")
         attempt.require_idle()
-        self.records.forget(attempt_id := attempt.ticket.id)
-        del self.attempts[attempt_id], self._desks[attempt_id]
+        self.records.forget(attempt_id := attempt.enrolment.id)
+        del self.attempts[attempt_id], self._sessions[attempt_id]
         self._saved_at.pop(attempt_id, None)
         attempt.close()
 
-    async def put_back(self, attempt: Attempt, bookmark: Bookmark, user: str) -> None:
-        await attempt.go_to(bookmark)
-        attempt.ticket.rewinds += 1
-        attempt.set_clock(not attempt.ticket.self_paced or None, None, user)
-        message = f"The canal was put back to {bookmark.time_s / 3600:.2f} h"
+    async def rewind(self, attempt: Attempt, replay_point: ReplayPoint, user: str) -> None:
+        await attempt.go_to(replay_point)
+        attempt.enrolment.rewinds += 1
+        attempt.set_clock(not attempt.enrolment.self_paced or None, None, user)
+        message = f"The canal was put back to {replay_point.time_s / 3600:.2f} h"
         attempt.exercise.simulation.note(SOURCE, message, user)
+        self.save(attempt)
+
+    def set_class_clock(self, frozen: bool | None, speed: float | None, user: str) -> None:
+        """Set the clock of every drill that is not self-paced, or of none."""
+        attempts = self.attempts.values()
+        in_class = [a for a in attempts if not (a.enrolment.self_paced or a.exercise.is_over)]
+        for attempt in in_class:
+            attempt.require_idle()
+        for attempt in in_class:
+            attempt.set_clock(frozen, speed, user)
+            self.save(attempt)
+
+    def take_hint(self, attempt: Attempt) -> None:
+        attempt.enrolment.hints = min(attempt.enrolment.hints + 1, len(attempt.case.hints))
         self.save(attempt)
 
     def save(self, attempt: Attempt) -> None:
@@ -119,20 +136,20 @@ class TrainingManager:
         if attempt.result is not None or attempt.is_busy:
             return
         data = {
-            "ticket": _TICKET.dump(attempt.ticket),
+            "ticket": _ENROLMENT.dump(attempt.enrolment),
             "drill": attempt.case.drill.name,
             "text": attempt.case.drill.text,
             "seed": attempt.case.seed,
             "speed": attempt.exercise.plant.values()[SPEED],
-            "alarms": attempt.desk.alarms.as_data(),
-            "journal": attempt.desk.journal.newest(KEPT_ENTRIES),
+            "alarms": attempt.session.alarms.as_data(),
+            "journal": attempt.session.journal.newest(SAVED_JOURNAL_ENTRIES),
         }
         parts = {key: json.dumps(value) for key, value in data.items()}
-        parts["now"] = attempt.bookmark().as_json
+        parts["now"] = attempt.replay_point().as_json
         parts["snapshots"] = _joined({n: mark.as_json for n, mark in attempt.snapshots.items()})
-        self._saved_at[attempt.ticket.id] = _progress(attempt)
+        self._saved_at[attempt.enrolment.id] = _progress(attempt)
         try:
-            self.records.keep(attempt.ticket.id, _joined(parts))
+            self.records.keep(attempt.enrolment.id, _joined(parts))
         except sqlite3.Error as error:
             _log.error("A drill could not be saved: %s", error)
 
@@ -140,25 +157,25 @@ class TrainingManager:
         """One whose site or scenario is out of order is kept, for when that has been mended."""
         try:
             data = json.loads(text)
-            ticket = Ticket(**_TICKET.load(data["ticket"]))
-            self._stranded[ticket.trainee] = attempt_id
-            drill = self.catalogue.as_it_was(data["drill"], data["text"])
-            attempt = _attempt(ticket, drill.case(data["seed"]))
-            attempt.snapshots = {name: Bookmark.of(s) for name, s in data["snapshots"].items()}
-            attempt.desk.journal.restore(data.get("journal", []))
-            await attempt.go_to(Bookmark.of(data["now"]))
-            attempt.desk.alarms.restore(data["alarms"])
-            attempt.set_clock(not ticket.self_paced or None, data["speed"], "")
+            enrolment = Enrolment(**_ENROLMENT.load(data["ticket"]))
+            self._unresumed[enrolment.trainee] = attempt_id
+            drill = self.catalogue.from_saved_text(data["drill"], data["text"])
+            attempt = _attempt(enrolment, drill.case(data["seed"]))
+            attempt.snapshots = {name: ReplayPoint.of(s) for name, s in data["snapshots"].items()}
+            attempt.session.journal.restore(data.get("journal", []))
+            await attempt.go_to(ReplayPoint.of(data["now"]))
+            attempt.session.alarms.restore(data["alarms"])
+            attempt.set_clock(not enrolment.self_paced or None, data["speed"], "")
         except (ValueError, KeyError, TypeError, SolverError) as error:
             _log.warning("A drill that was under way cannot be resumed: %s", error)
         else:
-            del self._stranded[ticket.trainee]
-            self._admit(attempt)
+            del self._unresumed[enrolment.trainee]
+            self._register(attempt)
 
-    async def _go_round(self) -> None:
+    async def _score_and_save(self) -> None:
         while True:
-            for _ in range(_ROUNDS_TO_A_SAVE):
-                await asyncio.sleep(_ROUND_WALL_S)
+            for _ in range(_POLLS_PER_SAVE):
+                await asyncio.sleep(_POLL_WALL_S)
                 for attempt in [*self.attempts.values()]:
                     if attempt.awaits_result and not attempt.is_busy:
                         await self._grade(attempt)
@@ -167,14 +184,14 @@ class TrainingManager:
                     self.save(attempt)
 
     async def _grade(self, attempt: Attempt) -> None:
-        if attempt.ticket.id not in self.attempts:
+        if attempt.enrolment.id not in self.attempts:
             return
         self.save(attempt)
         attempt.is_busy = True
         try:
-            debrief: Debrief = await in_turns(prepare(attempt.exercise))
+            debrief: Debrief = await run_in_slices(prepare(attempt.exercise))
             result = _result(attempt, debrief)
-            attempt.result = self.records.add(attempt.ticket.id, result, asdict(debrief))
+            attempt.result = self.records.add(attempt.enrolment.id, result, asdict(debrief))
         except (InputError, SolverError, sqlite3.Error) as error:
             attempt.trouble = f"No result could be kept: {error}"
             _log.error(attempt.trouble)
@@ -184,7 +201,7 @@ class TrainingManager:
 
 def _progress(attempt: Attempt) -> tuple[int, int]:
     """What changes whenever there is something to save."""
-    return attempt.exercise.time_s, attempt.desk.journal.last_id
+    return attempt.exercise.time_s, attempt.session.journal.last_id
 
 
 def _joined(parts: Mapping[str, str]) -> str:
@@ -192,29 +209,29 @@ def _joined(parts: Mapping[str, str]) -> str:
     return "{" + ", ".join(f"{json.dumps(key)}: {text}" for key, text in parts.items()) + "}"
 
 
-def _attempt(ticket: Ticket, case: Case) -> Attempt:
+def _attempt(enrolment: Enrolment, case: Case) -> Attempt:
     try:
-        return Attempt(ticket, case)
+        return Attempt(enrolment, case)
     except SolverError as error:
         raise InputError(f"{case.drill.name} cannot start: {error}") from None
 
 
 def _result(attempt: Attempt, debrief: Debrief) -> DrillResult:
-    ticket, drill, runs = attempt.ticket, attempt.case.drill, debrief.runs
+    enrolment, drill, runs = attempt.enrolment, attempt.case.drill, debrief.runs
     points: dict[str, float] = {}
     for mark in runs["trainee"].marks:
         points[mark.measure] = round(points.get(mark.measure, 0) + mark.points, 1)
     return DrillResult(
         id=0,
         finished=wall_time(),
-        trainee=ticket.trainee,
+        trainee=enrolment.trainee,
         drill=drill.name,
         title=drill.heading.title,
         seed=attempt.case.seed,
         score=runs["trainee"].score,
         score_none=runs["none"].score if "none" in runs else None,
         score_reference=runs["reference"].score if "reference" in runs else None,
-        hints=ticket.hints,
-        rewinds=ticket.rewinds,
+        hints=enrolment.hints,
+        rewinds=enrolment.rewinds,
         points=points,
     )

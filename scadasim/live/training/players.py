@@ -1,4 +1,4 @@
-"""Stand-ins for a trainee. Each is given a trainee's view, and nothing else of the exercise."""
+"""Simulated operators, who play a drill from a trainee's view alone."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,12 +18,14 @@ from scadasim.live.training.view import TraineeView
 
 PlayerName = Literal["none", "reference", "random"]
 
-# Nobody watches without blinking.
+# A simulated operator looks at the screen this often.
 LOOK_EVERY_S = 600
 _SOURCE = "stand-in"
 
 
 class Player(Protocol):
+    """A simulated operator."""
+
     reasons: list[TimedText]
 
     def look(self, time_s: int) -> None: ...
@@ -61,7 +63,7 @@ class ReferencePlayer:
             )
             if is_ready and rule.when.holds(read):
                 self._followed_s[index] = time_s
-                with error_context("the reference response was refused"):
+                with error_context("the reference response was rejected"):
                     self._follow(rule, read)
                 if rule.why and last_s is None and (time_s, rule.why) not in self.reasons:
                     self.reasons.append(TimedText(time_s, rule.why))
@@ -84,12 +86,15 @@ class ReferencePlayer:
 
 
 class RandomPlayer:
-    """About twice an hour it sets anything to anything, or sends anyone anywhere."""
+    """An operator who acts at random.
+
+    About twice an hour it sets anything to anything, or sends anyone anywhere.
+    """
 
     def __init__(self, view: TraineeView, seed: int) -> None:
         self._view, self._random = view, Random(f"{seed} fumbler")
         self._remote = [tag for tag in view.tags.values() if view.role_to_set(tag)]
-        self._manned = [tag for tag in view.tags.values() if view.is_for_staff(tag.name)]
+        self._staff_set = [tag for tag in view.tags.values() if view.is_for_staff(tag.name)]
         self.reasons: list[TimedText] = []
 
     def look(self, time_s: int) -> None:
@@ -97,10 +102,10 @@ class RandomPlayer:
         if random.random() > 1 / 3:
             return
         with suppress(InputError):
-            if (tags := random.choice([self._remote, self._manned, None])) is not None and tags:
+            if (tags := random.choice([self._remote, self._staff_set, None])) is not None and tags:
                 tag = random.choice(tags)
                 value = random.uniform(tag.lowest or 0, tag.highest or 0)
-                if tags is self._manned:
+                if tags is self._staff_set:
                     view.order("set", tag.device, value, _SOURCE, "")
                 else:
                     view.set({tag.name: round(value) if tag.whole else value}, _SOURCE, "")
@@ -115,7 +120,7 @@ class RandomPlayer:
 
 
 class PlayerRun:
-    """A stand-in's run. `injections` are an instructor's, which must befall it too."""
+    """A simulated operator's run. `injections` are an instructor's, which apply to it too."""
 
     def __init__(self, case: Case, actions: PlayerName, injections: Sequence[Action] = ()) -> None:
         self.exercise, self._injections = Exercise(case), injections

@@ -22,7 +22,10 @@ MAX_RULES = 1000
 
 @dataclass(frozen=True)
 class ResponseRule:
-    """It is followed once, or at most `every_s`, when its condition holds."""
+    """One rule of a reference response.
+
+    It is followed once, or at most `every_s`, when its condition holds.
+    """
 
     when: Expression
     every_s: int | None

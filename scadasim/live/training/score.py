@@ -33,7 +33,10 @@ class Band:
 
 @dataclass(frozen=True)
 class ObjectiveScore:
-    """`value` is null for a response that never came. `points` is out of `most`."""
+    """The points won on one objective.
+
+    `value` is null for a response that never came. `points` is out of `most`.
+    """
 
     measure: Measure
     text: str
@@ -48,6 +51,8 @@ class ObjectiveScore:
 
 @dataclass(frozen=True)
 class Score:
+    """The score of a drill, from 0 to 100, and its parts."""
+
     score: float
     marks: list[ObjectiveScore]
 
@@ -67,7 +72,7 @@ def bands(instruments: Instruments) -> list[Band]:
 
 
 class WaterSample(NamedTuple):
-    """One minute of the truth. The first three are by offtake, the last two by band."""
+    """One minute of true values. The first three are by offtake, the last two by band."""
 
     due_m3s: Floats
     short_m3s: Floats
@@ -78,6 +83,8 @@ class WaterSample(NamedTuple):
 
 
 class Meters:
+    """Reads the true deliveries, spills and levels that a drill is scored on."""
+
     def __init__(self, case: Case, simulation: Simulation) -> None:
         instruments, site = case.drill.instruments, simulation.site
         self.bands = bands(instruments)
@@ -113,8 +120,8 @@ class Meters:
         )
 
 
-class Tally:
-    """One objective's account. Its arrays are replaced, never changed, so a copy is shallow."""
+class ObjectiveTotals:
+    """The running totals of one objective. Arrays are replaced, so a shallow copy is enough."""
 
     def __init__(self, objective: Objective, meters: Meters) -> None:
         self.objective, self._meters = objective, meters
@@ -124,7 +131,7 @@ class Tally:
         self._seconds = self._useful = self._idle = 0
         self._is_called = self._is_done = False
 
-    def copy(self) -> "Tally":
+    def copy(self) -> "ObjectiveTotals":
         return copy(self)
 
     def add_minute(self, time_s: int, water: WaterSample, read: Read) -> None:
@@ -208,7 +215,7 @@ class Tally:
         return max(value, 0.0), worst if each.max() >= 0.5 else ""
 
 
-def score_of(tallies: list[Tally]) -> Score:
-    weight = sum(tally.objective.weight for tally in tallies)
-    marks = [tally.mark(100 * tally.objective.weight / weight) for tally in tallies]
+def score_of(totals: list[ObjectiveTotals]) -> Score:
+    weight = sum(total.objective.weight for total in totals)
+    marks = [total.mark(100 * total.objective.weight / weight) for total in totals]
     return Score(round(sum(mark.points for mark in marks), 1), marks)

@@ -23,7 +23,10 @@ _FREED = {
 
 @dataclass(frozen=True)
 class StaffJob:
-    """`report` comes at `due_s`. For a gauge, `shown_m` is what the screen showed at that time."""
+    """One job for the field staff.
+
+    `report` comes at `due_s`. For a gauge, `shown_m` is what the screen showed at that time.
+    """
 
     task: Task
     device: str
@@ -37,44 +40,44 @@ class StaffJob:
 
 
 @dataclass
-class Rota:
-    """`free_s` is when each crew has finished all that it has been given."""
+class JobQueue:
+    """The staff's jobs. `free_s` is when each crew has finished all that it has been given."""
 
     free_s: list[int]
     waiting: list[StaffJob] = field(default_factory=list)
     done: list[StaffJob] = field(default_factory=list)
 
-    def copy(self) -> "Rota":
-        return Rota([*self.free_s], [*self.waiting], [*self.done])
+    def copy(self) -> "JobQueue":
+        return JobQueue([*self.free_s], [*self.waiting], [*self.done])
 
 
 class Staff:
-    """Whatever is set has its own keeper. Other jobs wait for one of a few crews."""
+    """Carries out field jobs. Each offtake has its own keeper; other jobs wait for a crew."""
 
     def __init__(self, case: Case, simulation: Simulation) -> None:
         self._case, self._simulation = case, simulation
         self._instruments = case.drill.instruments
-        self.rota = Rota([0] * case.crews)
-        self.places = case.reach.places
+        self.queue = JobQueue([0] * case.crews)
+        self.places = case.controls.places
 
     def name(self, device: str) -> str:
         return self._instruments.titles.get(device, device)
 
     def checked(self, task: Task, device: str, given: object) -> float | None:
-        """The value of an order. No refusal may depend on the truth, which it would give away."""
-        tag = self._case.reach.check_errand(task, device, has_value=given is not None)
+        """The value of an order. No error may depend on the true state, which it would reveal."""
+        tag = self._case.controls.check_job(task, device, has_value=given is not None)
         return None if tag is None else self._instruments.drawn.tags[tag].check(given)
 
     def order(self, task: Task, device: str, value: float | None) -> StaffJob:
-        rota, now_s = self.rota, self._simulation.time_s
-        if len(rota.waiting) >= MAX_WAITING:
+        queue, now_s = self.queue, self._simulation.time_s
+        if len(queue.waiting) >= MAX_WAITING:
             raise InputError(f"the staff have {MAX_WAITING} jobs in hand already")
-        crew = rota.free_s.index(min(rota.free_s))
-        start_s = now_s if task == "set" else max(now_s, rota.free_s[crew])
+        crew = queue.free_s.index(min(queue.free_s))
+        start_s = now_s if task == "set" else max(now_s, queue.free_s[crew])
         due_s = -(-(start_s + self._case.takes_s[task]) // MINUTE_S) * MINUTE_S
         if task != "set":
-            rota.free_s[crew] = due_s
-        rota.waiting.append(job := StaffJob(task, device, value, now_s, due_s))
+            queue.free_s[crew] = due_s
+        queue.waiting.append(job := StaffJob(task, device, value, now_s, due_s))
         return job
 
     def describe(self, job: StaffJob) -> str:
@@ -90,11 +93,11 @@ class Staff:
 
     def work(self) -> list[StaffJob]:
         """Finish the jobs that are due."""
-        rota, now_s = self.rota, self._simulation.time_s
-        finished = [self._do(job) for job in rota.waiting if job.due_s <= now_s]
+        queue, now_s = self.queue, self._simulation.time_s
+        finished = [self._do(job) for job in queue.waiting if job.due_s <= now_s]
         if finished:
-            rota.waiting = [job for job in rota.waiting if job.due_s > now_s]
-            rota.done += finished
+            queue.waiting = [job for job in queue.waiting if job.due_s > now_s]
+            queue.done += finished
         return finished
 
     def _do(self, job: StaffJob) -> StaffJob:

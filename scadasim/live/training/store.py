@@ -27,7 +27,10 @@ CREATE TABLE attempts (id TEXT PRIMARY KEY, data TEXT NOT NULL);
 
 @dataclass(frozen=True)
 class DrillResult:
-    """`finished` is a wall time. `points` are those won by each measure that the drill has."""
+    """The result of one finished drill.
+
+    `finished` is a wall time. `points` are those won by each measure that the drill has.
+    """
 
     id: int
     finished: str
@@ -54,6 +57,8 @@ def as_rows(results: Sequence[DrillResult]) -> Iterator[Sequence[object]]:
 
 
 class TrainingStore:
+    """Reads and writes training.db."""
+
     def __init__(self, folder: Path) -> None:
         path = folder / FILE_NAME
         try:

@@ -18,12 +18,13 @@ _CLOCK = (SPEED, PAUSED)
 
 
 class TraineeView(View):
-    """`account` is the trainee's login. Only one who is `self_paced` may work the clock.
+    """Shows a trainee only what is measured, and limits what they may set.
 
-    While `held` gives a reason, nothing can be done. While `is_muted`, nothing is journalled.
+    `account` is the trainee's login. Only one who is `self_paced` may set the clock. While there is
+    a `lock_reason`, nothing can be done. While `is_muted`, nothing is journalled.
     """
 
-    shows_truth = False
+    shows_true_state = False
 
     def __init__(self, exercise: Exercise, account: str = "", self_paced: bool = False) -> None:
         super().__init__(exercise.plant)
@@ -34,14 +35,14 @@ class TraineeView(View):
             for tag in self._instruments.visible(exercise.plant.tags).values()
         )
         self.account, self.self_paced = account, self_paced
-        self.held = ""
+        self.lock_reason = ""
         self.is_muted = False
         self.on_action: Callable[[], None] = lambda: None
 
     def values(self) -> dict[str, float]:
-        every = self.plant.values() | self._exercise.story.due_m3s
+        every = self.plant.values() | self._exercise.history.due_m3s
         shown = {name: every[name] for name in self.tags}
-        return shown | self._instruments.worked_out(shown, self.quality)
+        return shown | self._instruments.estimated_values(shown, self.quality)
 
     def quality(self, name: str) -> str:
         return self.plant.quality(self._instruments.source_of(name))
@@ -53,12 +54,12 @@ class TraineeView(View):
         return not self.is_muted and (entry.tag is None or entry.tag in self.tags)
 
     def messages(self) -> list[TimedText]:
-        return self._exercise.story.messages
+        return self._exercise.history.messages
 
     def jobs(self) -> list[StaffJob]:
         """Those that are done, and then those in hand."""
-        rota = self._exercise.staff.rota
-        return [*rota.done, *rota.waiting]
+        queue = self._exercise.staff.queue
+        return [*queue.done, *queue.waiting]
 
     def role_of(self, user: User) -> Role | None:
         """Any trainee may tune here. An instructor may look over their shoulder, and no more."""
@@ -67,20 +68,20 @@ class TraineeView(View):
         return Role.VIEWER if user.role is Role.INSTRUCTOR else None
 
     def role_to_set(self, tag: Tag) -> Role | None:
-        may = self.self_paced if tag.name in _CLOCK else self._exercise.case.reach.is_remote(tag)
+        may = self.self_paced if tag.name in _CLOCK else self._exercise.case.controls.is_remote(tag)
         return Role.OPERATOR if may else None
 
     def is_for_staff(self, name: str) -> bool:
-        return name in self._exercise.case.reach.staff_set
+        return name in self._exercise.case.controls.staff_set
 
-    def require_free(self) -> None:
+    def require_unlocked(self) -> None:
         if self._exercise.is_over:
             raise NotAllowedError("the drill is over")
-        if self.held:
-            raise NotAllowedError(self.held)
+        if self.lock_reason:
+            raise NotAllowedError(self.lock_reason)
 
     def set(self, values: Mapping[str, object], source: str, user: str) -> None:
-        self.require_free()
+        self.require_unlocked()
         commands = self.tags.check(values)
         clock = {name: commands.pop(name) for name in _CLOCK if name in commands}
         if clock and not self.self_paced:
@@ -92,7 +93,7 @@ class TraineeView(View):
         self.on_action()
 
     def order(self, task: Task, device: str, value: object, source: str, user: str) -> StaffJob:
-        self.require_free()
+        self.require_unlocked()
         job = self._exercise.order(task, device, value, source, user)
         self.on_action()
         return job

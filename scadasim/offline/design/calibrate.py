@@ -2,30 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from plant.sections import Floats
 from scadasim.engine.simulation import Simulation
-from scadasim.errors import InputError
+from scadasim.errors import ArgumentError, InputError
+from scadasim.inputs.files.locate import NameOrPath
+from scadasim.inputs.files.text import TableSource
+from scadasim.inputs.files.units import read_argument
 from scadasim.inputs.formats.gaugings import Gauging, load_gaugings
 from scadasim.inputs.formats.scenario import Scenario
-from scadasim.inputs.site.site import Site
+from scadasim.inputs.site.site import Site, load_site
 
 MAX_REACHES = 200
 _HIGHEST_OVER_BANK_M = 2.0
-# Doubling a roughness costs about as much as 1 mm of misfit. That leaves a well-gauged reach free,
-# and among reaches that the gauges cannot tell apart it picks the least change.
-_PULL_M = 1.5e-3
+# Weak regularisation keeps n near its starting value where the data cannot determine it.
+# Doubling a roughness costs about as much as 1 mm of misfit.
+_REGULARISATION_M = 1.5e-3
 # A reach whose doubled roughness would move no gauge by this much is not seen by the gauges.
 _SEEN_M = 0.005
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Errors are model less gauge. Efficiency is Nash-Sutcliffe's, on depths: 1 is perfect."""
+    """How well the levels agree, as model less gauge. Efficiency is Nash-Sutcliffe's, on depths."""
 
     max_error_m: float
     rmse_m: float
@@ -35,6 +37,8 @@ class Fit:
 
 @dataclass(frozen=True)
 class Roughness:
+    """Manning's n of one reach, before and after the fit."""
+
     canal: str
     start_m: float
     end_m: float
@@ -43,21 +47,59 @@ class Roughness:
     note: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Calibration:
+    """The `site` with its fitted roughness, its `reaches`, and the fit `before` and `after`.
+
+    Example:
+        >>> import pandas as pd
+        >>> fitted = scadasim.calibrate("three-pools", pd.DataFrame({"upper.level_up": [100.9]}))
+        >>> fitted.reaches[-1].note
+        'not seen by the gauges'
+    """
+
     site: Site
     reaches: list[Roughness]
     before: Fit
     after: Fit
 
+    def __repr__(self) -> str:
+        errors = f"RMSE {self.before.rmse_m:.3f} m before, {self.after.rmse_m:.3f} m after"
+        return f"<Calibration of {self.site.name!r}: {errors}>"
 
-def calibrate(site: Site, path: Path, lowest_n: float, highest_n: float) -> Calibration:
+
+def calibrate(
+    site: NameOrPath | Site, gaugings: TableSource, min_n: float = 0.010, max_n: float = 0.060
+) -> Calibration:
+    """Fit Manning's n of each reach to gauged steady levels.
+
+    Args:
+        site: A `Site`, a bundled name or a path.
+        gaugings: A CSV file or a DataFrame, with a row for each steady state. A column is a tag:
+            a level that was gauged, in m, or a value that was set, in its SI unit.
+        min_n: The least n allowed.
+        max_n: The greatest n allowed.
+
+    Example:
+        >>> import pandas as pd
+        >>> scadasim.calibrate("three-pools", pd.DataFrame({"upper.level_up": [100.9]}))
+        <Calibration of 'Three pools': RMSE ... m before, 0.000 m after>
+    """
+    highest_n = read_argument("max_n", max_n, "", 0.001, 0.2)
+    if (lowest_n := read_argument("min_n", min_n, "", 0.001, 0.2)) >= highest_n:
+        raise ArgumentError("min_n", f" must be less than the greatest n, {highest_n:g}")
+    site = load_site(site)
+    return _fit_roughness(site, load_gaugings(gaugings, Scenario(site).tags), lowest_n, highest_n)
+
+
+def _fit_roughness(
+    site: Site, gaugings: Sequence[Gauging], lowest_n: float, highest_n: float
+) -> Calibration:
     reaches = [(canal.id, reach) for canal in site.canals for reach in canal.reaches]
     if len(reaches) > MAX_REACHES:
         raise InputError(f"calibrate takes a site of at most {MAX_REACHES} reaches")
-    gaugings = load_gaugings(path, Scenario(site).tags)
     states = [Simulation(site, gauging.settings) for gauging in gaugings]
-    nodes = [_gauged_nodes(*pair, path) for pair in zip(states, gaugings, strict=True)]
+    nodes = [_gauged_nodes(*pair) for pair in zip(states, gaugings, strict=True)]
     gauged_m = np.array([level for gauging in gaugings for level in gauging.levels_m.values()])
     depths_m = gauged_m - states[0].plant.read_nodes().bed_m[np.concatenate(nodes)]
     order = {id(reach): index for index, (_, reach) in enumerate(reaches)}
@@ -76,7 +118,9 @@ def calibrate(site: Site, path: Path, lowest_n: float, highest_n: float) -> Cali
         [np.abs(errors_m(given * n) - first_errors_m).max() > _SEEN_M / 100 for n in nudges]
     )
     if not seen.any():
-        raise InputError(f"{path}: no gauged level depends on roughness; gauge where none is held")
+        raise InputError(
+            f"{gaugings[0].table}: no gauged level depends on roughness; gauge where none is held"
+        )
 
     def roughness(logs: Floats) -> Floats:
         values = given.copy()
@@ -85,7 +129,9 @@ def calibrate(site: Site, path: Path, lowest_n: float, highest_n: float) -> Cali
 
     start = np.log(np.clip(given[seen], lowest_n, highest_n))
     solution = least_squares(
-        lambda logs: np.concatenate([errors_m(roughness(logs)), _PULL_M * (logs - start)]),
+        lambda logs: np.concatenate(
+            [errors_m(roughness(logs)), _REGULARISATION_M * (logs - start)]
+        ),
         start,
         bounds=np.log([lowest_n, highest_n]),
         diff_step=1e-5,
@@ -109,15 +155,16 @@ def calibrate(site: Site, path: Path, lowest_n: float, highest_n: float) -> Cali
     )
 
 
-def _gauged_nodes(state: Simulation, gauging: Gauging, path: Path) -> Sequence[int]:
+def _gauged_nodes(state: Simulation, gauging: Gauging) -> Sequence[int]:
     nodes = []
     for name, level_m in gauging.levels_m.items():
         node = state.site.level_node(name, state.plant)
         bed_m, bank_m = state.plant.bed_and_bank(node)
         if not bed_m < level_m < bank_m + _HIGHEST_OVER_BANK_M:
             raise InputError(
-                f"{path}, line {gauging.line}, column '{name}': {level_m:g} m is not between the "
-                f"bed and the bank, {bed_m:.2f} and {bank_m:.2f} m; give levels, not depths"
+                f"{gauging.table}, line {gauging.line}, column '{name}': {level_m:g} m is not "
+                f"between the bed and the bank, {bed_m:.2f} and {bank_m:.2f} m; "
+                "give levels, not depths"
             )
         nodes.append(node)
     return nodes

@@ -11,6 +11,7 @@ from plant.structures.float_gate import FloatGate
 from plant.structures.offtake import RESERVE, GravityOfftake, Offtake, Pump
 from plant.structures.weir import Escape
 from scadasim.engine.simulation import Simulation
+from scadasim.inputs.formats.scenario import AnyScenario
 from scadasim.offline.runs.accuracy import Finding, accuracy_warnings
 from scadasim.offline.sweeps.parameters import varied
 
@@ -18,6 +19,20 @@ LEAST_FREEBOARD_M = 0.25
 _WIDE_OPEN = 0.999
 _HELD_WITHIN_M = 0.005
 _MESH_WITHIN_M = 0.01
+
+
+def check(site: AnyScenario, initial: Mapping[str, object] | None = None) -> list[Finding]:
+    """Find the faults of a design, such as too little freeboard or a gate that is too small.
+
+    Args:
+        site: A bundled name, a path, a `Site` or a `Scenario`.
+        initial: Values by tag at which to check it, in SI units or as text with a unit.
+
+    Example:
+        >>> scadasim.check("three-pools")
+        []
+    """
+    return check_design(Simulation(site, initial))
 
 
 def check_design(simulation: Simulation) -> list[Finding]:

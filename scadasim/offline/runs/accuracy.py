@@ -22,7 +22,16 @@ History = Callable[[str], Floats]
 
 @dataclass(frozen=True)
 class Finding:
-    """A fault keeps the canal from doing its job. A warning is a slim margin, or a doubt."""
+    """A problem at one place of a canal, with its remedy.
+
+    Its `severity` is "fault" if it keeps the canal from doing its job, or "warning" for a slim
+    margin or a doubt about accuracy. `kind` is a fixed name that programs can test.
+
+    Example:
+        >>> site = scadasim.load_site("three-pools").with_values({"head.max_flow_m3s": 4})
+        >>> scadasim.check(site)[0].place
+        'head'
+    """
 
     place: str
     kind: str

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from tempfile import SpooledTemporaryFile
 
 import numpy as np
@@ -13,7 +14,10 @@ _IN_MEMORY_BYTES = 16_000_000
 
 
 class Recording:
-    """Full blocks are stored column by column, so that one tag is read without the others."""
+    """The value of every tag at each recorded time. A long run goes to a temporary file.
+
+    Full blocks are stored column by column, so that one tag is read without the others.
+    """
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = list(names)
@@ -22,6 +26,17 @@ class Recording:
         self._stored_blocks = 0
         self._file = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
+
+    def __getstate__(self) -> tuple[list[str], list[Floats]]:
+        return self.names, list(self.blocks())
+
+    def __setstate__(self, state: tuple[list[str], list[Floats]]) -> None:
+        Recording.__init__(self, state[0])
+        for row in chain.from_iterable(state[1]):
+            self.append(row)
+
+    def __len__(self) -> int:
+        return self._stored_blocks * len(self._block) + self._filled
 
     def append(self, row: Floats) -> None:
         self._block[self._filled] = row

@@ -17,6 +17,11 @@ MAX_CHANGES = 200
 MAX_LINES = 40
 
 
+def time_unit(duration_s: int) -> tuple[int, str]:
+    """The seconds in a unit of a plot's time axis, and its name."""
+    return (86_400, "days") if duration_s > 20 * 86_400 else (3600, "h")
+
+
 def render_report(
     simulation: Simulation, recording: Recording, first_levels_m: Floats, summary: dict[str, Any]
 ) -> str:
@@ -25,7 +30,7 @@ def render_report(
     warnings = [(f"{w['place']}: {w['problem']} {w['remedy']}",) for w in summary["warnings"]]
     page.add_table(ReportTable("Warnings", ("These results may be wrong",), warnings))
     page.add_table(headline)
-    per_unit, unit = (86_400, "days") if simulation.time_s > 20 * 86_400 else (3600, "h")
+    per_unit, unit = time_unit(simulation.time_s)
     for title, y_title, lines in _trends(simulation, recording, summary, per_unit):
         if lines:
             axes = {"xTitle": f"Time, {unit}", "yTitle": y_title, "leastSpan": 0.02}

@@ -4,28 +4,45 @@ from collections.abc import Callable, Mapping
 
 from controllers.pid import ControlLaw
 from scadasim.engine.simulation import Simulation
-from scadasim.inputs.files.locate import NameOrPath
-from scadasim.inputs.formats.scenario import Scenario
-from scadasim.inputs.site.site import Site
+from scadasim.inputs.formats.scenario import AnyScenario
 from scadasim.offline.runs.recording import Recording
 from scadasim.offline.runs.result import Result
 
 
-def steady(
-    site: NameOrPath | Scenario | Site, initial: Mapping[str, object] | None = None
-) -> dict[str, float]:
-    """Every tag at rest, with `initial` laid over the site's own values."""
+def steady(site: AnyScenario, initial: Mapping[str, object] | None = None) -> dict[str, float]:
+    """The value of every tag in the steady state, by name and in SI units.
+
+    Args:
+        site: A bundled name, a path, a `Site` or a `Scenario`.
+        initial: Values by tag, in place of the site's own. A text may give its unit.
+
+    Example:
+        >>> round(scadasim.steady("three-pools", {"north.demand": "500 l/s"})["north.flow"], 3)
+        0.5
+    """
     return Simulation(site, initial).values()
 
 
 def run(
-    scenario: NameOrPath | Scenario | Site,
+    scenario: AnyScenario,
     initial: Mapping[str, object] | None = None,
     *,
     laws: Mapping[str, ControlLaw] | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Result:
-    """Run a bundled scenario or a file. `progress` is told the share that is done."""
+    """Run a scenario from its steady state to its end, as fast as possible.
+
+    Args:
+        scenario: A bundled name, a path, a `Scenario`, or a `Site` for a day without events.
+        initial: Starting values by tag, in SI units or as text with a unit.
+        laws: Your own controllers by loop id: objects with a method `update(sample)`.
+        progress: Called with the share that is done, from 0 to 1.
+
+    Example:
+        >>> result = scadasim.run("refusal-head", {"gandaf.kp": 2.5})
+        >>> result.summary["loops"]["gandaf"]["settled"]
+        True
+    """
     simulation = Simulation(scenario, initial, laws=laws)
     duration_s, every_s = simulation.scenario.duration_s, simulation.scenario.record_every_s
     recording = Recording(list(simulation.tags))

@@ -2,11 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
-from plant.spec import KeyPath
 from scadasim.errors import InputError, shorten, suggest
-from scadasim.inputs.files.schema import validate
 from scadasim.inputs.formats.scenario import Event, Scenario
 from scadasim.inputs.site.site import Site
 
@@ -24,7 +21,7 @@ def parameter_unit(scenario: Scenario, name: str) -> str:
     tags = scenario.tags
     if name in tags and tags[name].writable:
         return tags[name].unit
-    site_keys = {key: None for key, _ in _site_keys(scenario.site.model_dump())}
+    site_keys = dict.fromkeys(_site_keys(scenario.site))
     if name in (ROUGHNESS, SUPPLY, SEED) or name in site_keys:
         return {"m": "m", "m3s": "m3/s", "s": "s"}.get(name.rpartition("_")[2], "")
     known = [
@@ -39,19 +36,22 @@ def parameter_unit(scenario: Scenario, name: str) -> str:
 
 def varied(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     """`roughness` multiplies every Manning's n, and `supply` every demand and inflow."""
-    data, rest = scenario.site.model_dump(), dict(values)
-    for name, holder in _site_keys(data):
-        if name in values:
-            key = name.partition(".")[2]
-            holder[key] = round(values[name]) if key in _WHOLE_KEYS else values[name]
-            rest.pop(name, None)
+    rest, site_keys = dict(values), set(_site_keys(scenario.site))
+    of_site = {
+        name: round(rest.pop(name)) if name.partition(".")[2] in _WHOLE_KEYS else rest.pop(name)
+        for name in values
+        if name in site_keys
+    }
     if not 0.1 <= values.get(ROUGHNESS, 1) <= 10:
         raise InputError("roughness is a factor, from 0.1 to 10")
     roughness, supply = rest.pop(ROUGHNESS, 1.0), rest.pop(SUPPLY, 1.0)
-    for reach in (reach for canal in data["canals"] for reach in canal["reaches"]):
-        reach["manning_n"] *= roughness
-    if data != scenario.site.model_dump():
-        scenario = replace(scenario, site=validate(Site, data, _fault))
+    site = scenario.site.with_values(of_site) if of_site else scenario.site
+    if roughness != 1:
+        canals = site.as_data()["canals"]
+        for reach in (reach for canal in canals for reach in canal["reaches"]):
+            reach["manning_n"] *= roughness
+        site = site.changed(canals=canals)
+    scenario = replace(scenario, site=site)
     scenario = replace(scenario, seed=round(rest.pop(SEED, scenario.seed)))
     if rest:
         tags = scenario.tags
@@ -62,22 +62,15 @@ def varied(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     return scenario if supply == 1 else _at_supply(scenario, supply)
 
 
-def _fault(path: KeyPath, message: str) -> InputError:
-    return InputError(f"{path[-1] if path else 'site'}: {message}")
-
-
-def _site_keys(data: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Names like `xr6.decrement_m`, each with its table. A canal's key is in every reach."""
-    tables = [("solver", data["solver"])]
-    tables += [(entry["id"], entry) for entry in (*data["structures"], *data["loops"])]
-    tables += [(canal["id"], reach) for canal in data["canals"] for reach in canal["reaches"]]
-    for owner, table in tables:
-        for key, value in table.items():
-            is_unset_number = value is None and key.endswith(_UNSET_NUMBERS)
-            if (
-                type(value) in (int, float) or is_unset_number
-            ) and key not in _KEYS_OF_TAGS.split():
-                yield f"{owner}.{key}", table
+def _site_keys(site: Site) -> Iterator[str]:
+    """The names of the numbers in a site, like `xr6.decrement_m`."""
+    for owner, spec, _ in site.tables(site.as_data()):
+        for key, value in spec:
+            is_number = type(value) in (int, float) or (
+                value is None and key.endswith(_UNSET_NUMBERS)
+            )
+            if is_number and key not in _KEYS_OF_TAGS.split():
+                yield f"{owner}.{key}"
 
 
 def _at_supply(scenario: Scenario, share: float) -> Scenario:

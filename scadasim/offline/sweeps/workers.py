@@ -1,33 +1,35 @@
 """Running jobs side by side, on this machine's cores or on a Dask cluster."""
 
-import multiprocessing
-import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
+from loky import ProcessPoolExecutor, cpu_count
+
 from plant.plant import SolverError
-from scadasim.errors import InputError, shorten
+from scadasim.errors import ArgumentError, InputError, shorten
+from scadasim.inputs.files.units import read_count
 
 JobArguments = Sequence[object]  # the arguments of one call
 Returned = TypeVar("Returned")
 
+MAX_WORKERS = 256
 _CONNECT_TIMEOUT_S = 10
 
 
 @dataclass(frozen=True)
 class Failure:
-    """In place of the outcome of a job that went wrong."""
+    """The reason why a job went wrong, in place of its result."""
 
     reason: str
 
 
 class Workers:
-    """With no `start`, jobs run here, one after another."""
+    """Runs jobs on the executor that `start` makes. With none, they run here in turn."""
 
     def __init__(self, start: Callable[[], Executor] | None = None) -> None:
         self._start = start
@@ -37,14 +39,15 @@ class Workers:
         self,
         work: Callable[..., Returned],
         jobs: Sequence[JobArguments],
-        progress: Callable[[float], object] = lambda _: None,
+        progress: Callable[[float], object] | None = None,
     ) -> list[Returned | Failure]:
         """Outcomes in the order of the jobs. One that fails, however badly, costs only itself."""
         outcomes: dict[int, Returned | Failure] = {}
 
         def keep(index: int, outcome: Returned | Failure) -> None:
             outcomes[index] = outcome
-            progress(len(outcomes) / len(jobs))
+            if progress:
+                progress(len(outcomes) / len(jobs))
 
         while waiting := [index for index in range(len(jobs)) if index not in outcomes]:
             if self._start is None:
@@ -86,9 +89,7 @@ class Workers:
     def close(self) -> None:
         if isinstance(self._executor, ProcessPoolExecutor):
             # After Ctrl-C they may be deep in a long run, whose result nobody wants.
-            for process in multiprocessing.active_children():
-                process.terminate()
-            self._executor.shutdown(cancel_futures=True)
+            self._executor.shutdown(kill_workers=True)
         self._executor = None
 
 
@@ -101,33 +102,36 @@ def _attempt(work: Callable[..., Returned], job: JobArguments) -> Returned | Fai
 
 @contextmanager
 def open_workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    """Workers on a Dask cluster, or `count` local processes: by default, one for each core."""
+    if count is not None:
+        count = read_count("workers", count, 1, MAX_WORKERS)
     with ExitStack() as stack:
         if scheduler is not None:
             workers = Workers(_connect(scheduler, stack))
-        elif (count := count or _cores()) > 1:
-            # Not forked, since a progress bar has a thread. Ctrl-C is for the parent to handle.
-            context, ignore = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-            workers = Workers(partial(ProcessPoolExecutor, count, context, signal.signal, ignore))
+        elif (count := count or cpu_count()) > 1:
+            # loky's workers do not run the user's script again, and accept classes defined in it.
+            workers = Workers(partial(ProcessPoolExecutor, count, initializer=_ignore_ctrl_c))
         else:
             workers = Workers()
         stack.callback(workers.close)
         yield workers
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _ignore_ctrl_c() -> None:
+    """The parent handles it, and stops its workers."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _connect(address: str, stack: ExitStack) -> Callable[[], Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install distributed") from None
+        raise ArgumentError("scheduler", " needs Dask: pip install distributed") from None
     try:
         client = stack.enter_context(Client(address, timeout=_CONNECT_TIMEOUT_S))
         client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT_S)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {shorten(address)}: no cluster with workers: {error}"
+        raise ArgumentError(
+            "scheduler", f" {shorten(address)}: no cluster with workers: {error}"
         ) from None
     return partial(client.get_executor, pure=False)

@@ -1,7 +1,7 @@
 """The step test and the relay test, on the simulated canal; and the same fit to a log."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from plant.constants import OUTSIDE
 from plant.sections import Floats
 from plant.structures.base import StructureKind
 from scadasim.engine.simulation import Simulation
-from scadasim.errors import InputError
-from scadasim.inputs.formats.logs import PoolLog
-from scadasim.inputs.formats.scenario import Scenario
+from scadasim.errors import ArgumentError, InputError, require_known
+from scadasim.inputs.files.text import TableSource
+from scadasim.inputs.files.units import read_argument
+from scadasim.inputs.formats.logs import PoolLog, load_log
+from scadasim.inputs.formats.scenario import AnyScenario, Scenario, load_scenario
+from scadasim.offline.tuning.limits import IDENTIFY_DEFAULTS
 from scadasim.offline.tuning.linear import at_rest, linearise, on_fine_grid, open_loops
 from scadasim.offline.tuning.margins import Margins
 from scadasim.offline.tuning.pool_model import (
@@ -23,11 +26,63 @@ from scadasim.offline.tuning.pool_model import (
     pool_rules,
     relay_rules,
 )
+from scadasim.offline.tuning.problem import choose_loops
 
 _RECORD_S, _LEAD_S = 60, 600
 _SWITCHES, _LONGEST_RELAY_S = 13, 20 * 86_400
 LEAST_FIT = 0.8
 _LARGEST_AREA_M2 = 1e8
+
+
+def identify(
+    source: "AnyScenario | TableSource",
+    initial: Mapping[str, object] | None = None,
+    *,
+    test: Literal["step", "relay", "log"] = "step",
+    **options: Any,
+) -> dict[str, Any]:
+    """Fit a simple model of a pool, and give PI gains by the usual rules.
+
+    Args:
+        source: For the step and relay tests, a site or scenario. For a log, a CSV file or a
+            DataFrame with a column of times.
+        initial: Starting values by tag, for the step and relay tests.
+        test: "step" moves the actuator once, and fits a delay and a storage area. "relay" makes
+            the level oscillate, and finds the ultimate gain and period. "log" fits a delay and a
+            storage area to records of a real canal.
+        **options: For "step": `loop`, `size` as a share of the actuator's range, and `duration`
+            in s. For "relay": `loop`, `size`, and `hysteresis` in m. For "log": the names of the
+            columns `level`, `inflow` and `outflow`, and the controller's `sample_time` in s.
+            A text may give its unit.
+
+    Returns:
+        The model's figures, such as `delay_s` and `storage_area_m2`, and the gains under `rules`.
+
+    Example:
+        >>> model = scadasim.identify("corning", loop="gate1", duration="6h")
+        >>> sorted(model["rules"][0])
+        ['gain_margin_db', 'kp', 'name', 'phase_margin_deg', 'stable', 'ti']
+    """
+    require_known("test", test, IDENTIFY_DEFAULTS)
+    for name in options:
+        require_known(f"option of the {test} test", name, IDENTIFY_DEFAULTS[test])
+    given = IDENTIFY_DEFAULTS[test] | options
+    if test == "log":
+        if initial is not None:
+            raise ArgumentError("initial", " is for the step and relay tests")
+        period_s = read_argument("sample_time", given["sample_time"], "s", 1, 86_400)
+        columns = (given["level"], given["inflow"], given["outflow"])
+        return identify_log(load_log(cast(TableSource, source), *columns), period_s)
+    if hasattr(source, "columns") or str(source).lower().endswith(".csv"):
+        raise InputError(f"the {test} test needs a site; for a table, use the test 'log'")
+    scenario = load_scenario(cast(AnyScenario, source), initial)
+    loop_id = choose_loops(scenario, [given["loop"]] if given["loop"] else [])[0]
+    share = read_argument("size", given["size"], "", 1e-3, 0.5)
+    if test == "relay":
+        band_m = read_argument("hysteresis", given["hysteresis"], "m", 0, 1)
+        return relay_test(scenario, loop_id, share, band_m)
+    duration_s = read_argument("duration", given["duration"], "s", 1200, 30 * 86_400)
+    return step_test(scenario, loop_id, share, round(duration_s))
 
 
 def _prepare(scenario: Scenario, loop_id: str, share: float) -> tuple[Simulation, float]:
@@ -101,7 +156,7 @@ def relay_test(
             simulation.set({loop.manual_tag: settings.command + side * size})
         rows.append((simulation.time_s, error_m))
         if simulation.time_s > _LONGEST_RELAY_S:
-            raise InputError("the level does not oscillate; raise --size or lower --hysteresis")
+            raise InputError("the level does not oscillate; raise the size or lower the hysteresis")
         simulation.advance(int(settings.sample_time))
     time_s, errors_m = np.array(rows).T
     oscillation = measure_oscillation(np.array(switches_s), time_s, errors_m, size)

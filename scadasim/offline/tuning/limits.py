@@ -1,11 +1,18 @@
-"""What tuned gains must meet, and under which conditions."""
+"""The defaults of `tune` and `identify`, apart from the solver so that --help is quick."""
 
 from dataclasses import dataclass
+from typing import Any
+
+IDENTIFY_DEFAULTS: dict[str, dict[str, Any]] = {
+    "step": {"loop": None, "size": "0.02", "duration": "6h"},
+    "relay": {"loop": None, "size": "0.05", "hysteresis": "3cm"},
+    "log": {"level": "level", "inflow": "inflow", "outflow": None, "sample_time": "60s"},
+}
 
 
 @dataclass(frozen=True)
 class TuningLimits:
-    """Travel and jitter are shares of the range. Undershoot is by default as it is today."""
+    """What tuned gains must meet. Travel and jitter are shares of the actuator's range."""
 
     gain_margin_db: float = 6.0
     phase_margin_deg: float = 45.0

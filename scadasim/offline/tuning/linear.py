@@ -30,7 +30,10 @@ _WATCHED_S, _LEAST_SAMPLES, _MOST_SAMPLES = 86_400, 400, 20_000
 
 @dataclass(frozen=True)
 class Linearisation:
-    """`plant` is by frequency, level and actuator, signed so that a positive gain corrects."""
+    """The frequency response of the plant at one operating point.
+
+    `plant` is by frequency, level and actuator, signed so that a positive gain corrects.
+    """
 
     name: str
     frequencies_rad_s: Floats

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from plant.sections import Floats
+
 Complexes = NDArray[np.complex128]
 
 NO_LIMIT_DB = 99.0
@@ -17,7 +18,10 @@ _FAINT = 1e-4  # of the strongest decay, below which one is lost in the solver's
 
 
 class Margins(NamedTuple):
-    """Of the worst loop. An unstable system has none, and both are zero."""
+    """The gain and phase margins of the worst loop.
+
+    An unstable system has none, and both are zero.
+    """
 
     stable: bool
     gain_margin_db: float

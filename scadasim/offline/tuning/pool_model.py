@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from plant.sections import Floats
 
 _DELAYS_TRIED = 120
 LONGEST_DELAY_SHARE = 1 / 3  # of the record
@@ -14,13 +13,17 @@ _GOOD_FIT = 0.995
 
 
 class RuleGains(NamedTuple):
+    """The PI gains that one named tuning rule gives."""
+
     name: str
     kp: float
     ti_s: float
 
 
 class PoolModel(NamedTuple):
-    """level = (integral of the flow, `delay_s` ago) / area + `direct` * that flow.
+    """An integrator-delay model of a pool.
+
+    level = (integral of the flow, `delay_s` ago) / area + `direct` * that flow.
 
     `fit` is the share of the level's variance that the model explains.
     """
@@ -32,6 +35,8 @@ class PoolModel(NamedTuple):
 
 
 class Oscillation(NamedTuple):
+    """The result of a relay test."""
+
     ultimate_gain: float
     period_s: float
     amplitude_m: float

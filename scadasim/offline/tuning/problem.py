@@ -18,7 +18,10 @@ _REFUSED_SHARE, _REFUSAL_AT_S, _REFUSAL_RUN_S = 0.2, 7200, 200 * 3600
 
 @dataclass(frozen=True)
 class TuningProblem:
-    """`points` are where margins are taken, with the size of pulse; `cases` are simulated."""
+    """The loops to tune, and the conditions under which gains are judged.
+
+    `points` are where margins are taken, with the size of pulse; `cases` are simulated.
+    """
 
     scenarios: list[Scenario]
     loop_ids: list[str]
@@ -46,9 +49,7 @@ def define_problem(
     loop_ids = choose_loops(first, wanted)
     starts = [Simulation(scenario) for scenario in scenarios]
     if len({start[f"{name}.sample_time"] for name in loop_ids for start in starts}) > 1:
-        raise InputError(
-            "loops that are tuned together need one sample time; pick some with --loop"
-        )
+        raise InputError("loops that are tuned together need one sample time; pick some loops")
     if manual := [n for n in loop_ids for start in starts if not start[f"{n}.auto"]]:
         raise InputError(f"{manual[0]} starts in manual, so its gains would do nothing")
 

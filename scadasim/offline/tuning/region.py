@@ -21,7 +21,7 @@ _STRIDES, _MOST_PASSES = (1.3, 1.1), 12
 
 @dataclass(frozen=True)
 class Robustness:
-    """At the worst operating point for each figure."""
+    """The margins and jitter of some gains, each at its worst operating point."""
 
     margins: Margins
     jitter: float
@@ -38,7 +38,10 @@ class Robustness:
 
 
 class GainRegion:
-    """A point is two factors, on the Kp and on the Ti of every loop's `base` gains."""
+    """The gains that keep the margins.
+
+    A point is two factors, on the Kp and on the Ti of every loop's `base` gains.
+    """
 
     def __init__(
         self, points: Sequence[Linearisation], noise_m: Sequence[float], limits: TuningLimits

@@ -7,6 +7,7 @@ from typing import Any
 from scadasim.charts.page import ReportTable
 from scadasim.inputs.formats.gains import QUANTITIES
 from scadasim.offline.sweeps.workers import Failure
+from scadasim.offline.tuning.problem import INSTALLED
 from scadasim.offline.tuning.tuner import TUNED, GainCandidate, Tuning
 
 VERSION = 1
@@ -73,6 +74,14 @@ def tuned_values(tuning: Tuning) -> dict[str, float]:
         settings = tuning.region.points[0].settings[name]._replace(kp=kp, ti=ti)
         values |= {f"{name}.{quantity}": getattr(settings, quantity) for quantity in QUANTITIES}
     return values
+
+
+def brief_tables(summary: dict[str, Any]) -> list[ReportTable]:
+    """The gains, the margins, and the main figures of the first case: what fits in a terminal."""
+    first_case = next(iter(summary["compared"][INSTALLED]["cases"]))
+    title, headings, rows = case_table(summary, first_case)
+    case = ReportTable(title, headings[:5], [row[:5] for row in rows])
+    return [gains_table(summary), margins_table(summary), case]
 
 
 def gains_table(summary: dict[str, Any]) -> ReportTable:

@@ -20,7 +20,10 @@ _RECORD_EVERY_S = 240
 
 @dataclass(frozen=True)
 class Trial:
-    """Each figure is the worst loop's, but IAE is summed. Arrays are by record and loop."""
+    """The response to one scenario with some gains.
+
+    Each figure is the worst loop's, but IAE is summed. Arrays are by record and loop.
+    """
 
     settling_time_h: float
     peak_error_m: float

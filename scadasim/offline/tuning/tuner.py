@@ -23,6 +23,8 @@ _BREACH_COST, _FAILURE_COST = 100.0, 1e6
 
 @dataclass(frozen=True)
 class GainCandidate:
+    """One set of gains, with its margins and its response in each case."""
+
     gains: GainsByLoop
     robustness: Robustness
     trials: dict[str, Trial | Failure]
@@ -51,7 +53,10 @@ class GainCandidate:
 
 @dataclass(frozen=True)
 class Tuning:
-    """`compared` holds the site's gains and, if any kept the margins, the best that were found."""
+    """The whole record of a search for gains.
+
+    `compared` holds the site's gains and, if any kept the margins, the best that were found.
+    """
 
     problem: TuningProblem
     limits: TuningLimits
@@ -75,7 +80,7 @@ class Tuning:
         return None
 
 
-def tune(
+def find_gains(
     problem: TuningProblem,
     limits: TuningLimits,
     seed: int,

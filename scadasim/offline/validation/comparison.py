@@ -2,8 +2,9 @@
 
 import tomllib
 from dataclasses import dataclass
-from importlib import resources
 from typing import Any
+
+from scadasim.inputs.files.locate import CONFIGS
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,4 @@ class ComparisonGroup:
 
 def published(name: str) -> dict[str, Any]:
     """The reference data in configs/published/`name`.toml."""
-    return tomllib.loads(
-        (resources.files("configs") / "published" / f"{name}.toml").read_text("utf-8")
-    )
+    return tomllib.loads((CONFIGS / "published" / f"{name}.toml").read_text("utf-8"))

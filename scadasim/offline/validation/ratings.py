@@ -6,12 +6,12 @@ The sources are credited in configs/published/ratings.toml.
 import csv
 import math
 from collections.abc import Iterator
-from importlib import resources
 from typing import Any
 
 import numpy as np
 
 from plant.constants import GRAVITY
+from scadasim.inputs.files.locate import CONFIGS
 from scadasim.offline.validation import rig
 from scadasim.offline.validation.comparison import Comparison, ComparisonGroup, published
 from scadasim.offline.validation.rig import trapezoid, upstream_level_m
@@ -66,7 +66,7 @@ def _sluice(fit: dict[str, float], chart: dict[str, float]) -> Iterator[Comparis
 
 
 def _gaugings(table: dict[str, Any]) -> Comparison:
-    text = (resources.files("configs") / "published" / table["file"]).read_text("utf-8")
+    text = (CONFIGS / "published" / table["file"]).read_text("utf-8")
     errors = []
     depth_m, width_m = 4.0, 10.0  # assumed: any sizes that keep the gate drowned will do
     rows = [(int(row[0][:4]), *map(float, row[1:])) for row in csv.reader(text.splitlines()[1:])]

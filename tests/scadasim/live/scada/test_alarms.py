@@ -8,7 +8,7 @@ from scadasim import InputError
 from scadasim.inputs.files.locate import bundled
 from scadasim.live.scada.alarm_rule import AlarmLimits, AlarmRule
 from scadasim.live.scada.alarms import Alarms
-from tests.support.plant_session import desk_of, raised, work
+from tests.support.plant_session import raised, session_of, work
 
 RULE = AlarmRule(
     "a.high", "A: high", lambda v: v["x"], AlarmLimits("medium", 10, 2, 120), "", "", "X", "m"
@@ -65,17 +65,17 @@ def test_restored_alarms_go_on_as_the_originals(before, after):
 
 @pytest.mark.parametrize("site", bundled("site"))
 def test_a_canal_at_rest_is_quiet(site):
-    desk = desk_of(site)
-    work(desk, 1.5)
-    assert raised(desk) == []
+    session = session_of(site)
+    work(session, 1.5)
+    assert raised(session) == []
 
 
 def test_the_changeovers_of_a_published_schedule_raise_nothing():
-    desk = desk_of("phlc-maira")
-    desk.simulation.load_schedule("cbio-kharif-2007")
-    work(desk, 17 * 24)
-    assert raised(desk) == []
-    assert sum(e["source"] == "schedule" for e in desk.journal.newest(100)) > 10
+    session = session_of("phlc-maira")
+    session.simulation.load_schedule("cbio-kharif-2007")
+    work(session, 17 * 24)
+    assert raised(session) == []
+    assert sum(e["source"] == "schedule" for e in session.journal.newest(100)) > 10
 
 
 @pytest.mark.parametrize(
@@ -88,72 +88,72 @@ def test_the_changeovers_of_a_published_schedule_raise_nothing():
     ],
 )
 def test_a_fault_raises_its_own_alarm_and_no_flood(command, hours, expected):
-    desk = desk_of("three-pools")
-    desk.simulation.set(command)
-    work(desk, hours)
-    assert raised(desk) == expected
+    session = session_of("three-pools")
+    session.simulation.set(command)
+    work(session, hours)
+    assert raised(session) == expected
 
 
 def test_a_canal_that_runs_dry_raises_its_cause_and_holds_back_the_rest():
-    desk = desk_of("phlc-maira")
-    desk.simulation.set({"xr6.chained": 1, "xr6.chain_opening": 0, "gandaf.feedforward_gain": 1})
-    work(desk, 24)
-    assert [alarm for alarm in raised(desk) if alarm.endswith((".low", ".short"))] == ["xr6.low"]
+    session = session_of("phlc-maira")
+    session.simulation.set({"xr6.chained": 1, "xr6.chain_opening": 0, "gandaf.feedforward_gain": 1})
+    work(session, 24)
+    assert [alarm for alarm in raised(session) if alarm.endswith((".low", ".short"))] == ["xr6.low"]
     assert {"xr13.low", "chauki.short"} <= {
-        alarm.rule.id for alarm in desk.alarms.held_back(86_400)
+        alarm.rule.id for alarm in session.alarms.held_back(86_400)
     }
-    desk.simulation.set({"xr6.chained": 0})
-    work(desk, 20)
-    assert [alarm for alarm in raised(desk) if alarm.endswith((".low", ".short"))] == ["xr6.low"]
+    session.simulation.set({"xr6.chained": 0})
+    work(session, 20)
+    assert [alarm for alarm in raised(session) if alarm.endswith((".low", ".short"))] == ["xr6.low"]
 
 
 def test_shelving_a_cause_does_not_silence_its_consequences():
-    desk = desk_of("three-pools")
-    desk.alarms.shelve("head.low", 86_400, 0, "http")
-    desk.simulation.set({"head.auto": 0, "head.manual_flow": 0})
-    work(desk, 10)
-    assert "upper.low" in raised(desk)
+    session = session_of("three-pools")
+    session.alarms.shelve("head.low", 86_400, 0, "http")
+    session.simulation.set({"head.auto": 0, "head.manual_flow": 0})
+    work(session, 10)
+    assert "upper.low" in raised(session)
 
 
 def test_one_controller_lost_by_eight_loops_is_one_alarm():
-    desk = desk_of("corning")
-    desk.simulation.set({f"{loop}.link_down": 1 for loop in desk.simulation.loops})
-    work(desk, 1)
-    assert raised(desk) == ["sim.link"]
+    session = session_of("corning")
+    session.simulation.set({f"{loop}.link_down": 1 for loop in session.simulation.loops})
+    work(session, 1)
+    assert raised(session) == ["sim.link"]
 
 
 @pytest.mark.parametrize(("setpoint_m", "alarm"), [(381.2, "gandaf.low"), (382.9, "gandaf.high")])
 def test_a_setpoint_that_is_far_out_is_no_excuse(setpoint_m, alarm):
-    desk = desk_of("phlc-maira", {"gandaf.setpoint": setpoint_m})
-    work(desk, 0.2)
-    assert raised(desk) == [alarm]
+    session = session_of("phlc-maira", {"gandaf.setpoint": setpoint_m})
+    work(session, 0.2)
+    assert raised(session) == [alarm]
 
 
 def test_too_much_water_and_too_little():
-    desk = desk_of("three-pools")
-    desk.simulation.set({"head.auto": 0, "upper.chained": 1, "upper.chain_opening": 0})
-    work(desk, 12)
-    assert {"head_pool.freeboard", "head_pool.spill"} <= set(raised(desk))
+    session = session_of("three-pools")
+    session.simulation.set({"head.auto": 0, "upper.chained": 1, "upper.chain_opening": 0})
+    work(session, 12)
+    assert {"head_pool.freeboard", "head_pool.spill"} <= set(raised(session))
 
-    desk = desk_of("phlc-maira")
-    desk.simulation.set({"machai.inflow": 0, "gandaf.kp": 10})
-    work(desk, 30)
-    assert "xr4.limit" in raised(desk)
+    session = session_of("phlc-maira")
+    session.simulation.set({"machai.inflow": 0, "gandaf.kp": 10})
+    work(session, 30)
+    assert "xr4.limit" in raised(session)
 
 
 def test_a_loop_that_can_give_no_more(edited_site):
-    desk = desk_of(edited_site("ti_s = 4000", "ti_s = 4000\noutput_max = 4.9"))
-    work(desk, 1)
-    assert "head.saturated" in raised(desk)
+    session = session_of(edited_site("ti_s = 4000", "ti_s = 4000\noutput_max = 4.9"))
+    work(session, 1)
+    assert "head.saturated" in raised(session)
 
 
 def test_an_offtake_that_asks_for_more_than_its_head_allows(edited_site):
-    desk = desk_of(edited_site('id = "north"', 'id = "north"\ndesign_head_m = 3'))
-    work(desk, 1)
-    assert raised(desk) == ["north.short"]
+    session = session_of(edited_site('id = "north"', 'id = "north"\ndesign_head_m = 3'))
+    work(session, 1)
+    assert raised(session) == ["north.short"]
 
 
 def test_a_drain_over_its_capacity():
-    desk = desk_of("monsoon")
-    work(desk, 15)
-    assert {"upper_drain.load", "lower_drain.load", "upper_escape.spill"} <= set(raised(desk))
+    session = session_of("monsoon")
+    work(session, 15)
+    assert {"upper_drain.load", "lower_drain.load", "upper_escape.spill"} <= set(raised(session))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scadasim.live.scada import historian as module
 from scadasim.live.scada.historian import TIERS, Historian, Tier
 from scadasim.live.scada.store import memory_store
-from tests.support.plant_session import desk_of, work
+from tests.support.plant_session import session_of, work
 
 DAY_S = 86_400
 
@@ -62,34 +62,36 @@ def test_tags_may_come_and_go_between_starts():
 
 
 def test_a_failed_sensor_leaves_a_gap():
-    desk = desk_of("three-pools")
+    session = session_of("three-pools")
     for failed in (0, 1, 0):
-        desk.simulation.set({"head.sensor_failed": failed})
-        work(desk, 0.5)
-    trace = desk.historian.trace(desk.run_id, TIERS[0], ["head.level"], 0, 9999)
+        session.simulation.set({"head.sensor_failed": failed})
+        work(session, 0.5)
+    trace = session.historian.trace(session.run_id, TIERS[0], ["head.level"], 0, 9999)
     assert np.flatnonzero(np.isnan(trace.mean)).tolist() == list(range(31, 61))
 
 
 def test_the_water_account_is_the_flow_times_the_day():
-    desk = desk_of("three-pools")
-    flow = desk.simulation["north.flow"]
-    work(desk, 36)
-    desk.simulation.set({"north.demand": 0})
-    work(desk, 18)
-    north = [row for row in desk.water.days(desk.run_id, 9) if row.offtake == "north"]
+    session = session_of("three-pools")
+    flow = session.simulation["north.flow"]
+    work(session, 36)
+    session.simulation.set({"north.demand": 0})
+    work(session, 18)
+    north = [row for row in session.water.days(session.run_id, 9) if row.offtake == "north"]
     assert [row.day for row in north] == ["Day 1", "Day 2", "Day 3"]
     closing_s = 150 / 1.25  # half of the time that its gate takes
     expected = [flow * DAY_S, flow * (DAY_S / 2 + closing_s), 0]
     assert [row.delivered_m3 for row in north] == pytest.approx(expected, rel=1e-3)
-    assert [row for row in desk.water.days(desk.run_id, 2) if row.offtake == "north"] == north[1:]
+    assert [
+        row for row in session.water.days(session.run_id, 2) if row.offtake == "north"
+    ] == north[1:]
 
 
 def test_a_canal_put_back_in_time_forgets_its_future():
-    desk = desk_of("three-pools")
-    work(desk, 20)
-    snapshot, account = desk.simulation.snapshot(), desk.water.days(desk.run_id, 9)
-    work(desk, 10)
-    desk.simulation.restore(snapshot)
-    desk.rewound()
-    assert desk.historian.last_s(desk.run_id) == 20 * 3600
-    assert desk.water.days(desk.run_id, 9) == account
+    session = session_of("three-pools")
+    work(session, 20)
+    snapshot, account = session.simulation.snapshot(), session.water.days(session.run_id, 9)
+    work(session, 10)
+    session.simulation.restore(snapshot)
+    session.rewound()
+    assert session.historian.last_s(session.run_id) == 20 * 3600
+    assert session.water.days(session.run_id, 9) == account

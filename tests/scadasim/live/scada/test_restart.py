@@ -75,13 +75,13 @@ def test_a_full_disk_a_second_instance_and_a_fresh_run(tmp_path):
         second = scadasim("serve", "three-pools", "--data-dir", tmp_path, *FREE_PORTS)
         assert (second.returncode, "another scadasim is using" in second.stderr) == (2, True)
 
-        room = resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE)
-        resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, (4096, room[1]))
+        scada = resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, (4096, scada[1]))
         eventually(lambda: "sim.store" in alarms(live))
         assert live.put("head.setpoint", 101.55).status_code == 200
         eventually(lambda: live["head.level"] > 101.53)
         assert "head.setpoint" in [event["tag"] for event in live.events()]
-        resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, room)
+        resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, scada)
         eventually(lambda: not alarms(live)["sim.store"]["active"])
 
     with serving(tmp_path, "three-pools", "--fresh", "--paused") as live:

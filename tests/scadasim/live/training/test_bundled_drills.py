@@ -34,7 +34,7 @@ def test_the_reference_passes_and_idleness_and_random_commands_do_not(name):
 
 def test_the_same_seed_gives_the_same_run():
     first, second = (play(Drill("changeover").case(7), "random") for _ in range(2))
-    assert len(first.story.actions) > 20
+    assert len(first.history.actions) > 20
     assert first.simulation.plant.state.tobytes() == second.simulation.plant.state.tobytes()
     assert first.score() == second.score()
 

@@ -5,7 +5,7 @@ import pytest
 
 from scadasim.errors import InputError
 from scadasim.live.scada.roles import NotAllowedError
-from scadasim.live.training.attempt import in_turns
+from scadasim.live.training.attempt import run_in_slices
 from scadasim.live.training.debrief import prepare
 from scadasim.live.training.players import play
 from scadasim.live.training.view import TraineeView
@@ -85,7 +85,7 @@ def test_the_control_room_reaches_only_what_is_wired_to_it(write):
     for job in (("set", "machai", 0), ("free", "dagai"), ("set", "dagai"), ("set", "dagai", 99)):
         with pytest.raises(InputError):
             order(view, *job)
-    assert (exercise.story.actions, view.values()["gandaf.kp"]) == ([], 2.5)
+    assert (exercise.history.actions, view.values()["gandaf.kp"]) == ([], 2.5)
     view.set({"tail_escape.command": 0.5}, "test", "")
     assert exercise.simulation["tail_escape.command"] == 0.5
 
@@ -185,8 +185,8 @@ def test_a_gates_level_at_a_loops_sensor_is_that_sensor(write):
 def test_any_site_can_be_drilled_on(write, site):
     exercise, _ = begin(write, objective("limits") + objective("spill"), scenario=site)
     played = play(exercise.case, "random")
-    assert len(played.story.actions) > 3
-    assert np.isfinite([*played.story.frames[-1], *TraineeView(played).levels_m()]).all()
+    assert len(played.history.actions) > 3
+    assert np.isfinite([*played.history.frames[-1], *TraineeView(played).levels_m()]).all()
 
 
 async def test_what_an_instructor_injects_befalls_the_other_runs_of_the_debrief(write):
@@ -196,7 +196,7 @@ async def test_what_an_instructor_injects_befalls_the_other_runs_of_the_debrief(
     run_to(exercise, 2)
     exercise.inject({"gandaf.link_down": 1})
     run_to(exercise, 6)
-    runs = (await in_turns(prepare(exercise))).runs
+    runs = (await run_in_slices(prepare(exercise))).runs
     assert runs["trainee"] == runs["none"]
     assert runs["none"].score == 50
     assert runs["reference"].score > 95
