@@ -2,13 +2,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint
+.PHONY: run test test-slow lint lint-js
 
 run: .venv/installed
 	$(BIN)/scadasim serve $(ARGS)
 
 test: .venv/installed-for-tests
 	$(BIN)/pytest $(ARGS)
+
+test-slow: .venv/installed-for-tests
+	$(BIN)/pytest -m slow --dist=loadgroup $(ARGS)
+
+# biome.json leaves out the files of release 0.1.0.
+lint-js:
+	npx --yes @biomejs/biome@2.6.11 lint --error-on-warnings --no-errors-on-unmatched
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

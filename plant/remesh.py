@@ -22,9 +22,6 @@ from plant.solver.tables import read_section_table
 
 Indices = NDArray[np.int64]
 
-# The two weights are slow to recover, so behind a front they remember what the flow does not tell.
-CELL_STATE = ("flow", "inertia_factor", "centring")
-
 # To keep a pool's volume, no depth is multiplied or divided by more than this.
 _MAX_DEPTH_FACTOR = 1.5
 _VOLUME_TOLERANCE, _VOLUME_PASSES = 1e-9, 8
@@ -44,7 +41,7 @@ class Mesh:
 
 @dataclass(frozen=True)
 class StoredWater:
-    """What lay on a mesh: a value for each node, and in `cells` the `CELL_STATE` of each cell.
+    """What lay on a mesh: a value for each node, and in `cells` some fields of each cell.
 
     `silt_m` is None if the silt is as the site gives it.
     """

@@ -58,6 +58,13 @@ _FIELDS = {
 }
 
 
+def field_of(key: str) -> str:
+    """The field of `plant.records` that a key stores."""
+    if key not in KEYS:
+        raise KeyError(key)
+    return _FIELDS.get(key, key.partition(".")[2])
+
+
 def state_columns(plant: Plant, state: Floats) -> dict[str, Floats]:
     """Writable views of `plant.state`, or of a copy of it, by key."""
     arrays = {}
@@ -65,5 +72,4 @@ def state_columns(plant: Plant, state: Floats) -> dict[str, Floats]:
         array = getattr(plant.model, name)
         offset = array.ctypes.data - plant.state.ctypes.data
         arrays[name] = np.ndarray(array.shape, array.dtype, state, offset)
-    parts = ((key, *key.split(".")) for key in KEYS)
-    return {key: arrays[array][_FIELDS.get(key, name)] for key, array, name in parts}
+    return {key: arrays[key.partition(".")[0]][field_of(key)] for key in KEYS}

@@ -16,7 +16,7 @@ from tests.support.live import make_certificate, serving, started
 from tests.support.tools import eventually, execute, scadasim, tool
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # A later flag overrules an earlier one, so these cut a long example short and leave the rest as is.
 SHORTER = {
@@ -28,6 +28,7 @@ SHORTER = {
     "drill check": "--seeds 1",
     "plc test": "--controller modbus --modbus-port 0 --mqtt-port 0",
 }
+SLOW = ("README.md", "tuning.md", "plc.md")
 # The tests of tuning run this one.
 RUN_ELSEWHERE = "scadasim tune refusal-head refusal-tail refusal-mixed"
 
@@ -92,7 +93,11 @@ class Terminal:
         assert done.returncode == 0, (line, done.stderr)
 
 
-@pytest.mark.parametrize("page", [*filter(commands, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(p, marks=[pytest.mark.slow] * (p.name in SLOW)) for p in filter(commands, PAGES)],
+    ids=lambda page: page.name,
+)
 def test_shell_examples(page, tmp_path):
     lay_out_the_readers_files(tmp_path)
     if page.name == "schedules.md":
@@ -110,11 +115,20 @@ def test_no_command_hides_from_that_test(page):
 
 
 @pytest.mark.parametrize(
-    "code", [code for page in PAGES for code in blocks(page, "python")], ids=lambda code: code[:15]
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.name == "python.md"), id=page.name)
+        for page in PAGES
+        if blocks(page, "python")
+    ],
 )
-def test_python_examples(code, capsys):
-    exec(code, {"__name__": "__main__"})
-    assert re.match(r"\d+\.\d", capsys.readouterr().out)
+def test_python_examples(page, capsys, tmp_path, monkeypatch):
+    """The blocks of a page run in turn, as the cells of a notebook do."""
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for code in blocks(page, "python"):
+        exec(code, names)
+        assert re.search(r"\d+\.\d", capsys.readouterr().out), code
 
 
 def test_the_example_files(write):

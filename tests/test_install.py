@@ -8,6 +8,8 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import pytest
+
 from tests.support.live import serving
 from tests.support.tools import execute, tool
 
@@ -38,6 +40,7 @@ def install(package, home):
     return str(Path(paths["scripts"], "scadasim")), files
 
 
+@pytest.mark.slow
 def test_a_wheel_and_git_install_the_same_and_it_works(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
     source, work = tmp_path / "source", tmp_path / "work"

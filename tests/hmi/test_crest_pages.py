@@ -37,6 +37,7 @@ def test_each_structure_is_pictured_as_its_kind(live):
     assert kinds == ["gate", "movable_crest", "pond", "other", "other"]
 
 
+@pytest.mark.slow
 def test_every_pool_and_faceplate_is_whole(live, page):
     site, seen = live.http.get("/api/site").json(), set()
     for pool, about in site["pools"].items():
@@ -51,6 +52,7 @@ def test_every_pool_and_faceplate_is_whole(live, page):
     assert seen == {device["name"] for device in site["devices"].values()}
 
 
+@pytest.mark.slow
 def test_an_overshot_gate_holds_its_level_and_takes_a_manual_height(live, page):
     page.goto(live.url)
     crest_m = eventually(lambda: plotted(page, "Long-section", "Movable crest"))[1]

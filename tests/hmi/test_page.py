@@ -143,6 +143,7 @@ def test_trends_the_water_account_and_the_api_page(live, page):
     assert all(url.startswith((live.url, "data:")) for url in asked)
 
 
+@pytest.mark.slow
 def test_login_markup_a_bad_sensor_and_a_restart(tmp_path, page, edited_site):
     markup = "<img src=x onerror=alert(1)>"
     site = edited_site("Three pools", markup, 'id = "north"', f'id = "north"\nname = "{markup}"')
@@ -170,11 +171,13 @@ def test_login_markup_a_bad_sensor_and_a_restart(tmp_path, page, edited_site):
         sara = read_accounts(tmp_path)["sara"].model_copy(update={"role": Role.ENGINEER})
         write_accounts(tmp_path, {"sara": sara})
         expect(page.get_by_role("button", name="Pause")).to_be_visible()
-        page.expected_errors.append("401")  # a poll may be on its way as the session ends
+        # A poll may be on its way as the session ends.
+        page.expected_errors += ["401", "log in first"]
         press(page, "Log out")
         expect(page.get_by_label("Password")).to_be_visible()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("site", "name"), [("corning", "Gate 8"), ("phlc-monsoon", "Outfall")])
 def test_other_sites_get_their_pages(tmp_path, page, site, name):
     with serving(tmp_path, site) as live:

@@ -69,6 +69,7 @@ def test_a_large_file_is_read_apart_and_refused_in_the_same_words(live):
     assert "upload.csv, line 2, cell A2: '4-10/May' has no year" in reply.json()["detail"]
 
 
+@pytest.mark.slow
 def test_open_edit_preview_activate_override_export_and_go_back(live, page):
     def confirm(name, answer):
         page.get_by_role("button", name=name).click()

@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.support.live import serving
 from tests.support.tools import execute
 
@@ -15,6 +17,7 @@ alarm = "head.low"
 """
 
 
+@pytest.mark.slow
 def test_no_request_breaks_the_server(tmp_path, write):
     write("schemathesis.toml", REAL_NAMES)
     checks = "not_a_server_error,response_schema_conformance,content_type_conformance"

@@ -21,6 +21,7 @@ def live(tmp_path_factory):
         yield plant
 
 
+@pytest.mark.slow
 def test_a_learner_plays_a_drill_from_briefing_to_debrief(live, page):
     page.goto(f"{live.url}/#/training")
     page.get_by_label("Your name").fill("Amina")

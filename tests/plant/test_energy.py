@@ -16,7 +16,7 @@ SIZES = [(0.08, 0.4, 0), (3, 1.5, 1.5), (90, 14, 2)]
 
 
 @pytest.mark.parametrize(
-    ("name", "tag", "right", "within"),
+    ("name", "tag", "expected", "tolerance"),
     [
         ("rounded-survey", "head.level", 100.799, 0.002),
         ("lake-intake", "src.flow", 14.5, 0.05),
@@ -76,7 +76,7 @@ def steady_values(reaches, *structures, **more_canals):
 
 
 @pytest.mark.parametrize("size", SIZES)
-@pytest.mark.parametrize("beyond", ["fall", "drop", "chute", "open end"])
+@pytest.mark.parametrize("downstream", ["fall", "drop", "chute", "open end"])
 def test_the_drawdown_starts_from_critical_depth_at_any_brink(size, downstream):
     c = TrapezoidalChannel(*size)
     depth_m = 1.6 * c.critical

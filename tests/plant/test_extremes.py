@@ -81,6 +81,7 @@ def test_flow_reverses_through_a_gate():
     assert simulation.balance().error < 1e-6
 
 
+@pytest.mark.slow
 def test_the_cbio_year_with_its_closure():
     simulation = Simulation("cbio-year", {"gandaf.sample_time": 600})
     advance_and_check(simulation, 290)
@@ -103,6 +104,7 @@ def test_a_chute_runs_supercritical_at_its_normal_depth():
     assert flow == pytest.approx(manning, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_random_commands(seed):
     assert abuse(seed).time_s > 0

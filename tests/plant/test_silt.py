@@ -199,6 +199,7 @@ def test_bed_forms_raise_the_level_until_the_canal_is_desilted():
     assert silt.balance().error < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_mass_is_conserved_under_random_commands(seed):
     random = Random(seed)

@@ -208,6 +208,7 @@ def test_flow_never_decreases_with_head(name):
     assert np.diff(flows, axis=1).max() < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*LINKS, *AUTOMATIC_GATES])
 @pytest.mark.parametrize("fixed_m", [-0.2, 0.3, 0.75, 1.2, 1.7, 2.7])
 def test_laws_are_continuous_between_regimes(name, fixed_m):

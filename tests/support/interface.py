@@ -4,6 +4,7 @@ A line has a function, a command, a route or the like; then its arguments, flags
 """
 
 import inspect
+from functools import partial
 
 import typer
 
@@ -14,8 +15,13 @@ from scadasim.cli.main import app
 # Those that the manual describes.
 MEMBERS = {
     "Simulation": "__getitem__ values quality time_s date set load_schedule advance advance_to "
-    "balance snapshot restore",
-    "Result": "__getitem__ tags time_s summary save",
+    "balance snapshot restore laws",
+    "Result": "__getitem__ tags time_s summary save to_pandas plot",
+    "Site": "with_values changed without structure as_data save",
+    "Scenario": "changed with_event save",
+    "TuningResult": "save",
+    "SweepResult": "failed to_pandas save",
+    "RunningPlant": "__getitem__ values set wait stop",
 }
 
 
@@ -31,10 +37,13 @@ def _python():
     for name in scadasim.__all__:
         is_called = inspect.isfunction(member := getattr(scadasim, name)) or name == "Simulation"
         yield name, _arguments(member) if is_called else set()
-    for name, made in (("Simulation", scadasim.Simulation), ("Result", scadasim.run)):
-        instance = made("three-pools")
-        for member in MEMBERS[name].split():
-            yield f"{name}.{member}", _arguments(getattr(instance, member))
+    made = {"Simulation": scadasim.Simulation("three-pools"), "Result": scadasim.run("three-pools")}
+    for name, members in MEMBERS.items():
+        for member in members.split():
+            found = getattr(made.get(name, getattr(scadasim, name)), member)
+            # A method of a class is bound to nothing, so that `self` is no argument.
+            is_unbound = inspect.isfunction(found)
+            yield f"{name}.{member}", _arguments(partial(found, None) if is_unbound else found)
 
 
 def _commands(command, words):

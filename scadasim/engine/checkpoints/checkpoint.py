@@ -18,7 +18,7 @@ import numpy as np
 
 from controllers.pid import Pid
 from plant import stored_state
-from plant.remesh import CELL_STATE, Mesh, StoredWater, transfer_water
+from plant.remesh import Mesh, StoredWater, transfer_water
 from plant.sections import Floats
 from plant.stored_state import state_columns
 from scadasim.engine.checkpoints.columns import packed, unpacked
@@ -37,6 +37,8 @@ _DEVICE_STATE = (
     *("position", "target", "flow", "opening", "overflow", "level_up", "level_down", "volume"),
     *("float_level", "float_leak", "blockage"),
 )
+# The two weights recover slowly, so behind a front they cannot be worked out from the flow.
+_CELL_STATE = ("cells.flow", "cells.damping", "cells.centred")
 _DEVICE_METERS = (*_METERS, "backward", "overflowed")
 _WHOLE_PLANT = (
     *("pools.spill", "pools.freeboard", "totals.seeped", "totals.outlets"),
@@ -141,6 +143,7 @@ def _packed(column: Floats, built: Floats) -> str:
 
 
 def _column(data: Mapping[str, Any], key: str, built: Floats) -> Floats:
+    assert key in stored_state.KEYS, key
     if key not in data["plant"]:
         return built
     stored = unpacked(data["plant"][key]).reshape(len(built))
@@ -219,7 +222,7 @@ def _water(data: Mapping[str, Any], mesh: Mesh) -> StoredWater:
         depth_m=_column(data, "nodes.depth", by_node),
         area_m2=_column(data, "nodes.area", by_node),
         spilled_m3=_column(data, "nodes.spilled", by_node),
-        cells={field: _column(data, f"cells.{field}", by_cell) for field in CELL_STATE},
+        cells={stored_state.field_of(key): _column(data, key, by_cell) for key in _CELL_STATE},
     )
 
 

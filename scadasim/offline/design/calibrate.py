@@ -53,7 +53,7 @@ class Calibration:
 
     Example:
         >>> import pandas as pd
-        >>> fitted = scadasim.calibrate("three-pools", pd.DataFrame({"upper.level_up": [100.9]}))
+        >>> fitted = scadasim.calibrate("three-pools", pd.DataFrame({"upper.level_up": [101.25]}))
         >>> fitted.reaches[-1].note
         'not seen by the gauges'
     """
@@ -82,8 +82,8 @@ def calibrate(
 
     Example:
         >>> import pandas as pd
-        >>> scadasim.calibrate("three-pools", pd.DataFrame({"upper.level_up": [100.9]}))
-        <Calibration of 'Three pools': RMSE ... m before, 0.000 m after>
+        >>> scadasim.calibrate("three-pools", pd.DataFrame({"upper.level_up": [101.25]}))
+        <Calibration of 'Three pools': RMSE 0.022 m before, 0.000 m after>
     """
     highest_n = read_argument("max_n", max_n, "", 0.001, 0.2)
     if (lowest_n := read_argument("min_n", min_n, "", 0.001, 0.2)) >= highest_n:

@@ -24,7 +24,7 @@ def ditch(**reach):
     usual |= {"manning_n": 0.02, "section": section, "design_depth_m": 1}
     ends = pd.DataFrame(
         [
-            {"id": "head", "type": "inflow", "chainage_m": 0, "flow_m3s": 1.0},
+            {"id": "head", "type": "inflow", "chainage_m": 0, "flow_m3s": 1.0, "max_flow_m3s": 2},
             {"id": "tail", "type": "normal_depth", "chainage_m": 2000},
         ]
     ).assign(canal="ditch")
@@ -97,7 +97,11 @@ def test_a_saved_site_loads_the_same(name, tmp_path):
 def test_a_saved_scenario_loads_the_same(name, tmp_path):
     (scenario := load_scenario(name)).save(path := tmp_path / "copy.toml")
     loaded = load_scenario(path)
-    assert dataclasses.replace(loaded, name=scenario.name, site_file=scenario.site_file) == scenario
+    unstored = {key: getattr(scenario, key) for key in ("name", "site_file", "sediment")}
+    assert dataclasses.replace(loaded, **unstored) == scenario
+    if scenario.sediment:
+        gauged = [[load.gauged for load in s.sediment.loads] for s in (loaded, scenario)]
+        assert (loaded.sediment.rules, gauged[0]) == (scenario.sediment.rules, gauged[1])
     assert "configs" not in path.read_text()
 
 

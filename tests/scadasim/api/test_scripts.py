@@ -46,6 +46,7 @@ def test_a_law_that_imports_such_a_module_is_told_why_it_cannot(write, tmp_path)
     assert (done.returncode, f"{own} has the name" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_type_checker_sees_the_api(write, tmp_path):
     write("study.py", "import scadasim\nx: str = scadasim.tune('a').kp\nscadasim.tuen")
     done = execute(

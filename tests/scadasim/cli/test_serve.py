@@ -24,6 +24,7 @@ events = [
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wire", "speed", "tolerance_m3s"),
     # A float32 resolves these levels to 3e-5 m, which the greatest gain, 6 (1 + 2), multiplies.
@@ -40,6 +41,7 @@ def test_live_gives_the_release_of_an_offline_run(tmp_path, write, wire, speed, 
     assert np.abs(release[: len(offline)] - offline).max() <= tolerance_m3s
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wire", ["modbus", "mqtt"])
 def test_the_controller_as_a_process_of_its_own(tmp_path, wire):
     with serving(

@@ -56,6 +56,7 @@ def test_only_the_controller_writes_its_output():
         Simulation("three-pools").set({"head.output": 0})
 
 
+@pytest.mark.slow
 def test_feed_forward_cuts_the_error_and_comes_on_without_a_bump():
     plain, fed = (
         run("refusal-head", {"gandaf.feedforward_gain": gain}).summary["loops"]["gandaf"]

@@ -38,6 +38,7 @@ def run_checks(program):
     return verdict
 
 
+@pytest.mark.slow
 def test_the_bundled_program_passes(tmp_path, request):
     verdict = run_checks(PROGRAM)
     assert [o.message for o in verdict.outcomes if o.result != "passed"] == []
@@ -50,6 +51,7 @@ def test_the_bundled_program_passes(tmp_path, request):
     assert page.locator(".plot .main-svg .scatterlayer").count() == 14
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "check", "reason"),
     [
@@ -99,6 +101,7 @@ def test_without_lock_step_the_controller_gets_time_for_each_sample():
         assert Verdict(bench).progress().endswith(" min so far, 0.0 cm from the setpoint")
 
 
+@pytest.mark.slow
 def test_the_built_in_controller_passes_from_the_command_line(tmp_path):
     settings = [f"--set={tag}={value}" for tag, value in FAST_LOOP.items()]
     flags = ("--controller", "modbus", "--watchdog", 1.6, "--json", "--out", tmp_path)

@@ -70,6 +70,7 @@ def test_a_canal_at_rest_is_quiet(site):
     assert raised(session) == []
 
 
+@pytest.mark.slow
 def test_the_changeovers_of_a_published_schedule_raise_nothing():
     session = session_of("phlc-maira")
     session.simulation.load_schedule("cbio-kharif-2007")

@@ -15,6 +15,7 @@ from tests.support.drills import drill_text
 NAMES = list(bundled("drill"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_the_reference_passes_and_idleness_and_random_commands_do_not(name):
     drill = Drill(name).check()
@@ -32,6 +33,7 @@ def test_the_reference_passes_and_idleness_and_random_commands_do_not(name):
     assert len(places) > 1 or len(goals) > 3 or len({str(c.scenario.initial) for c in cases}) > 1
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_run():
     first, second = (play(Drill("changeover").case(7), "random") for _ in range(2))
     assert len(first.history.actions) > 20

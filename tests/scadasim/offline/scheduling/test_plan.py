@@ -93,6 +93,7 @@ def test_a_plan_for_crops_keeps_the_closure_and_a_full_supply_period():
     assert (schedule.periods[1].start, schedule.periods[1].days) == (date(2007, 12, 31), 35)
 
 
+@pytest.mark.slow
 def test_the_published_volumes_are_met_with_no_rule_broken_and_a_steadier_level():
     """This covers three weeks. benchmarks/cbio_plan.py covers the whole year."""
     published = load_schedule("cbio-kharif-2007", SITE)

@@ -49,6 +49,7 @@ def test_a_grid_gives_what_single_runs_give(sweep, tmp_path, edited_site):
     assert float(rows[3]["head.iae_m_h"]) == alone["iae_m_h"]
 
 
+@pytest.mark.slow
 def test_failed_cases_do_not_lose_the_others(sweep, write):
     done = sweep(
         "--grid", "head.kp=1,2,3,-4,5", "--law", f"{write('law.py', DYING)}:Law", "--workers", 2
@@ -64,6 +65,7 @@ def test_failed_cases_do_not_lose_the_others(sweep, write):
     assert (done.returncode, "2 failed" in done.stderr) == (1, True)
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster(sweep, tmp_path):
     address_file, local = tmp_path / "scheduler.json", ("--host", "127.0.0.1", "--no-dashboard")
     flags = ("--random", "roughness=uniform(0.85,1.15)", "--cases", 8)

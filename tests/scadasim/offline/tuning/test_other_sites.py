@@ -22,6 +22,7 @@ def short(write):
     return write("day.toml", A_DAY)
 
 
+@pytest.mark.slow
 def test_all_the_loops_of_corning_reject_a_change_together(tmp_path):
     tuning = json.loads(
         scadasim("tune", "corning", "--out", tmp_path, "--json", "--workers", 1).stdout
@@ -37,6 +38,7 @@ def test_all_the_loops_of_corning_reject_a_change_together(tmp_path):
         assert error_m[result.time_s > 60 * 3600].max() < 0.005
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_result_and_the_workers_do_not(tmp_path, short):
     first, second = (
         scadasim("tune", short, "--out", tmp_path, "--workers", count, "--json").stdout
@@ -46,6 +48,7 @@ def test_the_seed_decides_the_result_and_the_workers_do_not(tmp_path, short):
     assert first == second
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flag", "expected"),
     [

@@ -14,6 +14,9 @@ from tests.support.tools import scadasim
 
 PUBLISHED = {"gandaf.kp": 2.5, "gandaf.ti": 3000}
 
+# One worker runs them all, since they share a long study.
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("tuning")]
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):

@@ -39,6 +39,9 @@ KNOWN_MISSES = [
 ]
 NUMBER = r"-?\d+\.?\d*"
 
+# One worker runs them all, since they share a long study.
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("validation")]
+
 
 @pytest.fixture(scope="module")
 def groups():
