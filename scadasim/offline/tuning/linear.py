@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controllers.pid import PidInputs, frequency_response
+from plant.sections import Floats
 from scadasim.engine.simulation import Simulation
 from scadasim.engine.timeline import Timeline
 from scadasim.errors import InputError
 from scadasim.inputs.formats.scenario import Scenario
 from scadasim.offline.tuning.margins import (
     Complexes,
-    Floats,
     Margins,
     margins,
     pulse_spectrum,

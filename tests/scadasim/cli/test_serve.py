@@ -82,7 +82,7 @@ def test_a_busy_port_names_its_flag(tmp_path, busy):
             "serve", *(f"--{name}-port={port}" for name, port in ports.items()), cwd=tmp_path
         )
     assert done.returncode == 2
-    assert f"port {ports[busy]}: it is in use; choose another with --{busy}-port" in done.stderr
+    assert f"--{busy}-port: cannot listen on port {ports[busy]}: it is in use" in done.stderr
 
 
 def test_ctrl_c_with_clients_connected_and_the_journal_kept(tmp_path):
