@@ -5,7 +5,7 @@ e = direction * (setpoint - filtered level)
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,54 +70,69 @@ class Pid:
     level: float = 0.0
     output: float = 0.0
     # The error, its slope and the flow fed forward at the last sample, and the gain on each.
-    signals: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    gains: tuple[float, float, float] | None = None
+    error: float = 0.0
+    slope: float = 0.0
+    feedforward: float = 0.0
+    error_gain: float = 0.0
+    slope_gain: float = 0.0
+    feedforward_gain: float = 0.0
+    is_running: float = 0.0
 
     def update(self, now: PidInputs) -> float:
         """The output for one sample. A `ti` or `rate_limit` of zero switches that part off."""
-        # This runs at every sample of every loop, so it reads each field only once.
-        level, command, setpoint, kp, ti, td, auto, period, lowest, highest = now[:10]
-        rate, direction, filter_time, fed, fed_gain, kp_factor, ti_factor, level_ok = now[10:18]
-        if not level_ok:
-            self.gains, self.signals = None, (0.0, 0.0, 0.0)  # so that it rejoins without a bump
+        return update_pid(self, now)
+
+
+def update_pid(pid: Pid | Any, now: PidInputs | Any) -> float:
+    """The one definition of the law. Offline runs compile it, so it uses nothing but numbers.
+
+    There its arguments are records, with the fields of `Pid` and of `PidInputs`.
+    """
+    command, period, td, direction = now.command, now.sample_time, now.td, now.direction
+    if not now.level_ok:
+        pid.is_running = pid.error = pid.slope = pid.feedforward = 0.0  # it rejoins without a bump
+        return command
+    kp, is_starting = now.kp * now.kp_factor, not pid.is_running
+    if is_starting:
+        pid.level, pid.is_running = now.level, 1.0
+    else:
+        # New gains must give the old output for the old signals.
+        pid.integral += (pid.error_gain - kp) * pid.error
+        pid.integral += (pid.slope_gain - kp * td) * pid.slope
+        pid.integral += (pid.feedforward_gain - now.feedforward_gain) * pid.feedforward
+
+    # The derivative is of the level alone, so that a step of the setpoint gives no spike.
+    rise = (now.level - pid.level) * period / (now.filter_time + period)
+    lag = td / DERIVATIVE_FILTER
+    pid.level += rise
+    slope = (lag * pid.slope - direction * rise) / (lag + period)
+    error = direction * (now.setpoint - pid.level)
+    pid.error, pid.slope, pid.feedforward = error, slope, now.feedforward
+    pid.error_gain, pid.slope_gain, pid.feedforward_gain = kp, kp * td, now.feedforward_gain
+    direct = kp * (error + td * slope) + now.feedforward_gain * now.feedforward
+
+    output, lowest, highest = pid.output, now.output_min, now.output_max
+    if not now.auto or is_starting or abs(command - output) > TAKEOVER_SHARE * (highest - lowest):
+        output = pid.output = command
+        pid.integral = command - direct
+        if not now.auto:
             return command
-        kp *= kp_factor
-        gains, starting = (kp, kp * td, fed_gain), self.gains is None
-        if starting:
-            self.level = level
-        elif gains != self.gains:
-            # New gains must give the old output for the old signals.
-            for old, new, signal in zip(self.gains or (), gains, self.signals, strict=True):
-                self.integral += (old - new) * signal
 
-        # The derivative is of the level alone, so that a step of the setpoint gives no spike.
-        rise, lag = (level - self.level) * period / (filter_time + period), td / DERIVATIVE_FILTER
-        self.level += rise
-        slope = (lag * self.signals[1] - direction * rise) / (lag + period)
-        error = direction * (setpoint - self.level)
-        self.gains, self.signals = gains, (error, slope, fed)
-        direct = kp * (error + td * slope) + fed_gain * fed
-
-        output = self.output
-        if not auto or starting or abs(command - output) > TAKEOVER_SHARE * (highest - lowest):
-            output = self.output = command
-            self.integral = command - direct
-            if not auto:
-                return command
-
-        if rate:
-            max_move = rate * period / 60
-            lowest = min(max(lowest, output - max_move), output + max_move)
-            highest = max(min(highest, output + max_move), output - max_move)
-        wanted = self.integral + kp * period / (ti * ti_factor) * error if ti else self.integral
-        output = direct + wanted
-        if not lowest <= output <= highest:
-            # Anti-windup: the integral grows only as far as the output is free to follow it.
-            least, most = min(self.integral, lowest - direct), max(self.integral, highest - direct)
-            wanted = min(max(wanted, least), most)
-            output = min(max(direct + wanted, lowest), highest)
-        self.integral, self.output = wanted, output
-        return output
+    if now.rate_limit:
+        max_move = now.rate_limit * period / 60
+        lowest = min(max(lowest, output - max_move), output + max_move)
+        highest = max(min(highest, output + max_move), output - max_move)
+    wanted = pid.integral
+    if now.ti:
+        wanted += kp * period / (now.ti * now.ti_factor) * error
+    output = direct + wanted
+    if not lowest <= output <= highest:
+        # Anti-windup: the integral grows only as far as the output is free to follow it.
+        least, most = min(pid.integral, lowest - direct), max(pid.integral, highest - direct)
+        wanted = min(max(wanted, least), most)
+        output = min(max(direct + wanted, lowest), highest)
+    pid.integral, pid.output = wanted, output
+    return output
 
 
 def frequency_response(

@@ -3,8 +3,6 @@
 import math
 from collections import Counter
 
-import numpy as np
-
 from plant.constants import GRAVITY, NO_LEVEL, OUT_OF_REACH_M, OUTSIDE
 from plant.layout import Layout, Placement, Station
 from plant.records import Record, Records
@@ -29,7 +27,7 @@ def configure_devices(devices: Records, nodes: Records, layout: Layout, start: i
     """Returns the tables that the devices look up, which are to lie in order from `start`."""
     arriving = {cell.up + 1: index for index, cell in enumerate(layout.spans)}
     leaving = {cell.up: index for index, cell in enumerate(layout.spans)}
-    pairs = list(zip(devices.view(np.recarray), layout.placements, strict=True))
+    pairs = list(zip(devices, layout.placements, strict=True))
     for device, placement in pairs:
         _connect_to_canal(device, placement, layout, arriving, leaving)
     facing = Counter(node for device, _ in pairs for node in _faced_nodes(device))
@@ -68,7 +66,6 @@ def _connect_to_canal(
     """`arriving` and `leaving` give a node's cells."""
     structure, up, down = placement.structure, placement.up, placement.down
     device.share_up = device.share_down = 1.0
-    device.cell_up, device.cell_down = arriving.get(up, OUTSIDE), arriving.get(down, OUTSIDE)
     # At the head of a pool an inflow is the stream itself; elsewhere it enters from the side.
     if isinstance(structure, Source) and down in arriving:
         device.side_share = 0.5 if down in leaving else 1.0

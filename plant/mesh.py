@@ -3,57 +3,90 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from plant import records
+from plant.compiler.columns import Columns, aligned_zeros
 from plant.constants import OUTSIDE
 from plant.device_setup import configure_devices
 from plant.layout import Layout, Placement
-from plant.records import Record, Records
+from plant.records import Model, Record, Records
 from plant.sections import Floats
-from plant.solver.elimination import EliminationPlan
-from plant.solver.tables import EFFECTIVE_AREA, ROWS, tabulate
+from plant.solver.elimination import MatrixSlots, plan_elimination
+from plant.solver.nodes import OUTLET_SILL
+from plant.solver.tables import EFFECTIVE_AREA, NO_ROW, ROWS, tabulate
 
 _TABLE_ABOVE_BANK_M = 1.0
 _SECONDS_PER_DAY = 86_400
+# A series may drive a device's setting, and the level on either side of it.
+_RAMPS_PER_DEVICE = 3
 
 
-def build_arrays(
+def build_model(
     layout: Layout, controlled_nodes: Mapping[int, int], wave_steps_s: Sequence[float]
-) -> tuple[Floats, Records]:
-    """One block of memory and the ends of its parts, as `records.model_of` takes them.
+) -> Model:
+    """The arrays of a canal without water.
 
-    `held_nodes` gives, by device, the node whose level that device may be asked to hold.
+    `controlled_nodes` gives, by device, the node whose level that device may be asked to hold.
     `wave_steps_s` is by pool.
     """
-    nodes = np.zeros(len(layout.stations), records.NODE)
-    cells = np.zeros(len(layout.spans), records.CELL)
-    devices = np.zeros(len(layout.placements), records.DEVICE)
-    pools, totals = np.zeros(len(layout.pools), records.POOL), np.zeros(1, records.TOTALS)
-
+    count = len(layout.stations)
+    state, nodes, cells, devices, pools, totals = _allocate_state(layout)
+    slots = MatrixSlots(count)
     couplings = [(cell.up, cell.up + 1) for cell in layout.spans]
-    for index, placement in enumerate(layout.placements):
-        controlled = controlled_nodes.get(index, OUTSIDE)
-        couplings += [
-            (placement.up, placement.down),
-            (placement.up, controlled),
-            (placement.down, controlled),
-        ]
-    plan = EliminationPlan(len(nodes), (pair for pair in couplings if OUTSIDE not in pair))
+    couplings += [(placement.up, placement.down) for placement in layout.placements]
+    holds = [
+        (end, node)
+        for index, node in controlled_nodes.items()
+        for end in (layout.placements[index].up, layout.placements[index].down)
+    ]
+    elimination, steady_elimination = (
+        plan_elimination(slots, (pair for pair in pairs if OUTSIDE not in pair))
+        for pairs in (couplings, couplings + holds)
+    )
 
     tables = _fill_nodes(nodes, layout)
-    _fill_cells(cells, nodes, layout, plan)
+    _fill_cells(cells, nodes, layout)
     nodes["finest_step"] = np.array(wave_steps_s)[nodes["pool"]]
-    for index, (device, placement) in enumerate(
-        zip(devices.view(np.recarray), layout.placements, strict=True)
-    ):
-        _connect(device, placement, controlled_nodes.get(index, OUTSIDE), plan)
+    for index, (device, placement) in enumerate(zip(devices, layout.placements, strict=True)):
+        _connect(device, placement, controlled_nodes.get(index, OUTSIDE), slots)
     tables = np.concatenate([tables, *configure_devices(devices, nodes, layout, len(tables))])
-    state = (nodes, cells, devices, pools, totals)
-    arrays = (*state, tables, plan.matrix, plan.pivots, plan.entries, plan.fills)
-    parts = [array.view(np.float64) for array in arrays]
-    return np.concatenate(parts), np.cumsum([len(part) for part in parts])
+    firsts = [0, *np.flatnonzero(np.diff(nodes["pool"])) + 1, count]
+    pool_parts = [(nodes["pool"][first], first, end) for first, end in pairwise(firsts)]
+    scheme = np.zeros(1, records.SCHEME)
+    scheme["first_other_slot"] = slots.first_other
+    matrix, bands = slots.allocate()
+    return Model(
+        *(state, nodes, cells, devices, pools, totals),
+        aligned_zeros(len(state)),
+        np.array(pool_parts, records.POOL_PART),
+        tables,
+        matrix,
+        bands,
+        elimination,
+        steady_elimination,
+        scheme,
+        np.zeros(_RAMPS_PER_DEVICE * len(devices), records.RAMP),
+    )
+
+
+def _allocate_state(layout: Layout) -> tuple[Floats, Columns, Columns, Records, Records, Records]:
+    """One block of memory, and the tables whose state lies in it."""
+    by_column = ((records.NODE, len(layout.stations)), (records.CELL, len(layout.stations) - 1))
+    by_row = (
+        (records.DEVICE, len(layout.placements)),
+        (records.POOL, len(layout.pools)),
+        (records.TOTALS, 1),
+    )
+    sizes = [Columns.state_size(*table) for table in by_column]
+    sizes += [count * dtype.itemsize // 8 for dtype, count in by_row]
+    state = aligned_zeros(sum(sizes))
+    parts = iter(np.split(state, np.cumsum(sizes)))
+    nodes, cells = (Columns(*table, next(parts)) for table in by_column)
+    devices, pools, totals = (next(parts).view(dtype) for dtype, _ in by_row)
+    return state, nodes, cells, devices, pools, totals
 
 
 def _fill_nodes(nodes: Records, layout: Layout) -> Floats:
@@ -75,6 +108,8 @@ def _fill_nodes(nodes: Records, layout: Layout) -> Floats:
     fields = ("table", "table_scale", "mean_width", "bed", "bank", "design_depth")
     for field, column in zip(fields, np.array(rows).T, strict=True):
         nodes[field] = column
+    nodes["table_row"] = NO_ROW
+    nodes["outlet_head_inverse"] = 1 / ((1 - OUTLET_SILL) * nodes["design_depth"])
     nodes["has_berms"] = np.array(
         [(table[:, EFFECTIVE_AREA] < table[:, 0]).any() for table in tables]
     )[nodes["table"]]
@@ -83,19 +118,16 @@ def _fill_nodes(nodes: Records, layout: Layout) -> Floats:
     return np.concatenate(tables).ravel()
 
 
-def _fill_cells(cells: Records, nodes: Records, layout: Layout, plan: EliminationPlan) -> None:
+def _fill_cells(cells: Records, nodes: Records, layout: Layout) -> None:
     layout_cells = layout.spans
-    cells["up"] = [cell.up for cell in layout_cells]
-    cells["down"] = cells["up"] + 1
-    cells["up_down"] = [plan.slot(cell.up, cell.up + 1) for cell in layout_cells]
-    cells["down_up"] = [plan.slot(cell.up + 1, cell.up) for cell in layout_cells]
-    cells["length"] = [cell.length_m for cell in layout_cells]
-    cells["inverse_length"] = 1 / cells["length"]
-    cells["smoothness"] = [1 / cell.reach.manning_n for cell in layout_cells]
-    nodes["smoothness"][cells["down"]] = cells["smoothness"]
-    nodes["sqrt_slope"][cells["down"]] = np.sqrt(
-        [max(cell.reach.bed_slope, 0) for cell in layout_cells]
-    )
+    ups = np.array([cell.up for cell in layout_cells])
+    lengths_m = np.array([cell.length_m for cell in layout_cells])
+    cells["length"][ups], cells["inverse_length"][ups] = lengths_m, 1 / lengths_m
+    cells["inertia_factor"] = cells["centring"] = cells["length"] == 0  # as they will stay
+    cells["has_berms"][ups] = nodes["has_berms"][ups] | nodes["has_berms"][ups + 1]
+    cells["smoothness"][ups] = [1 / cell.reach.manning_n for cell in layout_cells]
+    nodes["smoothness"][ups + 1] = cells["smoothness"][ups]
+    nodes["sqrt_slope"][ups + 1] = np.sqrt([max(cell.reach.bed_slope, 0) for cell in layout_cells])
     per_metre = {
         "length": [1.0] * len(layout_cells),
         "seepage_rate": [
@@ -104,11 +136,11 @@ def _fill_cells(cells: Records, nodes: Records, layout: Layout, plan: Eliminatio
         "outlet_capacity": [cell.reach.outlets_m3s / cell.reach.length_m for cell in layout_cells],
     }
     for field, values in per_metre.items():
-        for end in ("up", "down"):
-            nodes[field][cells[end]] += cells["length"] / 2 * np.array(values)
+        for end in (ups, ups + 1):
+            nodes[field][end] += lengths_m / 2 * np.array(values)
 
 
-def _connect(device: Record, placement: Placement, controlled: int, plan: EliminationPlan) -> None:
+def _connect(device: Record, placement: Placement, controlled: int, slots: MatrixSlots) -> None:
     device.up, device.down, device.hold_node = placement.up, placement.down, controlled
     for field, row, column in (
         ("up_down", placement.up, placement.down),
@@ -117,4 +149,4 @@ def _connect(device: Record, placement: Placement, controlled: int, plan: Elimin
         ("down_hold", placement.down, controlled),
     ):
         if OUTSIDE not in (row, column):
-            device[field] = plan.slot(row, column)
+            device[field] = slots.slot(row, column)

@@ -1,6 +1,6 @@
 """A network with water in it, which can be operated and stepped."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,9 @@ from plant import mesh, readout
 from plant.balance import Balance, Spill, compute_balance, locate_spills, storage_m3
 from plant.canal import Reach
 from plant.constants import OUTSIDE
+from plant.jit import EntryKernel
 from plant.network import Network
-from plant.records import Model, Records, unpack_model
+from plant.records import Records
 from plant.resolution import DEFAULT_STEP_S, LoopSampling, build_layout, loop_resolution
 from plant.sections import Floats
 from plant.silt import bed, profile
@@ -19,7 +20,6 @@ from plant.solver.newton import CONVERGED
 from plant.structures.float_gate import float_gate_opening
 
 _MAX_SETTLING_DAYS, _NEARLY_STEADY_M_PER_DAY = 30, 0.01
-NO_RAMPS: Floats = np.zeros((0, 3))
 
 
 class SolverError(RuntimeError):
@@ -61,6 +61,8 @@ class Plant:
     All state lies in the one array `state`: copy it to save, and assign into it to restore.
     Code outside `plant` reads it through the `read_` methods, and gives tags their places in it
     with `device_slot`. It never touches `model`, whose layout may change.
+
+    Other compiled code steps it by calling `march(start_s, end_s)`, which returns the time reached.
     """
 
     def __init__(
@@ -80,21 +82,23 @@ class Plant:
             for actuator, control in self._controls.items()
         }
         wave_steps_s = [pool.wave_step_s for pool in self.resolution]
-        self._memory, self._ends = mesh.build_arrays(
-            self.layout, self._controlled_nodes, wave_steps_s
-        )
-        self.model: Model = unpack_model.py_func(self._memory, self._ends)  # type: ignore[attr-defined]
+        self.model = mesh.build_model(self.layout, self._controlled_nodes, wave_steps_s)
+        self.cell_rows = np.array([cell.up for cell in self.layout.spans])
         self.state: Floats = self.model.state
         for loop in loops:
             self._configure_loop_monitor(loop)
         solver = network.solver
         self.step_s = solver.step_s or DEFAULT_STEP_S
-        self._scheme = (self.step_s, solver.theta or TWO_STAGES, solver.step_s is None)
+        scheme = self._scheme = self.model.scheme[0]
+        scheme.step, scheme.is_adaptive = self.step_s, solver.step_s is None
+        scheme.theta = solver.theta or TWO_STAGES
+        self.march = EntryKernel(march, self.model)
         self.start_storage_m3 = 0.0
-        self._design_inverse_n = self.model.cells["smoothness"].copy()
+        self._design_inverse_n = self.model.cells["smoothness"][self.cell_rows]
         self.bed_roughness: Floats = np.ones(len(self.layout.stations))
-        self._silt_geometry = np.zeros((2, len(self.layout.stations)))
-        self.silt_areas_m2, self.silt_widths_m = self._silt_geometry
+        self._bed = bed.BedChange(self.model, *np.zeros((3, len(self.layout.stations))))
+        self._set_silt = EntryKernel(bed.set_silt, self._bed)
+        self.silt_areas_m2, self.silt_widths_m = self._bed.areas, self._bed.widths
         if network.silt:
             depth_m, roughness = profile.interpolate_deposits(network.silt, self.layout)
             self.lay_silt(depth_m)
@@ -109,11 +113,6 @@ class Plant:
             monitor = loop_resolution(self.layout, loop, node, pools)
             device["sensor_node"] = node
             device["loop_step"], device["tracking_time"], device["min_gain"] = monitor
-
-    @property
-    def block(self) -> tuple[Floats, Records]:
-        """The memory of the model and the ends of its parts, as kernels take them."""
-        return self._memory, self._ends
 
     def node(self, structure_id: str, field: str) -> int:
         """The node whose level a structure shows as `level_up` or `level_down`."""
@@ -154,7 +153,8 @@ class Plant:
             devices["hold_direction"][index] = control.direction
             devices["lowest"][index], devices["highest"][index] = control.lowest, control.highest
 
-        node, _ = march(self._memory, self._ends, 0, STEADY_STATE, *self._scheme, NO_RAMPS)
+        self.march(0, STEADY_STATE)
+        node = self._scheme.failed_node
         if node != CONVERGED and not (self.network.silt and self._run_until_nearly_steady()):
             raise SolverError(
                 f"no steady state was found {self._describe_location(node)}; "
@@ -176,7 +176,7 @@ class Plant:
         self.model.devices["target"] = self.model.devices["position"]
         for _ in range(_MAX_SETTLING_DAYS):
             before_m = self.levels_m
-            if march(self._memory, self._ends, 0, 86_400, *self._scheme, NO_RAMPS)[0] != CONVERGED:
+            if self.march(0, 86_400) < 86_400:
                 return False
             if np.abs(self.levels_m - before_m).max() < _NEARLY_STEADY_M_PER_DAY:
                 return True
@@ -188,23 +188,27 @@ class Plant:
 
     def set_bed_roughness(self, factors: Floats) -> None:
         """What the bed's forms multiply Manning's n by, at each node."""
-        cells, self.bed_roughness = self.model.cells, factors
-        mean = (factors[cells["up"]] + factors[cells["down"]]) / 2
-        cells["smoothness"] = self._design_inverse_n / mean
-        self.model.nodes["smoothness"][cells["down"]] = cells["smoothness"]
+        ups, self.bed_roughness = self.cell_rows, factors
+        smoothness = self._design_inverse_n / ((factors[ups] + factors[ups + 1]) / 2)
+        self.model.cells["smoothness"][ups] = self.model.nodes["smoothness"][ups + 1] = smoothness
 
     def lay_silt(self, amounts: Floats, are_areas: bool = False) -> None:
         """Give each node this depth of silt, or this area of it. No water is gained or lost."""
-        bed.set_silt(self._memory, self._ends, amounts, are_areas, self._silt_geometry)
+        self._bed.amounts[:] = amounts
+        self._set_silt(are_areas)
 
-    def advance(self, start_s: int, end_s: int, ramps: Floats = NO_RAMPS) -> None:
-        """Steps end on multiples of `step_s`, and at `end_s`.
+    def advance(self, start_s: int, end_s: int) -> None:
+        """Steps end on multiples of `step_s`, and at `end_s`."""
+        self.require_converged(self.march(start_s, end_s))
 
-        A row of `ramps` has a slot of the state, and the two values that it goes evenly between.
-        With any, the time must lie within one step.
-        """
-        node, time_s = march(self._memory, self._ends, start_s, end_s, *self._scheme, ramps)
-        if node != CONVERGED:
+    def set_ramps(self, ramps: Sequence[tuple[int, float, float]]) -> None:
+        """Each is a slot of the state, and two values that it goes evenly between in every step."""
+        self.model.ramps[: len(ramps)] = ramps
+        self._scheme.ramp_count = len(ramps)
+
+    def require_converged(self, time_s: int) -> None:
+        """Raise `SolverError` if the last call of `march`, which reached this time, failed."""
+        if (node := self._scheme.failed_node) != CONVERGED:
             clock = f"{time_s // 3600}:{time_s // 60 % 60:02}:{time_s % 60:02}"
             message = (
                 f"the solver did not converge {self._describe_location(node)}, {clock} into the run"
@@ -224,7 +228,7 @@ class Plant:
         return readout.read_nodes(self.model)
 
     def read_cells(self) -> readout.CellValues:
-        return readout.read_cells(self.model)
+        return readout.read_cells(self.model, self.cell_rows)
 
     def read_device(self, structure_id: str) -> readout.DeviceValues:
         return readout.read_device(self.model, self._devices[structure_id])
@@ -239,7 +243,7 @@ class Plant:
 
     def float_gate_share(self, structure_id: str, level_m: float) -> float:
         """The share of its full capacity that a float gate passes, at a level below it."""
-        device = self.model.devices.view(np.recarray)[self._devices[structure_id]]
+        device = self.model.devices[self._devices[structure_id]]
         return float(max(float_gate_opening(device, level_m) / device.height, device.leak))
 
     @property

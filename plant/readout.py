@@ -79,8 +79,8 @@ class SolverCounts(NamedTuple):
 
 
 def read_nodes(model: Model) -> NodeValues:
-    nodes = model.nodes.copy()
-    return NodeValues(
+    nodes = model.nodes
+    values = NodeValues(
         pool=nodes["pool"],
         length_m=nodes["length"],
         bed_m=nodes["bed"],
@@ -94,13 +94,14 @@ def read_nodes(model: Model) -> NodeValues:
         loss_m3s=nodes["seepage"] + nodes["outlets"] + nodes["spill"],
         spilled_m3=nodes["spilled"],
     )
+    return NodeValues._make(column.copy() for column in values)
 
 
-def read_cells(model: Model) -> CellValues:
-    cells = model.cells.copy()
-    is_fast = cells["inertia_factor"] < (MAX_FROUDE / _SUPERCRITICAL_FROUDE) ** 4
-    is_deep = model.nodes["depth"][cells["up"]] > DEEP_M
-    return CellValues(cells["up"], cells["down"], cells["length"], cells["flow"], is_fast & is_deep)
+def read_cells(model: Model, ups: NDArray[np.int64]) -> CellValues:
+    cells = model.cells
+    is_fast = cells["inertia_factor"][ups] < (MAX_FROUDE / _SUPERCRITICAL_FROUDE) ** 4
+    is_fast &= model.nodes["depth"][ups] > DEEP_M
+    return CellValues(ups.copy(), ups + 1, cells["length"][ups], cells["flow"][ups], is_fast)
 
 
 def read_device(model: Model, index: int) -> DeviceValues:

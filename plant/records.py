@@ -1,18 +1,15 @@
-"""The flat arrays that kernels work on. Every field is eight bytes wide, and in SI units."""
+"""The arrays that kernels work on. Every field is eight bytes wide, and in SI units.
+
+Nodes and cells are many and alike, so they are stored by column, for vector instructions. Each has
+fields of state, which carry over from step to step, and then constants and the work of one step.
+"""
 
 from typing import Any, NamedTuple
 
-import numpy as np
+from plant.compiler.columns import column_names, record_dtype
 
-from plant.jit import kernel
-
-Record = Any  # one element of a record array: numba and numpy both give its fields as attributes
+Record = Any  # one row of a table, with its fields as attributes
 Records = Any
-
-
-def record_dtype(integers: str, floats: str) -> np.dtype[np.void]:
-    fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()]
-    return np.dtype(fields, align=True)
 
 
 # A node carries a level. `length` is the canal that it stands for, half of each cell beside it.
@@ -21,22 +18,32 @@ def record_dtype(integers: str, floats: str) -> np.dtype[np.void]:
 # `sqrt_slope` are those of the canal that arrives at it. `structure_flow` passes the structures
 # that stand across it, and `lateral_outflow` leaves through the bank. `rise_rate` is how fast its
 # level rose in the last step, and `finest_step` the shortest step that its pool's waves need.
-NODE = record_dtype(
+# The fields from `table_row` on are what `plant.solver.tables` has last looked up for it.
+NODE = column_names(
+    """bed silt smoothness depth area width perimeter perimeter_slope conveyance conveyance_slope
+    seepage outlets spill spilled mass_residual rise_rate""",
     "table pool has_berms",
-    """bed bank length mean_width table_scale design_depth seepage_rate outlet_capacity
-    depth area width perimeter perimeter_slope conveyance conveyance_slope old_depth old_area
-    side_inflow seepage outlets spill spilled mass_residual residual correction
-    silt smoothness sqrt_slope structure_flow lateral_outflow rise_rate viscosity finest_step""",
+    """bank length mean_width table_scale design_depth seepage_rate outlet_capacity sqrt_slope
+    outlet_head_inverse finest_step old_depth old_area side_inflow structure_flow lateral_outflow
+    residual correction
+    table_row area_0 area_1 area_2 area_3 conveyance_0 conveyance_1 conveyance_2 conveyance_3
+    perimeter_0 perimeter_1 measured_silt silt_area silt_lost_perimeter""",
 )
 
-# A cell joins two nodes and carries the flow midway between them. `up_down` and `down_up` are
-# its slots in the matrix. The weights, from `theta` on, are set once a step.
-CELL = record_dtype(
-    "up down up_down down_up",
-    """length inverse_length smoothness flow old_flow
-    theta inertia_factor centring upwind storage_share inertia velocity resistance explicit_term
-    recovery recovery_up recovery_down""",
+# Cell i joins nodes i and i + 1, and carries the flow midway between them. Where no canal joins
+# those nodes, the cell has no length and no smoothness, and so stores and carries nothing.
+# The weights, from `theta` on, are set once a step. The last four are its part in the balances.
+CELL = column_names(
+    "smoothness flow old_flow inertia_factor centring",
+    "has_berms is_special",
+    """length inverse_length
+    theta cross_storage area_coefficient resistance explicit_term known_head
+    recovery_up recovery_down viscosity
+    residual_up residual_down diagonal_up diagonal_down""",
 )
+
+# The three central bands of the matrix. Row i has the entries (i, i), (i, i + 1) and (i + 1, i).
+BANDS = column_names("diagonal upper lower", "", "")
 
 # A device is a structure as the solver sees it; each law reads the fields that it needs.
 # `position` moves to `target` at `rate`. The `hold` fields serve only the steady solver.
@@ -47,7 +54,7 @@ CELL = record_dtype(
 # The last line describes the float of a float gate.
 DEVICE = record_dtype(
     """law up down up_down down_up hold_node up_hold down_hold
-    faces_up faces_down is_parallel has_throat cell_up cell_down table rows columns sensor_node""",
+    faces_up faces_down is_parallel has_throat table rows columns sensor_node""",
     """sill width widening height coefficient top top_width axis decrement radius pivot leak
     capacity design_head side_share silt_over_sill_up silt_over_sill_down
     position old_position target rate lowest highest hold_level hold_direction hold_gain
@@ -64,19 +71,42 @@ DEVICE = record_dtype(
 )
 
 POOL = record_dtype("", "spill freeboard")
-# `silted` is 1 once silt has been laid anywhere. `plant.solver.step_control` explains the steps.
+# `plant.solver.step_control` explains the steps.
 TOTALS = record_dtype(
-    "steps iterations subdivisions silted", "seeped outlets last_step smooth_step target_step"
+    "steps iterations subdivisions", "seeped outlets last_step smooth_step target_step"
 )
 
-# Sparse elimination: an entry ties a pivot to a later node; a fill updates two such nodes.
-PIVOT = record_dtype("node entries_end fills_end", "")
+# Consecutive nodes of one pool.
+POOL_PART = record_dtype("pool first end", "")
+# The settings of `plant.solver.march`, where the matrix goes on after its bands, and the node at
+# which the solver last failed.
+SCHEME = record_dtype("step is_adaptive ramp_count first_other_slot failed_node", "theta")
+# A place in the state, and the values that it goes evenly between in the next interval.
+RAMP = record_dtype("slot", "start end")
+
+# Sparse elimination. A pivot is reached along a chain of nodes from `first`, by steps of
+# `direction`; `row` and `column` are the slots that tie `first` to the next. An entry ties a pivot
+# to a later node, and a fill updates two such nodes.
+PIVOT = record_dtype("node first direction row column entries_end fills_end", "")
 ENTRY = record_dtype("node row column", "")
 FILL = record_dtype("left right target", "")
 
 
+class Elimination(NamedTuple):
+    """The order in which the matrix is solved."""
+
+    pivots: Records
+    entries: Records
+    fills: Records
+
+
 class Model(NamedTuple):
-    """Everything that a kernel needs. `state` is the memory of the five arrays after it."""
+    """Everything that a kernel needs.
+
+    `state` is the memory of all state in the five tables after it, and `saved_state` has room for a
+    copy. `matrix` is the memory of `bands`, followed by any other entries. The search for a steady
+    state has more of those, and so has its own elimination.
+    """
 
     state: Records
     nodes: Records
@@ -84,26 +114,12 @@ class Model(NamedTuple):
     devices: Records
     pools: Records
     totals: Records
+    saved_state: Records
+    pool_parts: Records
     tables: Records
     matrix: Records
-    pivots: Records
-    entries: Records
-    fills: Records
-
-
-@kernel
-def unpack_model(memory: Records, ends: Records) -> Model:
-    """The arrays as views of one block, which is ten times quicker to hand to a kernel."""
-    return Model(
-        memory[: ends[4]],
-        memory[: ends[0]].view(NODE),
-        memory[ends[0] : ends[1]].view(CELL),
-        memory[ends[1] : ends[2]].view(DEVICE),
-        memory[ends[2] : ends[3]].view(POOL),
-        memory[ends[3] : ends[4]].view(TOTALS),
-        memory[ends[4] : ends[5]],
-        memory[ends[5] : ends[6]],
-        memory[ends[6] : ends[7]].view(PIVOT),
-        memory[ends[7] : ends[8]].view(ENTRY),
-        memory[ends[8] : ends[9]].view(FILL),
-    )
+    bands: Records
+    elimination: Elimination
+    steady_elimination: Elimination
+    scheme: Records
+    ramps: Records

@@ -98,7 +98,9 @@ def transfer_water(plant: Plant, water: StoredWater, unknown_devices: list[int])
 
         from_m, to_m = _cell_means(old.chainage_m, ups), _cell_means(at_m, new_indices[:-1])
         for field, column in water.cells.items():
-            cells[field][segment.cells] = np.interp(to_m, from_m, column[segment.old_cells])
+            cells[field][plant.cell_rows[segment.cells]] = np.interp(
+                to_m, from_m, column[segment.old_cells]
+            )
     nodes["spilled"] = np.bincount(nearest_new_node, water.spilled_m3, len(nodes))
 
     is_at_structure = _apply_structure_levels(plant, depth_m)
@@ -112,7 +114,6 @@ def transfer_water(plant: Plant, water: StoredWater, unknown_devices: list[int])
 def _initialise_derived_fields(model: Model) -> None:
     """The place for any field that must agree with the new depths and flows before a step."""
     nodes, cells, devices = model.nodes, model.cells, model.devices
-    nodes["old_depth"], nodes["old_area"] = nodes["depth"], nodes["area"]
     nodes["mass_residual"] = nodes["spill"] = 0
     devices["last_depth"] = nodes["depth"][devices["sensor_node"]]
     cells["old_flow"] = cells["flow"]
@@ -228,24 +229,26 @@ def _set_depths(plant: Plant, depth_m: Floats) -> None:
 
 
 def _silt_areas_m2(model: Model) -> Floats:
-    is_silted = model.nodes["silt"] > 0
-    silted, areas_m2 = model.nodes[is_silted], np.zeros(len(is_silted))
-    _read_clean_sections(model.tables, silted, silted["silt"])
-    areas_m2[is_silted] = silted["area"]
+    """This spoils the geometry of the nodes that have silt."""
+    areas_m2 = np.zeros(len(model.nodes))
+    for index in np.flatnonzero(model.nodes["silt"] > 0):
+        node = model.nodes[index]
+        read_section_table(model.tables, node, node.silt)
+        areas_m2[index] = node.area
     return areas_m2
 
 
 def _read_clean_sections(tables: Floats, nodes: Records, heights_m: Floats) -> None:
     """In plain Python, which for a job that is done once is quicker than compiling."""
-    for node, height_m in zip(nodes.view(np.recarray), heights_m, strict=True):
-        read_section_table.py_func(tables, node, height_m)  # type: ignore[attr-defined]
+    for node, height_m in zip(nodes, heights_m, strict=True):
+        read_section_table(tables, node, height_m)
 
 
 def _flow_through(model: Model, transition: int) -> float:
     """What the canal below it carries, less what enters from the side there."""
     cells, devices = model.cells, model.devices
     node, others = devices["down"][transition], np.delete(devices, transition)
-    below_m3s = cells["flow"][cells["up"] == node].sum()
+    below_m3s = cells["flow"][node]
     return float(below_m3s - others["flow"][others["down"] == node].sum())
 
 

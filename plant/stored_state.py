@@ -1,10 +1,14 @@
 """The plant's state as columns with fixed keys, for checkpoints.
 
 Data folders hold these keys, so a released key must never change. To rename a field of
-`plant.records`, add it to `_FIELDS`. To remove one, move its key to `RETIRED_KEYS`.
+`plant.records`, add it to `_FIELDS`. To remove one, move its key to `_RETIRED_COLUMNS`.
 """
 
+from collections.abc import Iterator, Mapping
+from weakref import WeakKeyDictionary
+
 import numpy as np
+from numpy.typing import NDArray
 
 from plant.plant import Plant
 from plant.sections import Floats
@@ -12,10 +16,8 @@ from plant.sections import Floats
 # All that can change once a plant is built.
 _COLUMNS = {
     "nodes": """bed silt smoothness depth area width perimeter perimeter_slope conveyance
-        conveyance_slope old_depth old_area side_inflow seepage outlets spill spilled owed residual
-        change through draw rise viscosity""",
-    "cells": """smoothness flow old_flow theta damping centred upwind shared inertia velocity
-        resistance known recovery recovery_up recovery_down""",
+        conveyance_slope seepage outlets spill spilled owed rise""",
+    "cells": "smoothness flow old_flow damping centred",
     "devices": """position old_position target lowest highest level_up level_down flow old_flow
         mean_flow theta opening overflow forward backward overflowed withheld volume old_volume
         width capacity buried_up buried_down hold_node hold_level hold_sense hold_gain
@@ -25,21 +27,24 @@ _COLUMNS = {
         last_target last_move last_depth last_rise move_size bend_size swing_time wary_time
         float_level float_leak blockage lag dead_band""",
     "pools": "spill freeboard",
-    "totals": """steps iterations subdivisions silted seeped outlets
+    "totals": """steps iterations subdivisions seeped outlets
         last_step smooth_step wanted_step""",
 }
-KEYS = tuple(f"{array}.{name}" for array, names in _COLUMNS.items() for name in names.split())
 # Keys that a release wrote, and that nothing needs now.
-RETIRED_KEYS: tuple[str, ...] = ()
+_RETIRED_COLUMNS = {
+    "nodes": "old_depth old_area side_inflow residual change through draw viscosity",
+    "cells": """theta upwind shared inertia velocity resistance known
+        recovery recovery_up recovery_down""",
+    "totals": "silted",
+}
+KEYS, RETIRED_KEYS = (
+    tuple(f"{array}.{name}" for array, names in columns.items() for name in names.split())
+    for columns in (_COLUMNS, _RETIRED_COLUMNS)
+)
 # The fields that are not named as their keys are.
 _FIELDS = {
     "nodes.owed": "mass_residual",
-    "nodes.through": "structure_flow",
-    "nodes.draw": "lateral_outflow",
     "nodes.rise": "rise_rate",
-    "nodes.change": "correction",
-    "cells.known": "explicit_term",
-    "cells.shared": "storage_share",
     "cells.damping": "inertia_factor",
     "cells.centred": "centring",
     "devices.buried_up": "silt_over_sill_up",
@@ -65,11 +70,40 @@ def field_of(key: str) -> str:
     return _FIELDS.get(key, key.partition(".")[2])
 
 
-def state_columns(plant: Plant, state: Floats) -> dict[str, Floats]:
-    """Writable views of `plant.state`, or of a copy of it, by key."""
-    arrays = {}
-    for name in _COLUMNS:
-        array = getattr(plant.model, name)
-        offset = array.ctypes.data - plant.state.ctypes.data
-        arrays[name] = np.ndarray(array.shape, array.dtype, state, offset)
-    return {key: arrays[key.partition(".")[0]][field_of(key)] for key in KEYS}
+def _find_slots(plant: Plant) -> dict[str, NDArray[np.int64]]:
+    """Where the values of each key lie in `plant.state`. Cells are those of the layout."""
+    slots = {}
+    for key in KEYS:
+        array = key.partition(".")[0]
+        column = getattr(plant.model, array)[field_of(key)]
+        rows = plant.cell_rows if array == "cells" else np.arange(len(column))
+        slots[key] = (column.ctypes.data - plant.state.ctypes.data + rows * column.strides[0]) // 8
+    return slots
+
+
+class StateColumns(Mapping[str, Floats]):
+    """Copies of the columns of `plant.state`, or of a copy of it, by key. Assign to change one."""
+
+    def __init__(self, plant: Plant, state: Floats) -> None:
+        if plant not in _slots:
+            _slots[plant] = _find_slots(plant)
+        self._model, self._state, self._slots = plant.model, state, _slots[plant]
+
+    def _memory(self, key: str) -> Floats:
+        column = getattr(self._model, key.partition(".")[0])[field_of(key)]
+        return np.asarray(self._state.view(column.dtype))
+
+    def __getitem__(self, key: str) -> Floats:
+        return self._memory(key)[self._slots[key]]
+
+    def __setitem__(self, key: str, values: Floats) -> None:
+        self._memory(key)[self._slots[key]] = values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(KEYS)
+
+    def __len__(self) -> int:
+        return len(KEYS)
+
+
+_slots: WeakKeyDictionary[Plant, dict[str, NDArray[np.int64]]] = WeakKeyDictionary()

@@ -3,24 +3,29 @@
 Silt lies level across the bottom of a section. Scour lowers the whole section.
 """
 
+from typing import NamedTuple
+
 from plant.constants import OUTSIDE
-from plant.jit import entry_kernel, kernel
-from plant.records import Record, Records, unpack_model
+from plant.jit import kernel
+from plant.records import Model, Record, Records
 from plant.solver.newton import MIN_DEPTH_M
 from plant.solver.tables import depth_for_area, read_section_table, update_geometry
 
 
-@entry_kernel
-def set_silt(
-    memory: Records, ends: Records, amounts: Records, are_areas: bool, silt_geometry: Records
-) -> None:
-    """Give each node this depth of silt, or this area of it. The water that is there stays.
+class BedChange(NamedTuple):
+    """The silt to lay at each node, and the area and the width of surface that it then has."""
 
-    The rows of `fill` are set to the silt's area, and to the width of its surface.
-    """
-    model = unpack_model(memory, ends)
+    model: Model
+    amounts: Records
+    areas: Records
+    widths: Records
+
+
+@kernel
+def set_silt(bed: BedChange, are_areas: int, _: int) -> int:
+    """Give each node its depth of silt, or its area of it. The water that is there stays."""
+    model, amounts = bed.model, bed.amounts
     nodes, tables = model.nodes, model.tables
-    model.totals[0].silted = 1
     for index in range(len(nodes)):
         node, silt = nodes[index], amounts[index]
         if are_areas:
@@ -31,7 +36,7 @@ def set_silt(
         if silt > 0:
             read_section_table(tables, node, silt)
             area, width = node.area, node.width
-        silt_geometry[0, index], silt_geometry[1, index] = area, width
+        bed.areas[index], bed.widths[index] = area, width
         node.bed += silt - node.silt
         node.silt = silt
         filled = depth_for_area(tables, node, water_area + max(area, 0.0))
@@ -43,6 +48,7 @@ def set_silt(
             device.silt_over_sill_up = _silt_over_sill(device, nodes[device.up])
         if device.down != OUTSIDE:
             device.silt_over_sill_down = _silt_over_sill(device, nodes[device.down])
+    return 0
 
 
 @kernel

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plant.jit import EntryKernel
 from plant.plant import Plant
 from plant.records import Records
 from plant.sections import Floats
@@ -74,6 +75,7 @@ class Silt:
             spec.offtake_draw,
             spec.dry_density_kg_m3,
             0.0,
+            0.0,
         )
         self._kg_per_m2 = spec.dry_density_kg_m3 * nodes["length"]
         self._design_n = np.array([station.reach.manning_n for station in plant.layout.stations])
@@ -84,16 +86,24 @@ class Silt:
         self._deposit = np.outer(np.maximum(self._start_kg, 0), self._gradings[0])
         self._suspended = np.zeros_like(self._deposit)
         self._desilted_kg = 0.0
+        self._loads = np.zeros((len(self._sources), len(self._grains)))
+        arrays = transport.SiltArrays(
+            *(plant.model, self._control_volumes, self._paths, self._adjacent, self._grains),
+            *(self._parameters, self._suspended, self._deposit, self._loads),
+            np.zeros(len(nodes), np.int64),
+            np.zeros(len(self._grains)),
+        )
+        self._transport_step = EntryKernel(transport.transport_step, arrays)
 
     def _build_flow_paths(self) -> Records:
-        cells, devices, spec = self._plant.model.cells, self._plant.model.devices, self._spec
-        paths = np.zeros(len(cells) + len(devices), transport.FLOW_PATH)
+        cells, devices, spec = self._plant.read_cells(), self._plant.model.devices, self._spec
+        paths = np.zeros(len(cells.up) + len(devices), transport.FLOW_PATH)
         for end in ("up", "down"):
-            paths[end] = np.concatenate([cells[end], devices[end]])
+            paths[end] = np.concatenate([getattr(cells, end), devices[end]])
         paths["previous"] = np.concatenate(
-            [cells["flow"], devices["forward"] - devices["backward"]]
+            [cells.flow_m3s, devices["forward"] - devices["backward"]]
         )
-        paths["draw"] = [1.0] * len(cells) + [
+        paths["draw"] = [1.0] * len(cells.up) + [
             spec.draws.get(s.id, spec.offtake_draw if isinstance(s, Offtake) else 1.0)
             for s in (placement.structure for placement in self._plant.layout.placements)
         ]
@@ -120,11 +130,9 @@ class Silt:
 
     def step(self, step_s: float, concentrations_kg_m3: Sequence[float]) -> None:
         """Catch up with the water, which has moved on by `step_s`. One concentration a load."""
-        loads = (self._sources * concentrations_kg_m3) @ self._gradings
-        parts = (self._control_volumes, self._paths, self._adjacent, self._grains, self._parameters)
-        transport.transport_step(
-            *self._plant.block, parts, self._suspended, self._deposit, loads, float(step_s)
-        )
+        self._loads[:] = (self._sources * concentrations_kg_m3) @ self._gradings
+        self._parameters["step"] = step_s
+        self._transport_step()
         self._update_bed()
         if self._spec.bed_forms:
             self._update_roughness(min(step_s / _BED_FORM_LAG_S, 1.0))
@@ -180,7 +188,7 @@ class Silt:
         return np.array(self._control_volumes["capacity"])
 
     def balance(self) -> SiltBalance:
-        exported_kg = self._paths["exported"][len(self._plant.model.cells) :]
+        exported_kg = self._paths["exported"][len(self._plant.cell_rows) :]
         placements = self._plant.layout.placements
         is_offtake = np.array([isinstance(p.structure, Offtake) for p in placements])
         gain_kg = self._bed_kg() - self._start_kg

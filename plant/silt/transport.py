@@ -6,12 +6,12 @@ dc/dx = (c* - c) / L, with L = u* / (alpha w).
 """
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-
+from plant.compiler.columns import record_dtype
 from plant.constants import GRAVITY, OUTSIDE
-from plant.jit import entry_kernel, kernel
-from plant.records import Model, Record, Records, record_dtype, unpack_model
+from plant.jit import kernel
+from plant.records import Model, Record, Records
 from plant.silt.capacity import capacity
 from plant.solver.cells import DEEP_M, SHALLOW_M
 
@@ -27,33 +27,47 @@ CONTROL_VOLUME = record_dtype(
     "first end in_degree", "manning_n max_deposit erodible scoured speed capacity exported"
 )
 GRAIN = record_dtype("", "size fall_velocity")
-PARAMETERS = record_dtype("formula", "factor deposition_alpha erosion_alpha draw density inflow")
+PARAMETERS = record_dtype(
+    "formula", "factor deposition_alpha erosion_alpha draw density inflow step"
+)
 
 
-@entry_kernel
-def transport_step(
-    memory: Records,
-    ends: Records,
-    parts: tuple[Records, Records, Records, Records, Records],
-    suspended: Records,
-    deposit: Records,
-    loads: Records,
-    step_s: float,
-) -> None:
-    """Masses are by node and grain. `loads` are the concentrations let in, by device and grain."""
-    model = unpack_model(memory, ends)
-    control_volumes, paths, adjacent, grains, parameter_array = parts
-    parameters = parameter_array[0]
+class SiltArrays(NamedTuple):
+    """Masses are by node and grain. `loads` are the concentrations let in, by device and grain.
+
+    `order`, by node, and `shares`, by grain, are room to work in.
+    """
+
+    model: Model
+    control_volumes: Records
+    paths: Records
+    adjacent: Records
+    grains: Records
+    parameters: Records
+    suspended: Records
+    deposit: Records
+    loads: Records
+    order: Records
+    shares: Records
+
+
+@kernel
+def transport_step(silt: SiltArrays, _: int, __: int) -> int:
+    """Carry the sediment on by the `step` of its parameters."""
+    model, parameters, grains = silt.model, silt.parameters[0], silt.grains
+    control_volumes, paths, adjacent = silt.control_volumes, silt.paths, silt.adjacent
+    suspended, deposit, loads, step_s = silt.suspended, silt.deposit, silt.loads, parameters.step
     _read_flows(model, control_volumes, paths, step_s)
     for index in range(len(model.devices)):
-        path = paths[len(model.cells) + index]
+        path = paths[len(paths) - len(model.devices) + index]
         if path.up == OUTSIDE and path.volume > 0:
             for k in range(len(grains)):
-                suspended[path.down, k] += path.volume * loads[index, k]
-                parameters.inflow += path.volume * loads[index, k]
+                suspended[path.down][k] += path.volume * loads[index][k]
+                parameters.inflow += path.volume * loads[index][k]
 
-    shares = np.empty(len(grains))
-    for index in _downstream_order(control_volumes, paths, adjacent):
+    _sort_downstream(control_volumes, paths, adjacent, silt.order)
+    for place in range(len(control_volumes)):
+        index = silt.order[place]
         node, control_volume, mass = model.nodes[index], control_volumes[index], suspended[index]
         # Water that leaves counts by its draw. Seepage takes no silt.
         lateral_volume = step_s * (parameters.draw * node.outlets + node.spill)
@@ -67,7 +81,7 @@ def transport_step(
             parameters,
             mass,
             deposit[index],
-            shares,
+            silt.shares,
             mixing_volume,
             step_s,
         )
@@ -83,7 +97,16 @@ def transport_step(
                 if neighbour == OUTSIDE:
                     path.exported += moved
                 else:
-                    suspended[neighbour, k] += moved
+                    suspended[neighbour][k] += moved
+    return 0
+
+
+@kernel
+def _sum(values: Records) -> float:
+    total = 0.0
+    for index in range(len(values)):
+        total += values[index]
+    return total
 
 
 @kernel
@@ -96,30 +119,34 @@ def _weighted_outflow(path: Record, node: int) -> float:
 def _read_flows(model: Model, control_volumes: Records, paths: Records, step_s: float) -> None:
     for control_volume in control_volumes:
         control_volume.speed = 0.0
-    for index in range(len(model.cells)):
-        cell, path = model.cells[index], paths[index]
+    cell_count = len(paths) - len(model.devices)
+    for index in range(cell_count):
+        path = paths[index]
+        cell = model.cells[path.up]
         flow = (path.previous + cell.flow) / 2
         path.volume, path.previous = flow * step_s, cell.flow
         # The greater flow beside a node is what passes it. Their mean would silt up a confluence.
-        for end in (cell.up, cell.down):
+        for end in range(path.up, path.down + 1):
             control_volumes[end].speed = max(
                 control_volumes[end].speed, abs(flow) / model.nodes[end].area
             )
     for index in range(len(model.devices)):
-        device, path = model.devices[index], paths[len(model.cells) + index]
+        device, path = model.devices[index], paths[cell_count + index]
         passed = device.forward - device.backward
         path.volume, path.previous = passed - path.previous, passed
 
 
 @kernel
-def _downstream_order(control_volumes: Records, paths: Records, adjacent: Records) -> Records:
+def _sort_downstream(
+    control_volumes: Records, paths: Records, adjacent: Records, order: Records
+) -> None:
     """Each node after those that feed it. Water that is pumped round a ring is cut anywhere."""
     for control_volume in control_volumes:
         control_volume.in_degree = 0
     for path in paths:
         if path.up != OUTSIDE and path.down != OUTSIDE and path.volume != 0:
             control_volumes[path.down if path.volume > 0 else path.up].in_degree += 1
-    order, count, cut = np.empty(len(control_volumes), np.int64), 0, 0
+    count, cut = 0, 0
     for index in range(len(control_volumes)):
         if control_volumes[index].in_degree == 0:
             order[count], count = index, count + 1
@@ -137,7 +164,6 @@ def _downstream_order(control_volumes: Records, paths: Records, adjacent: Record
                 control_volumes[neighbour].in_degree -= 1
                 if control_volumes[neighbour].in_degree == 0:
                     order[count], count = neighbour, count + 1
-    return order
 
 
 @kernel
@@ -153,7 +179,7 @@ def _exchange_with_bed(
     step_s: float,
 ) -> None:
     """Move each grain toward its share of the capacity. The last is that of the earth below."""
-    volume, deposit_total, last = node.area * node.length, deposit.sum(), len(grains) - 1
+    volume, deposit_total, last = node.area * node.length, _sum(deposit), len(grains) - 1
     layer = ACTIVE_LAYER_M * node.mean_width * node.length * parameters.density
     for k in range(len(grains)):
         shares[k] = mass[k] * volume / mixing_volume + deposit[k] * layer / max(
@@ -161,7 +187,7 @@ def _exchange_with_bed(
         )
     earth = max(min(layer - deposit_total, control_volume.erodible - control_volume.scoured), 0.0)
     shares[last] += earth
-    total, control_volume.capacity = shares.sum(), 0.0
+    total, control_volume.capacity = _sum(shares), 0.0
     if total <= 0:
         return
 

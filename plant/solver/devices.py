@@ -41,9 +41,9 @@ def begin_devices(model: Model, step_s: float, theta: float, is_steady: bool) ->
         if law == FlowLaw.SOURCE:
             nodes[device.down].side_inflow += device.side_share * device.position
         elif law != FlowLaw.POND:
-            if canal_continues(model, device.up, device.cell_up):
+            if canal_continues(model, device.up):
                 nodes[device.up].lateral_outflow += device.mean_flow
-            if canal_continues(model, device.down, device.cell_down):
+            if canal_continues(model, device.down):
                 nodes[device.down].lateral_outflow -= device.mean_flow
 
         if law == FlowLaw.FLOAT_GATE:
@@ -55,10 +55,8 @@ def begin_devices(model: Model, step_s: float, theta: float, is_steady: bool) ->
             read_levels(device, nodes)
             read_channels(device, nodes, model.tables)
             if law == FlowLaw.JUNCTION or law == FlowLaw.SIPHON:
-                velocity_up = canal_velocity(model, device.up, device.cell_up)
-                begin_conduit(
-                    device, velocity_up, canal_velocity(model, device.down, device.cell_down)
-                )
+                velocity_up = canal_velocity(model, device.up)
+                begin_conduit(device, velocity_up, canal_velocity(model, device.down))
             else:
                 begin_culvert(device)
 
@@ -80,52 +78,50 @@ def _is_shallow(nodes: Records, index: int) -> bool:
 
 
 @kernel
-def assemble_devices(model: Model, is_steady: bool) -> None:
+def add_device_flows(model: Model, is_steady: bool) -> None:
     """Add each device's flow to the water balance of the nodes on either side."""
-    nodes, matrix, tables = model.nodes, model.matrix, model.tables
+    nodes, tables = model.nodes, model.tables
     for device in model.devices:
-        up, down = device.up, device.down
         read_levels(device, nodes)
-        if device.faces_up or device.faces_down:
+        if (device.faces_up or device.faces_down) and device.law != FlowLaw.FLOAT_GATE:
             read_channels(device, nodes, tables)
         if is_steady and device.hold_node != OUTSIDE:
-            _hold_level(device, nodes, matrix, tables)
+            _hold_level(device, nodes, model.matrix, tables)
+        device.flow = _flow(tables, device, device.level_up, device.level_down)
+        weighted_flow = device.theta * device.flow + (1 - device.theta) * device.old_flow
+        if device.up != OUTSIDE:
+            nodes[device.up].residual += weighted_flow
+        if device.down != OUTSIDE:
+            nodes[device.down].residual -= weighted_flow
 
-        level_up, level_down, position = device.level_up, device.level_down, device.position
-        flow = perturbed_up = perturbed_down = device_flow(
-            tables, device, level_up, level_down, position
-        )
-        if up != OUTSIDE:
-            perturbed_up = device_flow(
-                tables, device, level_up + FINITE_DIFFERENCE_STEP, level_down, position
-            )
-        if down != OUTSIDE:
-            perturbed_down = device_flow(
-                tables, device, level_up, level_down + FINITE_DIFFERENCE_STEP, position
-            )
-        if device.silt_over_sill_up + device.silt_over_sill_down > 0:
-            flow = _limit_flow_over_silt(device, flow, level_up, level_down)
-            perturbed_up = _limit_flow_over_silt(
-                device, perturbed_up, level_up + FINITE_DIFFERENCE_STEP, level_down
-            )
-            perturbed_down = _limit_flow_over_silt(
-                device, perturbed_down, level_up, level_down + FINITE_DIFFERENCE_STEP
-            )
-        device.flow = flow
-        weighted_flow = device.theta * flow + (1 - device.theta) * device.old_flow
+
+@kernel
+def add_device_slopes(model: Model) -> None:
+    """Add to the matrix how the flows of `add_device_flows` change with the levels."""
+    matrix, tables = model.matrix, model.tables
+    for device in model.devices:
+        up, down, level_up, level_down = device.up, device.down, device.level_up, device.level_down
         scale = device.theta / FINITE_DIFFERENCE_STEP
         if up != OUTSIDE:
-            derivative_up = scale * (perturbed_up - flow)
-            nodes[up].residual += weighted_flow
-            matrix[up] += derivative_up
+            perturbed = _flow(tables, device, level_up + FINITE_DIFFERENCE_STEP, level_down)
+            derivative = scale * (perturbed - device.flow)
+            matrix[up] += derivative
             if down != OUTSIDE:
-                matrix[device.down_up] -= derivative_up
+                matrix[device.down_up] -= derivative
         if down != OUTSIDE:
-            derivative_down = scale * (perturbed_down - flow)
-            nodes[down].residual -= weighted_flow
-            matrix[down] -= derivative_down
+            perturbed = _flow(tables, device, level_up, level_down + FINITE_DIFFERENCE_STEP)
+            derivative = scale * (perturbed - device.flow)
+            matrix[down] -= derivative
             if up != OUTSIDE:
-                matrix[device.up_down] += derivative_down
+                matrix[device.up_down] += derivative
+
+
+@kernel
+def _flow(tables: Records, device: Record, level_up: float, level_down: float) -> float:
+    flow = device_flow(tables, device, level_up, level_down, device.position)
+    if device.silt_over_sill_up + device.silt_over_sill_down > 0:
+        return _limit_flow_over_silt(device, flow, level_up, level_down)
+    return flow
 
 
 @kernel

@@ -11,59 +11,76 @@ from itertools import permutations
 
 import numpy as np
 
+from plant.compiler.columns import Columns, aligned_zeros
 from plant.jit import kernel
-from plant.records import ENTRY, FILL, PIVOT, Model
+from plant.records import BANDS, ENTRY, FILL, PIVOT, Elimination, Record, Records
+from plant.sections import Floats
+
+_LARGEST_FACTOR = 1e100
 
 
-class EliminationPlan:
-    """The order of elimination, and the slot in the matrix of each coupling between nodes."""
+class MatrixSlots:
+    """Where each entry of the matrix lies: in one of the three bands, or after them."""
 
-    def __init__(self, node_count: int, couplings: Iterable[tuple[int, int]]) -> None:
-        self._slots = {(node, node): node for node in range(node_count)}
-        neighbours: list[set[int]] = [set() for _ in range(node_count)]
-        for first, second in couplings:
-            if first != second:
-                neighbours[first].add(second)
-                neighbours[second].add(first)
-
-        pivots, entries, fills = [], [], []
-        done = [False] * node_count
-        queue = sorted((len(others), node) for node, others in enumerate(neighbours))
-        while queue:
-            degree, node = heapq.heappop(queue)
-            if done[node] or degree != len(neighbours[node]):
-                continue
-            done[node] = True
-            others = sorted(neighbours[node])
-            for first, second in permutations(others, 2):
-                neighbours[first].add(second)
-                fills.append(
-                    (self.slot(first, node), self.slot(node, second), self.slot(first, second))
-                )
-            for other in others:
-                entries.append((other, self.slot(node, other), self.slot(other, node)))
-                neighbours[other].remove(node)
-                heapq.heappush(queue, (len(neighbours[other]), other))
-            pivots.append((node, len(entries), len(fills)))
-
-        self.pivots = np.array(pivots, dtype=PIVOT)
-        self.entries = np.array(entries, dtype=ENTRY)
-        self.fills = np.array(fills, dtype=FILL)
-        self.matrix = np.zeros(len(self._slots))
+    def __init__(self, node_count: int) -> None:
+        self.node_count = node_count
+        self._stride = Columns(BANDS, node_count).stride
+        self.first_other = 3 * self._stride
+        self._others: dict[tuple[int, int], int] = {}
 
     def slot(self, row: int, column: int) -> int:
-        return self._slots.setdefault((row, column), len(self._slots))
+        if abs(row - column) > 1:
+            return self._others.setdefault((row, column), self.first_other + len(self._others))
+        return (column - row) % 3 * self._stride + min(row, column)
+
+    def allocate(self) -> tuple[Floats, Columns]:
+        """The matrix with all the slots given out so far, and its bands."""
+        size = Columns.state_size(BANDS, self.node_count) + len(self._others)
+        bands = Columns(BANDS, self.node_count, aligned_zeros(size))
+        return bands.blocks[0], bands
+
+
+def plan_elimination(slots: MatrixSlots, couplings: Iterable[tuple[int, int]]) -> Elimination:
+    neighbours: list[set[int]] = [set() for _ in range(slots.node_count)]
+    for first, second in couplings:
+        if first != second:
+            neighbours[first].add(second)
+            neighbours[second].add(first)
+
+    pivots, entries, fills, slot = [], [], [], slots.slot
+    done = [False] * slots.node_count
+    queue = sorted((len(others), node) for node, others in enumerate(neighbours))
+    while queue:
+        degree, first = heapq.heappop(queue)
+        if done[first] or degree != len(neighbours[first]):
+            continue
+        node, direction = first, 1 if neighbours[first] == {first + 1} else -1
+        # A chain runs on while it reaches nodes that have only one other neighbour.
+        while neighbours[node] == {node + direction} and len(neighbours[node + direction]) <= 2:
+            done[node] = True
+            neighbours[node + direction].remove(node)
+            node += direction
+        done[node] = True
+        others = sorted(neighbours[node])
+        for left, right in permutations(others, 2):
+            neighbours[left].add(right)
+            fills.append((slot(left, node), slot(node, right), slot(left, right)))
+        for other in others:
+            entries.append((other, slot(node, other), slot(other, node)))
+            neighbours[other].remove(node)
+            heapq.heappush(queue, (len(neighbours[other]), other))
+        chain = (first, direction, slot(first, first + direction), slot(first + direction, first))
+        pivots.append((node, *chain, len(entries), len(fills)))
+    return Elimination(np.array(pivots, PIVOT), np.array(entries, ENTRY), np.array(fills, FILL))
 
 
 @kernel
-def solve(model: Model) -> None:
-    """Set each node's `change` so that matrix times change cancels the residuals."""
-    nodes, matrix, pivots = model.nodes, model.matrix, model.pivots
-    entries, fills = model.entries, model.fills
+def solve(nodes: Records, matrix: Records, plan: Elimination) -> None:
+    """Set each node's `correction` so that matrix times correction cancels the residuals."""
+    pivots, entries, fills = plan.pivots, plan.entries, plan.fills
     entry_start = fill_start = 0
     for pivot in pivots:
-        inverse = 1 / matrix[pivot.node]
-        matrix[pivot.node] = inverse
+        inverse = _eliminate_chain(nodes, matrix, pivot)
         residual = nodes[pivot.node].residual
         for index in range(entry_start, pivot.entries_end):
             entry = entries[index]
@@ -80,4 +97,37 @@ def solve(model: Model) -> None:
         total = nodes[pivot.node].residual
         for index in range(pivots[order - 1].entries_end if order else 0, pivot.entries_end):
             total += matrix[entries[index].row] * nodes[entries[index].node].correction
-        nodes[pivot.node].correction = -total * matrix[pivot.node]
+        _substitute_chain(nodes, matrix, pivot, -total * matrix[pivot.node])
+
+
+@kernel
+def _eliminate_chain(nodes: Records, matrix: Records, pivot: Record) -> float:
+    """Eliminate the nodes that lead to a pivot. Each diagonal is replaced by its inverse.
+
+    A diagonal is carried as a fraction, so that no node waits for the division of the one before.
+    """
+    node, row, column, direction = pivot.first, pivot.row, pivot.column, pivot.direction
+    numerator, denominator, residual = matrix[node], 1.0, nodes[node].residual
+    for _ in range(abs(pivot.node - node)):
+        inverse = matrix[node] = denominator / numerator
+        if not 1 / _LARGEST_FACTOR < abs(numerator) < _LARGEST_FACTOR:
+            numerator, denominator = 1.0, inverse
+        node += direction
+        coupling = matrix[row] * matrix[column] * denominator
+        numerator, denominator = matrix[node] * numerator - coupling, numerator
+        residual = nodes[node].residual = nodes[node].residual - matrix[column] * inverse * residual
+        row, column = row + direction, column + direction
+    inverse = matrix[node] = denominator / numerator
+    return inverse
+
+
+@kernel
+def _substitute_chain(nodes: Records, matrix: Records, pivot: Record, correction: float) -> None:
+    """Go back along a chain, from the correction of its pivot."""
+    node, direction = pivot.node, pivot.direction
+    row = pivot.row + node - pivot.first
+    nodes[node].correction = correction
+    for _ in range(abs(node - pivot.first)):
+        node, row = node - direction, row - direction
+        own = -nodes[node].residual * matrix[node]
+        correction = nodes[node].correction = own - matrix[row] * matrix[node] * correction

@@ -3,11 +3,11 @@
 import math
 
 from plant.constants import OUTSIDE
-from plant.jit import entry_kernel, kernel
-from plant.records import Model, Records, unpack_model
-from plant.solver.newton import CONVERGED, finish_step, solve_step, undo_step
+from plant.jit import kernel
+from plant.records import Model, Records
+from plant.solver.newton import CONVERGED, finish_step, measure_pools, solve_step, undo_step
 from plant.solver.step_control import MAX_STEP_S, monitor_loops, update_step_limits
-from plant.solver.tables import update_geometry
+from plant.solver.tables import update_all_geometry
 
 STEADY_STATE = -1
 TWO_STAGES = 0.0  # in place of a weight
@@ -31,15 +31,14 @@ _CHATTER_TOLERANCE_M, _MIN_CHATTER_STEPS = 1e-4, 500
 
 
 @kernel
-def _advance_interval(
-    model: Model, duration_s: float, theta: float, is_adaptive: bool, ramps: Records
-) -> int:
+def _advance_interval(model: Model, duration_s: float) -> int:
     """Cross one interval, in as many steps as it needs. If that fails, the state is as it was."""
-    state, totals = model.state, model.totals[0]
+    state, totals, scheme = model.state, model.totals[0], model.scheme[0]
+    theta, is_adaptive = scheme.theta, scheme.is_adaptive != 0
     loop_step_s, needs_two_stages = (
         monitor_loops(model, duration_s) if is_adaptive else (MAX_STEP_S, False)
     )
-    saved, worst_node = state[:0].copy(), 0
+    is_saved, worst_node = False, 0
     remaining_s, full_step_s, second_stage_s, retry_s = duration_s, duration_s, 0.0, 0.0
     for _ in range(MAX_ATTEMPTS):
         is_smooth = retry_s > 0
@@ -67,12 +66,13 @@ def _advance_interval(
             else:
                 step_s, weight = _FIRST_STAGE * full_step_s, 1.0
         is_last = remaining_s - step_s < 1e-9
-        if not (is_last or len(saved)):
-            saved = state.copy()
-        for slot, start, end in ramps:
-            state[int(slot)] = (
-                end if is_last else end + (start - end) * (remaining_s - step_s) / duration_s
-            )
+        if not (is_last or is_saved):
+            is_saved = True
+            _copy(state, model.saved_state)
+        share_left = 0.0 if is_last else (remaining_s - step_s) / duration_s
+        for index in range(scheme.ramp_count):
+            ramp = model.ramps[index]
+            state[ramp.slot] = ramp.end + (ramp.start - ramp.end) * share_left
 
         outcome = solve_step(model, step_s, weight, is_smooth, False)
         if outcome == CONVERGED and is_adaptive:
@@ -96,9 +96,15 @@ def _advance_interval(
             0.0 if second_stage_s else full_step_s - step_s,
         )
         retry_s = 0.0 if is_adaptive and retry_s >= totals.target_step else 2 * retry_s
-    for index in range(len(saved)):
-        state[index] = saved[index]
+    if is_saved:
+        _copy(model.saved_state, state)
     return worst_node
+
+
+@kernel
+def _copy(source: Records, target: Records) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
 
 
 @kernel
@@ -106,8 +112,7 @@ def _find_steady_state(model: Model) -> int:
     """Take ever longer steps of the same scheme, so that its own rest state is what is found."""
     nodes = model.nodes
     model.totals[0].smooth_step = model.totals[0].target_step = MAX_STEP_S
-    for node in nodes:
-        update_geometry(model.tables, node)
+    update_all_geometry(model)
     worst_node, drift_steps, chatter_steps, weights, step_s = 0, 0, 0, 0.0, _FIRST_STEADY_STEP_S
     for _ in range(_MAX_STEADY_ATTEMPTS):
         for device in model.devices:
@@ -150,32 +155,22 @@ def _find_steady_state(model: Model) -> int:
     return CONVERGED if chatter_steps >= _MIN_CHATTER_STEPS else worst_node
 
 
-@entry_kernel
-def march(
-    memory: Records,
-    ends: Records,
-    start_s: int,
-    end_s: int,
-    step_s: int,
-    theta: float,
-    is_adaptive: bool,
-    ramps: Records,
-) -> tuple[int, int]:
-    """Advance in steps that end on multiples of `step_s`; or, with an end of AT_REST, settle.
+@kernel
+def march(model: Model, start_s: int, end_s: int) -> int:
+    """Advance in steps that end on multiples of the scheme's step; or settle, for STEADY_STATE.
 
-    If it `adapts`, it divides those steps as it needs. Each row of `ramps` is a place in the state,
-    and the values that it goes evenly between in each step.
-
-    Returns CONVERGED or the node at which the solver failed, and the time that the state is of.
+    An adaptive scheme divides those steps as it needs. Returns the time that the state is of, and
+    sets `failed_node` to CONVERGED or to the node at which the solver failed.
     There is one entry for both jobs, so that the step is compiled once.
     """
-    model = unpack_model(memory, ends)
-    if end_s == STEADY_STATE:
-        return _find_steady_state(model), start_s
+    scheme = model.scheme[0]
+    scheme.failed_node = _find_steady_state(model) if end_s == STEADY_STATE else CONVERGED
     while start_s < end_s:
-        next_s = min((start_s // step_s + 1) * step_s, end_s)
-        outcome = _advance_interval(model, float(next_s - start_s), theta, is_adaptive, ramps)
-        if outcome != CONVERGED:
-            return outcome, start_s
+        next_s = min((start_s // scheme.step + 1) * scheme.step, end_s)
+        scheme.failed_node = _advance_interval(model, float(next_s - start_s))
+        if scheme.failed_node != CONVERGED:
+            break
         start_s = next_s
-    return CONVERGED, end_s
+    if scheme.failed_node == CONVERGED:
+        measure_pools(model)
+    return start_s

@@ -3,19 +3,20 @@
 import math
 
 from plant.constants import OUT_OF_REACH_M
-from plant.jit import kernel
-from plant.records import Model
+from plant.jit import add_any_order, inline_kernel, kernel, min_any_order, vector_kernel
+from plant.records import Model, Record
 from plant.solver.cells import DEEP_M, assemble_cells
 from plant.solver.devices import (
-    assemble_devices,
+    add_device_flows,
+    add_device_slopes,
     begin_devices,
     finish_devices,
     flow_reversal_limit,
 )
 from plant.solver.elimination import solve
-from plant.solver.losses import FILM_M, assemble_losses
+from plant.solver.nodes import FILM_M, assemble_nodes
 from plant.solver.sides import read_levels
-from plant.solver.tables import read_section_table, update_geometry
+from plant.solver.tables import update_all_geometry
 from plant.solver.weights import begin_cells
 
 CONVERGED = -1
@@ -38,117 +39,155 @@ def solve_step(model: Model, step_s: float, theta: float, is_smooth: bool, is_st
 
     Follow it with `finish_step` to keep that state, or with `undo_step`.
     """
-    for node in model.nodes:
-        node.old_depth, node.old_area, node.structure_flow = node.depth, node.area, 0.0
-        node.viscosity, node.side_inflow, node.lateral_outflow = 0.0, 0.0, node.outlets
+    nodes = model.nodes
+    for node in nodes:
+        node.old_depth, node.old_area = node.depth, node.area
+        node.side_inflow, node.lateral_outflow = 0.0, node.outlets
     begin_devices(model, step_s, theta, is_steady)
     begin_cells(model, step_s, theta, is_smooth)
 
-    worst_node, relaxation, last_node, last_correction = 0, 1.0, 0, 0.0
+    relaxation, last_node, last_correction = 1.0, 0, 0.0
     for iteration in range(MAX_ITERATIONS):
-        assemble_losses(model, step_s)
         assemble_cells(model, step_s)
-        assemble_devices(model, is_steady)
+        assemble_nodes(model, step_s)
+        add_device_flows(model, is_steady)
         velocity_tolerance_m_s = TOLERANCE_M_S if iteration > 0 and not is_steady else 0.0
-        worst_node, error_ratio = _worst_residual(model, step_s, velocity_tolerance_m_s)
-        if error_ratio <= 1:
+        # Most steps end here, and so never need the devices' slopes a second time.
+        if iteration > 0 and _is_balanced(model, step_s, velocity_tolerance_m_s):
             return CONVERGED
-        if not math.isfinite(error_ratio):
-            break
+        add_device_slopes(model)
+        if _is_balanced(model, step_s, velocity_tolerance_m_s):
+            return CONVERGED
+        if iteration > 0:
+            worst_node, error_ratio = _worst_residual(model, step_s, velocity_tolerance_m_s)
+            if iteration == MAX_ITERATIONS - 1 or not math.isfinite(error_ratio):
+                return worst_node
+            last_node = _largest_correction(model)
+            last_correction = nodes[last_node].correction
         model.totals[0].iterations += 1
-        solve(model)
+        solve(nodes, model.matrix, model.steady_elimination if is_steady else model.elimination)
 
         # Kinks and square roots can throw Newton to and fro; shorter strides end the cycle.
-        reversal = model.nodes[last_node].correction * last_correction < -0.25 * last_correction**2
+        reversal = nodes[last_node].correction * last_correction < -0.25 * last_correction**2
         relaxation = relaxation / 2 if reversal else min(2 * relaxation, 1.0)
         limit = flow_reversal_limit(model) if relaxation < 1 else 1.0
-        last_node = _apply_corrections(model, min(relaxation, limit))
-        last_correction = model.nodes[last_node].correction
-    return worst_node
+        _apply_corrections(model, min(relaxation, limit))
+    return 0
+
+
+@inline_kernel
+def _tolerances(
+    node: Record, diagonal: float, inverse_step: float, velocity_tolerance_m_s: float
+) -> tuple[float, float]:
+    """The flow by which a node may be out of balance, and its share of what the network may."""
+    storage_rate = node.length * node.mean_width * inverse_step
+    rounding = ROUNDING_M * abs(diagonal) + NEGLIGIBLE_FLOW_M3S
+    own = TOLERANCE_M * storage_rate + velocity_tolerance_m_s * node.area + rounding
+    return own, NETWORK_TOLERANCE_M * storage_rate + rounding
+
+
+@vector_kernel
+def _is_balanced(model: Model, step_s: float, velocity_tolerance_m_s: float) -> bool:
+    nodes, bands, inverse_step = model.nodes, model.bands, 1 / step_s
+    unbalanced, total, total_allowed = 0, 0.0, 0.0
+    for index in range(len(nodes)):
+        node = nodes[index]
+        own, share = _tolerances(node, bands[index].diagonal, inverse_step, velocity_tolerance_m_s)
+        unbalanced |= not abs(node.residual) <= own
+        total = add_any_order(total, node.residual)
+        total_allowed = add_any_order(total_allowed, share)
+    return not unbalanced and abs(total) <= total_allowed < math.inf
 
 
 @kernel
 def _worst_residual(
     model: Model, step_s: float, velocity_tolerance_m_s: float
 ) -> tuple[int, float]:
-    """The node furthest from balance, and by how many times a tolerance is exceeded."""
-    nodes, matrix = model.nodes, model.matrix
-    worst_node, error_ratio, total, total_allowed = 0, 0.0, 0.0, 0.0
-    inverse_step = 1 / step_s
-    for index in range(len(nodes)):
-        node = nodes[index]
-        storage_rate = node.length * node.mean_width * inverse_step
-        rounding = ROUNDING_M * abs(matrix[index]) + NEGLIGIBLE_FLOW_M3S
-        allowed = TOLERANCE_M * storage_rate + velocity_tolerance_m_s * node.area + rounding
-        total += node.residual
-        total_allowed += NETWORK_TOLERANCE_M * storage_rate + rounding
+    """The node furthest from balance, and by how many times its tolerance is exceeded."""
+    worst_node, error_ratio, inverse_step = 0, 0.0, 1 / step_s
+    for index in range(len(model.nodes)):
+        node, diagonal = model.nodes[index], model.bands[index].diagonal
+        allowed = _tolerances(node, diagonal, inverse_step, velocity_tolerance_m_s)[0]
         if not abs(node.residual) <= error_ratio * allowed:
             worst_node, error_ratio = index, abs(node.residual) / allowed
             if not math.isfinite(error_ratio):
-                return worst_node, error_ratio
-    return worst_node, max(error_ratio, abs(total) / total_allowed)
+                break
+    return worst_node, error_ratio
 
 
 @kernel
-def _apply_corrections(model: Model, relaxation: float) -> int:
-    """Apply the changes in depth, keeping depth positive. Return the node that moved most."""
-    nodes = model.nodes
-    largest, largest_wet, largest_node = 0.0, 0.0, 0
-    for index in range(len(nodes)):
-        node = nodes[index]
-        if node.depth < DEEP_M:
-            # A dry node stores next to nothing, so its change is wild, and must not slow the rest.
-            node.correction = min(
-                max(node.correction, -node.depth), 4 * node.depth + FILM_M, DEEP_M
-            )
-        else:
-            largest_wet = max(largest_wet, abs(node.correction))
-        if abs(node.correction) > largest:
-            largest, largest_node = abs(node.correction), index
-    fraction = relaxation * MAX_CORRECTION_M / max(largest_wet, MAX_CORRECTION_M)
+def _largest_correction(model: Model) -> int:
+    largest, largest_node = 0.0, 0
+    for index in range(len(model.nodes)):
+        if abs(model.nodes[index].correction) > largest:
+            largest, largest_node = abs(model.nodes[index].correction), index
+    return largest_node
+
+
+@vector_kernel
+def _apply_corrections(model: Model, relaxation: float) -> None:
+    """Apply the changes in depth, keeping depth positive."""
+    nodes, special, largest_wet = model.nodes, 0, MAX_CORRECTION_M
+    for node in nodes:
+        special |= (node.depth < DEEP_M) | (abs(node.correction) > MAX_CORRECTION_M)
+    if special:
+        for node in nodes:
+            if node.depth < DEEP_M:
+                # A dry node stores next to nothing, so its wild change must not slow the rest.
+                most = min(4 * node.depth + FILM_M, DEEP_M)
+                node.correction = min(max(node.correction, -node.depth), most)
+            else:
+                largest_wet = max(largest_wet, abs(node.correction))
+    fraction = relaxation * MAX_CORRECTION_M / largest_wet
     for node in nodes:
         depth = node.depth + fraction * node.correction
         floor = max(0.1 * node.depth, MIN_DEPTH_M)
         node.depth = depth if depth > floor else floor
-        read_section_table(model.tables, node, node.depth)
-    # Apart, since a branch in the loop above would cost a clean canal a few percent.
-    if model.totals[0].silted:
-        for node in nodes:
-            if node.silt > 0:
-                update_geometry(model.tables, node)
-    return largest_node
+    update_all_geometry(model)
 
 
-@kernel
+@vector_kernel
 def finish_step(model: Model, step_s: float) -> None:
-    totals, pools = model.totals[0], model.pools
+    totals, nodes = model.totals[0], model.nodes
     totals.steps += 1
     totals.last_step = step_s
-    for pool in pools:
-        pool.spill, pool.freeboard = 0.0, OUT_OF_REACH_M
     seepage = outlets = 0.0
     inverse_step = 1 / step_s
-    for node in model.nodes:
+    for node in nodes:
         # A node with no water left could never pay; its few drops show in the balance instead.
-        node.mass_residual = step_s * node.residual if node.depth > FILM_M / 10 else 0.0
+        node.mass_residual = node.residual * (step_s if node.depth > FILM_M / 10 else 0.0)
         node.rise_rate = (node.depth - node.old_depth) * inverse_step
-        seepage += node.seepage
-        outlets += node.outlets
-        pool = pools[node.pool]
-        pool.freeboard = min(pool.freeboard, node.bank - node.bed - node.depth)
-        if node.spill > 0:
-            pool.spill += node.spill
-            node.spilled += step_s * node.spill
+        node.spilled += step_s * node.spill
+        seepage, outlets = (
+            add_any_order(seepage, node.seepage),
+            add_any_order(outlets, node.outlets),
+        )
     totals.seeped += step_s * seepage
     totals.outlets += step_s * outlets
     finish_devices(model, step_s)
+
+
+@vector_kernel
+def measure_pools(model: Model) -> None:
+    """Set the spill and the least freeboard of each pool. No step depends on them."""
+    nodes = model.nodes
+    for pool in model.pools:
+        pool.spill, pool.freeboard = 0.0, OUT_OF_REACH_M
+    for part in model.pool_parts:
+        pool = model.pools[part.pool]
+        spill, freeboard = pool.spill, pool.freeboard
+        for index in range(part.first, part.end):
+            node = nodes[index]
+            spill = add_any_order(spill, node.spill)
+            freeboard = min_any_order(freeboard, node.bank - node.bed - node.depth)
+        pool.spill, pool.freeboard = spill, freeboard
 
 
 @kernel
 def undo_step(model: Model) -> None:
     for node in model.nodes:
         node.depth = node.old_depth
-        update_geometry(model.tables, node)
+    update_all_geometry(model)
     for cell in model.cells:
         cell.flow = cell.old_flow
     for device in model.devices:

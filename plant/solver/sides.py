@@ -51,6 +51,8 @@ def read_channels(device: Record, nodes: Records, tables: Records) -> None:
 def split_parallel_channels(model: Model) -> None:
     """Give each of the structures that stand side by side its share of the canal."""
     nodes = model.nodes
+    for node in nodes:
+        node.structure_flow = 0.0
     for device in model.devices:
         if device.is_parallel:
             if device.faces_up:
@@ -67,23 +69,19 @@ def split_parallel_channels(model: Model) -> None:
 
 
 @kernel
-def canal_continues(model: Model, node: int, arriving: int) -> bool:
-    """Whether the canal goes on from a node. `arriving` is the cell that ends there, if any."""
-    return (
-        arriving != OUTSIDE
-        and arriving + 1 < len(model.cells)
-        and model.cells[arriving + 1].up == node
-    )
+def canal_continues(model: Model, node: int) -> bool:
+    """Whether the canal both arrives at a node and goes on from it."""
+    return node != OUTSIDE and model.cells[node - 1].length > 0 and model.cells[node].length > 0
 
 
 @kernel
-def canal_velocity(model: Model, node: int, arriving: int) -> float:
-    """How fast the canal runs at a node."""
-    if arriving == OUTSIDE:
+def canal_velocity(model: Model, node: int) -> float:
+    """How fast the canal that arrives at a node runs there."""
+    if node == OUTSIDE:
         return 0.0
-    flow = model.cells[arriving].flow
-    if canal_continues(model, node, arriving):
-        flow = (flow + model.cells[arriving + 1].flow) / 2
+    flow = model.cells[node - 1].flow
+    if canal_continues(model, node):
+        flow = (flow + model.cells[node].flow) / 2
     return abs(flow) / model.nodes[node].area
 
 

@@ -1,12 +1,12 @@
 """How long a step may be, judged by how sharply the levels bend and by what the loops are doing.
 
 `smooth_step` is the step over which no level would bend by more than a ten-thousandth of its design
-depth. `wanted_step` is the same, but no shorter than the pool that is bending has a use for.
+depth. `target_step` is the same, but no shorter than the pool that is bending has a use for.
 """
 
 import math
 
-from plant.jit import kernel
+from plant.jit import kernel, min_any_order, vector_kernel
 from plant.records import Model
 from plant.solver.cells import DEEP_M
 
@@ -60,17 +60,17 @@ def monitor_loops(model: Model, duration_s: float) -> tuple[float, bool]:
     return finest, needs_two_stages
 
 
-@kernel
+@vector_kernel
 def update_step_limits(model: Model, stage_s: float, full_step_s: float) -> None:
-    """Set the two steps from the new levels. `taken_s` may be one stage of a step of `whole_s`."""
+    """Set the two steps from the new levels. `stage_s` may be one stage of the full step."""
     totals = model.totals[0]
     smooth_squared = min(_MAX_STEP_GROWTH * totals.smooth_step, MAX_STEP_S) ** 2
     target_squared = min(_MAX_STEP_GROWTH * totals.target_step, MAX_STEP_S) ** 2
     inverse_step = 1 / stage_s
     for node in model.nodes:
         rate_change = abs((node.depth - node.old_depth) * inverse_step - node.rise_rate)
-        allowed = TOLERANCE * node.design_depth * full_step_s
-        if rate_change * target_squared > allowed and node.depth > DEEP_M:
-            smooth_squared = min(smooth_squared, allowed / rate_change)
-            target_squared = min(target_squared, max(allowed / rate_change, node.finest_step**2))
+        rate_change = max(rate_change if node.depth > DEEP_M else 0.0, 1e-30)
+        squared = TOLERANCE * node.design_depth * full_step_s / rate_change
+        smooth_squared = min_any_order(smooth_squared, squared)
+        target_squared = min_any_order(target_squared, max(squared, node.finest_step**2))
     totals.smooth_step, totals.target_step = math.sqrt(smooth_squared), math.sqrt(target_squared)

@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from plant.constants import GRAVITY
-from plant.jit import kernel
-from plant.records import Record, Records
+from plant.jit import inline_kernel, kernel, vector_kernel
+from plant.records import Model, Record, Records
 from plant.sections import Floats, Geometry, manning_conveyance
 
 ROWS = 96
@@ -19,6 +19,7 @@ ROWS = 96
 # four for the area that the stream fills.
 COLUMNS = 18
 EFFECTIVE_AREA = 14
+NO_ROW = -2.0  # the `table_row` of a node that has looked nothing up
 # On a steep bed, a node may pass this much more of its normal flow's excess over critical.
 _SUPERCRITICAL_MARGIN = 1.1
 
@@ -78,41 +79,76 @@ def _monotone_cubics(values: Floats, slopes: Floats) -> tuple[Floats, ...]:
     return values[:-1], start, 3 * rise - 2 * start - end, start + end - 2 * rise
 
 
+@vector_kernel
+def update_all_geometry(model: Model) -> None:
+    """Set every node's geometry from its depth.
+
+    Each node holds a copy of its row of the table, so the first loop looks nothing up and is
+    vectorised. The second serves the few nodes that have moved to another row, and those with silt.
+    """
+    nodes, special = model.nodes, 0
+    for node in nodes:
+        has_moved = _evaluate_row(node, node.depth + max(node.silt, 0.0))
+        special |= has_moved | (node.silt > 0)
+    if special:
+        for node in nodes:
+            position_squared = (node.depth + max(node.silt, 0.0)) * node.table_scale**2
+            # The margin is for rounding. Reading a row again does no harm.
+            low, high = node.table_row + 1e-9, node.table_row + (1 - 1e-9)
+            if not low * low < position_squared < high * high or node.silt > 0:
+                update_geometry(model.tables, node)
+
+
 @kernel
 def update_geometry(tables: Records, node: Record) -> None:
     """Set a node's geometry from its depth."""
-    if node.silt <= 0:
-        read_section_table(tables, node, node.depth)
-        return
-    # Kept in every node, the silt's own geometry would slow a clean canal.
-    read_section_table(tables, node, node.silt)
-    silt_area, lost_perimeter = node.area, node.perimeter - node.width
-    read_section_table(tables, node, node.silt + node.depth)
-    _subtract_silt(node, silt_area, lost_perimeter)
+    if node.silt > 0 and node.silt != node.measured_silt:
+        read_section_table(tables, node, node.silt)
+        node.silt_area, node.silt_lost_perimeter = node.area, node.perimeter - node.width
+        node.measured_silt = node.silt
+    read_section_table(tables, node, node.depth + max(node.silt, 0.0))
+    if node.silt > 0:
+        _subtract_silt(node, node.silt_area, node.silt_lost_perimeter)
 
 
 @kernel
 def read_section_table(tables: Records, node: Record, depth: float) -> None:
-    """The geometry of the clean section. Above the table, the last row runs on straight."""
+    """Set the geometry of the clean section at a depth."""
+    row = int(min(math.sqrt(depth) * node.table_scale, ROWS - 1))
+    if row != node.table_row:
+        at, node.table_row = (node.table * ROWS + row) * COLUMNS, row
+        node.area_0, node.area_1 = tables[at], tables[at + 1]
+        node.area_2, node.area_3 = tables[at + 2], tables[at + 3]
+        node.conveyance_0, node.conveyance_1 = tables[at + 4], tables[at + 5]
+        node.conveyance_2, node.conveyance_3 = tables[at + 6], tables[at + 7]
+        node.perimeter_0, node.perimeter_1 = tables[at + 8], tables[at + 9]
+    _evaluate_row(node, depth)
+
+
+@inline_kernel
+def _evaluate_row(node: Record, depth: float) -> bool:
+    """Set the geometry from the row that a node holds. Returns whether the depth lies outside it.
+
+    Above the table, the last row runs on straight.
+    """
     root = math.sqrt(depth)
-    position = root * node.table_scale
-    first = (node.table * ROWS + int(min(position, ROWS - 1))) * COLUMNS
-    offset = position - int(min(position, ROWS - 1))
+    offset = root * node.table_scale - node.table_row
     t = min(offset, 1.0)
     per_depth = node.table_scale / (2 * root)
 
-    c1, c2, c3 = tables[first + 1], tables[first + 2], tables[first + 3]
+    c1, c2, c3 = node.area_1, node.area_2, node.area_3
     slope = c1 + t * (2 * c2 + 3 * t * c3)
-    node.area = tables[first] + t * (c1 + t * (c2 + t * c3)) + (offset - t) * slope
+    node.area = node.area_0 + t * (c1 + t * (c2 + t * c3)) + (offset - t) * slope
     node.width = slope * per_depth
 
-    c1, c2, c3 = tables[first + 5], tables[first + 6], tables[first + 7]
+    c1, c2, c3 = node.conveyance_1, node.conveyance_2, node.conveyance_3
     slope = c1 + t * (2 * c2 + 3 * t * c3)
-    node.conveyance = tables[first + 4] + t * (c1 + t * (c2 + t * c3)) + (offset - t) * slope
+    node.conveyance = node.conveyance_0 + t * (c1 + t * (c2 + t * c3)) + (offset - t) * slope
     node.conveyance_slope = slope * per_depth
 
-    node.perimeter = tables[first + 8] + offset * tables[first + 9]
-    node.perimeter_slope = tables[first + 9] * per_depth
+    node.perimeter = node.perimeter_0 + offset * node.perimeter_1
+    node.perimeter_slope = node.perimeter_1 * per_depth
+    return (offset < 1e-9) | (offset > 1 - 1e-9)
 
 
 @kernel

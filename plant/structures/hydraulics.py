@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from plant.constants import GRAVITY
-from plant.jit import kernel
+from plant.jit import inline_kernel, kernel
 from plant.records import Record
 
 # Below this head, flow is linear in it: a pure square root has no slope for Newton to follow.
@@ -29,7 +29,7 @@ class SideState(NamedTuple):
     max_flow: float
 
 
-@kernel
+@inline_kernel
 def ramp(value: float, start: float, end: float) -> float:
     """0 up to `start`, 1 from `end`, and straight between."""
     return min(max((value - start) / (end - start), 0.0), 1.0)
@@ -188,9 +188,8 @@ def rating_submergence_factor(head: float, tail_head: float, modular_limit: floa
     )
 
 
-@kernel
-def outlet_flow_fraction(head_ratio: float) -> float:
+@inline_kernel
+def outlet_flow_and_slope(head_ratio: float) -> tuple[float, float]:
     """Flow of an outlet as a share of design: an orifice, but a weir below half its design head."""
-    if head_ratio <= 0:
-        return 0.0
-    return math.sqrt(head_ratio) * min(2 * head_ratio, 1.0)
+    root = math.sqrt(max(head_ratio, 0.0))
+    return (root, 0.5 / root) if head_ratio > 0.5 else (2 * root * head_ratio, 3 * root)

@@ -1,5 +1,7 @@
 """From a device's record to the equation of its kind."""
 
+import math
+
 from plant.constants import OUT_OF_REACH_M
 from plant.jit import kernel
 from plant.records import Record, Records
@@ -60,7 +62,7 @@ def formula_flow(device: Record, level_up: float, level_down: float, position: f
         opening = device_opening(device, level_up, level_down, position)
         flow = leaf_flow(device, opening, level_up, level_down)
     else:
-        raise ValueError("a structure's law has no equation in plant.structures.laws")
+        return math.nan  # a law without an equation must stop the solver
     return flow + device_overflow(device, level_up, level_down)
 
 

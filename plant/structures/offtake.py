@@ -17,7 +17,7 @@ from plant.structures.base import (
     Setting,
     StructureKind,
 )
-from plant.structures.hydraulics import outlet_flow_fraction, ramp
+from plant.structures.hydraulics import outlet_flow_and_slope, ramp
 
 # What an offtake passes wide open at its design head, as a multiple of its design flow.
 RESERVE = 1.25
@@ -109,7 +109,7 @@ class Pump(Offtake):
 @kernel
 def offtake_flow(device: Record, level_up: float, level_down: float, demand: float) -> float:
     head = level_up - max(device.sill, level_down)
-    return demand * outlet_flow_fraction(head / device.design_head)
+    return demand * outlet_flow_and_slope(head / device.design_head)[0]
 
 
 @kernel

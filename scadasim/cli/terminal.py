@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 
 from rich import box
@@ -39,8 +39,27 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 @cache
 def announce_compiling() -> None:
-    from plant.jit import on_first_compile
+    """Show the progress of any compiling: as a bar on a terminal, and otherwise as lines."""
+    from plant.compiler.machine_code import progress_listeners
 
-    on_first_compile(
-        lambda: messages.print("Compiling the solver. Only the first start does this.")
-    )
+    progress_listeners.append(_CompileProgress().show)
+
+
+class _CompileProgress:
+    """Shows each part of the solver as it is compiled."""
+
+    def __init__(self) -> None:
+        self._bar, self._parts, self._quarters = ExitStack(), 0, 0
+
+    def show(self, share: float) -> None:
+        if share == 0:
+            if not self._parts:
+                messages.print("Compiling the solver. Only the first start does this.")
+            self._parts, self._quarters = self._parts + 1, 0
+            self._update = self._bar.enter_context(progress_bar(f"Part {self._parts}"))
+        self._update(share)
+        if share == 1:
+            self._bar.close()
+        if int(4 * share) > self._quarters and not messages.is_terminal:
+            self._quarters = int(4 * share)
+            messages.print(f"Part {self._parts}: {share:.0%}")

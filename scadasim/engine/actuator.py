@@ -1,63 +1,38 @@
-"""The actuator of a loop, with its faults: lag, deadband and sticking."""
+"""The actuator of a loop, as a part of a simulation. `compiled.actuator` moves it."""
 
-import math
+from typing import Any
 
-from plant.plant import Plant
-from scadasim.engine.component import NEVER, Component
-from scadasim.engine.values import TagValues
-
-_SHORTEST_TICK_S, _LONGEST_TICK_S, _TICKS_IN_A_LAG = 5, 60, 8
+from scadasim.engine.compiled.actuator import drive
+from scadasim.engine.compiled.records import Record, Records
+from scadasim.engine.component import Component
 
 
 class Actuator(Component):
-    """Passes a loop's command to its valve or gate.
+    """Starts a loop's valve or gate, and applies its faults when they change.
 
-    A lag is integrated in ticks of its own, since it may be shorter than the solver's step.
     The state "obeyed" is the last command that got through the deadband.
     """
 
     stored_kind = "actuator"
 
-    def __init__(self, loop_id: str, plant: Plant, values: TagValues) -> None:
+    def __init__(self, loop_id: str, loop: Record, plant: Records) -> None:
+        self._loop, self._plant = loop, plant
         super().__init__(loop_id)
-        self._own, self._command = values.places[f"{loop_id}.command"]
-        self._lag, self._deadband, self._stuck = (
-            values.places[f"{loop_id}.actuator_{fault}"][1]
-            for fault in ("lag", "deadband", "stuck")
-        )
-        self._plant: memoryview[float] = plant.state.data  # type: ignore[assignment]
-        self._target = plant.device_slot(loop_id, "target")
-        self._position = plant.device_slot(loop_id, "position")
 
-    def drive(self, command: float) -> None:
-        own = self._own
-        own[self._command] = command
-        if own[self._stuck]:
-            self._plant[self._target] = self._plant[self._position]
-        elif abs(command - self.state["obeyed"]) >= own[self._deadband]:
-            self.state["obeyed"] = command
-            if not own[self._lag]:
-                self._plant[self._target] = command
+    @property
+    def state(self) -> dict[str, Any]:
+        return {"obeyed": self._loop.obeyed}
+
+    @state.setter
+    def state(self, state: dict[str, Any]) -> None:
+        self._loop.obeyed = state.get("obeyed", 0.0)
 
     def prepare(self) -> None:
-        self._plant[self._target] = self._own[self._command]
+        self._plant[self._loop.target_slot] = self._loop.command
 
     def start(self) -> None:
-        self.state["obeyed"] = self._own[self._command] = self._plant[self._target]
+        self._loop.obeyed = self._loop.command = self._plant[self._loop.target_slot]
 
     def written(self, device: str, quantity: str) -> None:
         if quantity.startswith("actuator"):
-            self.drive(self._own[self._command])
-
-    def _tick_s(self) -> int:
-        tick_s = int(self._own[self._lag]) // _TICKS_IN_A_LAG
-        return min(max(tick_s, _SHORTEST_TICK_S), _LONGEST_TICK_S)
-
-    def next_due(self, time_s: int) -> int:
-        if not self._own[self._lag] or self._own[self._stuck]:
-            return NEVER
-        return (time_s // self._tick_s() + 1) * self._tick_s()
-
-    def act(self, time_s: int) -> None:
-        gap = self.state["obeyed"] - self._plant[self._target]
-        self._plant[self._target] -= gap * math.expm1(-self._tick_s() / self._own[self._lag])
+            drive(self._loop, self._plant, self._loop.command)

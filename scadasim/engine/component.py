@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-NEVER = 2**62
+from scadasim.engine.compiled.records import NEVER
 
 
 class Component:

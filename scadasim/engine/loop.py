@@ -1,31 +1,31 @@
-"""The plant's side of a control loop: its sensor, its sampling and its auto/manual station."""
+"""The plant's side of a control loop: its link to a controller, and its auto/manual station."""
 
-from dataclasses import dataclass, field
-from operator import itemgetter
+import math
+from dataclasses import asdict, dataclass, field
+from operator import attrgetter
 from random import Random
+from typing import Any
 
-import numpy as np
-
-from controllers.pid import ControlLaw, Pid, PidInputs, clamp_output
+from controllers.pid import ControlLaw, Pid, PidInputs, update_pid
 from plant.plant import Plant
 from plant.structures.base import Setting
 from scadasim.engine.actuator import Actuator
-from scadasim.engine.sensor import Sensor, SensorState
-from scadasim.engine.values import TagValues
+from scadasim.engine.compiled import sampling, sensor
+from scadasim.engine.compiled.actuator import drive
+from scadasim.engine.compiled.random_numbers import WORDS, uniform
+from scadasim.engine.compiled.records import NO_SLOT, PID, Record, quick_record
+from scadasim.engine.compiled.run import RunArrays
 from scadasim.inputs.site.loops import LoopSpec
 from scadasim.inputs.site.site_tags import manual_quantity
 from scadasim.inputs.site.tags import LAST_SAMPLE, TagSet
 
+_read_inputs = attrgetter(*PidInputs._fields)
+
 
 @dataclass(slots=True)
-class LoopState:
-    """A loop's state besides its tags. With no `law`, its controller is external."""
+class LinkState:
+    """What is on its way from a loop to its controller."""
 
-    random: Random
-    law: ControlLaw | None
-    sensor: SensorState = field(default_factory=SensorState)
-    next_sample_s: int = 0
-    manual_preset: bool = False
     in_transit: list[tuple[int, float]] = field(default_factory=list)  # times and levels
     # For an external controller: the last sample sent, whether it was lost on the way, and the
     # last level that arrived.
@@ -34,176 +34,213 @@ class LoopState:
     received_level_m: float | None = None
 
 
+@dataclass(frozen=True)
+class LoopState:
+    """A copy of a loop's state besides its tags. With no `law`, its controller is external.
+
+    `random` is as `Random.getstate` gives it. The sensor has its present noise, and a reading while
+    it is frozen.
+    """
+
+    law: ControlLaw | None
+    random: tuple[Any, ...]
+    link: LinkState = field(default_factory=LinkState)
+    sensor_error_m: float = 0.0
+    frozen_level_m: float | None = None
+    next_sample_s: int = 0
+    manual_preset: bool = False
+
+
+@dataclass(frozen=True)
+class _BuiltInLaw:
+    """The built-in PID, with its state in a record that the compiled loop shares."""
+
+    record: Record
+
+    def update(self, now: PidInputs) -> float:
+        return update_pid(self.record, now)
+
+
+def manual_tag(plant: Plant, loop_id: str) -> str:
+    """The tag of a loop's command in manual."""
+    setting = plant.network.structure(loop_id).setting
+    assert isinstance(setting, Setting)
+    return f"{loop_id}.{manual_quantity(setting)}"
+
+
 class Loop:
     """Samples a level, passes it over the link to a controller, and drives the actuator.
 
-    Manual mode is here and not in the controller, so that it works when the link is down.
+    The compiled loop takes the samples of the built-in PID while its link is sound. All others are
+    taken here, with the same functions. Manual mode is here and not in the controller, so that it
+    works when the link is down.
     `is_networked` is set when a live plant takes over the link faults, to apply them to its frames.
     """
 
     def __init__(
-        self, spec: LoopSpec, plant: Plant, tags: TagSet, values: TagValues, seed: int
+        self, spec: LoopSpec, plant: Plant, tags: TagSet, arrays: RunArrays, index: int, seed: int
     ) -> None:
-        setting = plant.network.structure(spec.id).setting
-        assert isinstance(setting, Setting)
-        self.id = spec.id
-        self.state = LoopState(Random(f"{seed} {spec.id}"), Pid())
+        self.id, self.manual_tag = spec.id, manual_tag(plant, spec.id)
         self.is_networked = False
-        self.actuator = Actuator(spec.id, plant, values)
-        self._fail_output = spec.fail_output
-        self._sensor = Sensor(spec, tags, values)
-        self.manual_tag = f"{spec.id}.{manual_quantity(setting)}"
-
-        def index(quantity: str) -> int:
-            return values.places[f"{spec.id}.{quantity}"][1]
-
-        self._own = values.places[self.manual_tag][0]
-        self._plant = values.places[f"{spec.id}.true_level"][0]
-        self._command, self._level_ok = index("command"), index("level_ok")
-        self._delay, self._loss, self._down = map(index, ("link_delay", "link_loss", "link_down"))
-        self._level, self._auto, self._manual = map(
-            index, ("level", "auto", manual_quantity(setting))
+        self._fail_output, self._schedules = spec.fail_output, arrays.schedules
+        self._plant, self._random_words = arrays.plant.data, arrays.random_words[index].data
+        self._pid = quick_record(arrays.pids, index)
+        own = self.record = quick_record(arrays.loops, index)
+        own.level_slot = tags[f"{spec.id}.true_level"].slot
+        own.target_slot = plant.device_slot(spec.id, "target")
+        own.position_slot = plant.device_slot(spec.id, "position")
+        own.feedforward_slot = (
+            tags[spec.feedforward_from].slot if spec.feedforward_from else NO_SLOT
         )
-        self._sample, self._output, self._answered = map(index, ("sample", "output", "answered"))
-        self._output_min, self._output_max = index("output_min"), index("output_max")
-        self._sample_time = index("sample_time")
-        self._feedforward, self._factors = index("feedforward"), index("kp_factor")
-        self._fed_from = values.places[spec.feedforward_from][1] if spec.feedforward_from else None
-        self._scheduled_by = values.places[spec.schedule_by or f"{spec.id}.flow"][1]
-        points = [
-            (point.flow_m3s, point.kp_factor, point.ti_factor) for point in spec.gain_schedule
-        ]
-        self._schedule = list(zip(*points, strict=True))
-        self._read_inputs = itemgetter(*map(index, PidInputs._fields))
+        own.schedule_slot = tags[spec.schedule_by or f"{spec.id}.flow"].slot
+        own.resolution, own.last_sample_number = spec.sensor_resolution_m, LAST_SAMPLE
+        own.bed_level = tags[f"{spec.id}.setpoint"].lowest or 0.0
+        own.max_offset = tags[f"{spec.id}.sensor_offset"].highest or 0.0
+        self.actuator = Actuator(spec.id, own, self._plant)
+        self.load(LoopState(Pid(), Random(f"{seed} {spec.id}").getstate()))
+
+    def save(self) -> LoopState:
+        """The state as it is now. It shares its `link`, and any user's law, with the loop."""
+        own, law = self.record, self.law
+        if isinstance(law, _BuiltInLaw):
+            law = Pid(*(getattr(self._pid, name) for name in PID.names or ()))
+        random = (Random.VERSION, tuple(self._random_words), _unless_nan(own.spare_gauss))
+        sensor_state = own.sensor_error, _unless_nan(own.frozen_level)
+        return LoopState(
+            law, random, self.link, *sensor_state, own.next_sample_s, bool(own.manual_preset)
+        )
+
+    def load(self, state: LoopState) -> None:
+        own, (_, words, spare) = self.record, state.random
+        self.set_law(state.law)
+        self.link = state.link
+        self._random_words.obj[: WORDS + 1] = words
+        own.spare_gauss = math.nan if spare is None else spare
+        own.frozen_level = math.nan if state.frozen_level_m is None else state.frozen_level_m
+        own.sensor_error, own.next_sample_s = state.sensor_error_m, state.next_sample_s
+        own.manual_preset = state.manual_preset
+
+    def set_law(self, law: ControlLaw | None) -> None:
+        """A plain `Pid` is copied, and then runs compiled. With None the controller is external."""
+        self.record.has_built_in_law = type(law) is Pid
+        if type(law) is Pid:
+            for name, value in asdict(law).items():
+                setattr(self._pid, name, value)
+            law = _BuiltInLaw(self._pid)
+        self.law = law
+
+    @property
+    def next_sample_s(self) -> int:
+        return int(self.record.next_sample_s)
 
     @property
     def awaits_answer(self) -> bool:
-        return self._own[self._sample] != self._own[self._answered]
+        return bool(self.record.sample != self.record.answered)
 
     @property
     def is_automatic(self) -> bool:
-        return bool(self._own[self._auto])
+        return bool(self.record.auto)
 
     @property
     def sensor_works(self) -> bool:
-        return bool(self._own[self._level_ok])
+        return bool(self.record.level_ok)
 
     @property
     def is_cut_off(self) -> bool:
         """Whether a link fault parts an external controller in Python from the plant just now."""
-        if self.state.law is not None or self.is_networked:
+        if self.law is not None or self.is_networked:
             return False
-        return self.state.sample_is_lost or bool(self._own[self._down])
-
-    def measure(self) -> float:
-        level_m = self._own[self._level] = self._sensor.measure(self.state.sensor)
-        return level_m
+        return self.link.sample_is_lost or bool(self.record.link_down)
 
     def refresh_level(self) -> None:
         """Update the `level` tag. An external controller in Python reads it over the link."""
-        self.measure()
-        received_m = self.state.received_level_m
+        sensor.measure(self.record, self._plant)
+        received_m = self.link.received_level_m
         if received_m is None or self.is_networked:
             return
-        if self._own[self._delay] or self.is_cut_off:
-            self._own[self._level] = received_m
+        if self.record.link_delay or self.is_cut_off:
+            self.record.level = received_m
 
     def inputs(self) -> PidInputs:
-        self.measure()
-        # This runs at every sample of every loop, and `_make` would check the length each time.
-        return tuple.__new__(PidInputs, self._read_inputs(self._own))
+        sensor.measure(self.record, self._plant)
+        # This runs at every sample of a user's law, and `_make` would check the length each time.
+        return tuple.__new__(PidInputs, _read_inputs(self.record))
 
     def take_sample(self, time_s: int) -> None:
-        own, state = self._own, self.state
-        period_s = own[self._sample_time]
-        self._sensor.update_errors(state.sensor, state.random, period_s if time_s else 0)
-        state.next_sample_s = time_s + int(period_s)
-        number = own[self._sample] = own[self._sample] % LAST_SAMPLE + 1
-        if self._fed_from is not None:
-            own[self._feedforward] = self._plant[self._fed_from]
-        if self._schedule:
-            flows, *factors = self._schedule
-            for slot, values in enumerate(factors, start=self._factors):
-                own[slot] = float(np.interp(self._plant[self._scheduled_by], flows, values))
-        if state.law is None:
+        own = self.record
+        sampling.begin_sample(own, self._plant, self._random_words, self._schedules, time_s)
+        if self.law is None:
             if self.is_networked:
                 return
             self.send_sample(time_s)
         elif inputs := self._over_link(time_s):
-            own[self._output] = state.law.update(inputs)
-            own[self._answered] = number
-            self._follow_output()
-        if own[self._down] and self._fail_output is not None:
-            own[self._output] = self._fail_output
-            self._follow_output()
+            sampling.answer_sample(own, self._plant, self.law.update(inputs))
+        if own.link_down and self._fail_output is not None:
+            own.output = self._fail_output
+            sampling.follow_output(own, self._plant)
 
     def send_sample(self, time_s: int) -> None:
         """Put the latest sample on the link to an external controller, unless that is done."""
-        state, number = self.state, self._own[self._sample]
-        if state.sent_sample != number:
+        link, number = self.link, self.record.sample
+        if link.sent_sample != number:
             inputs = self._over_link(time_s)
-            state.sent_sample, state.sample_is_lost = number, inputs is None
+            link.sent_sample, link.sample_is_lost = number, inputs is None
             if inputs is not None:
-                state.received_level_m = inputs.level
-            elif state.received_level_m is None:
-                state.received_level_m = self.measure()
+                link.received_level_m = inputs.level
+            elif link.received_level_m is None:
+                link.received_level_m = self.inputs().level
 
     def _over_link(self, time_s: int) -> PidInputs | None:
         """The latest sample as it reaches the controller, if it does. Call it once a sample."""
-        own = self._own
-        if own[self._down]:
+        own = self.record
+        if own.link_down:
             return None
         inputs = self.inputs()
-        if own[self._delay] and inputs.level_ok:
+        if own.link_delay and inputs.level_ok:
             inputs = inputs._replace(level=self._delayed(inputs.level, time_s))
-        return None if own[self._loss] and self.state.random.random() < own[self._loss] else inputs
+        return None if own.link_loss and uniform(self._random_words) < own.link_loss else inputs
 
     def _delayed(self, level_m: float, time_s: int) -> float:
         """The newest level that has had time to arrive. The whole delay is put on the way there."""
-        queue = self.state.in_transit
+        queue = self.link.in_transit
         queue.append((time_s, level_m))
-        while len(queue) > 1 and queue[1][0] + self._own[self._delay] <= time_s:
+        while len(queue) > 1 and queue[1][0] + self.record.link_delay <= time_s:
             del queue[0]
         return queue[0][1]
 
-    def prepare(self) -> None:
+    def prepare(self, has_manual_value: bool) -> None:
         """Before the steady state: a loop that starts in manual starts from its manual value."""
-        if self.state.manual_preset and not self.is_automatic:
-            self._own[self._command] = self._own[self._manual]
+        own = self.record
+        own.manual_preset = has_manual_value
+        if has_manual_value and not own.auto:
+            own.command = own.manual
 
     def start(self) -> None:
         """Set the output and the manual value to the position that the steady state found."""
-        self._own[self._output] = self._own[self._command]
-        if not self.state.manual_preset:
-            self._own[self._manual] = self._own[self._command]
-        self.state.manual_preset &= self.is_automatic
-        self._sensor.apply_faults(self.state.sensor)
+        own = self.record
+        own.output = own.command
+        if not own.manual_preset:
+            own.manual = own.command
+        own.manual_preset &= self.is_automatic
+        sensor.apply_faults(own, self._plant)
 
     def written(self, quantity: str, time_s: int) -> None:
         """Act on a tag of this loop that has just been written."""
-        own = self._own
+        own = self.record
         if quantity == "output":
-            self._follow_output()
+            sampling.follow_output(own, self._plant)
         elif quantity == "sample_time":
-            soonest = time_s + int(own[self._sample_time])
-            self.state.next_sample_s = min(self.state.next_sample_s, soonest)
+            own.next_sample_s = min(own.next_sample_s, time_s + int(own.sample_time))
         elif quantity.startswith("sensor"):
-            self._sensor.apply_faults(self.state.sensor)
-        elif quantity == "link_delay" and not own[self._delay]:
-            self.state.in_transit.clear()
+            sensor.apply_faults(own, self._plant)
+        elif quantity == "link_delay" and not own.link_delay:
+            self.link.in_transit.clear()
         elif quantity.startswith("manual"):
-            self.state.manual_preset = self.is_automatic
-        if not self.is_automatic:
-            self.state.manual_preset = False
-            self.actuator.drive(own[self._manual])
+            own.manual_preset = self.is_automatic
+        if not own.auto:
+            own.manual_preset = False
+            drive(own, self._plant, own.manual)
 
-    def _follow_output(self) -> None:
-        """The manual value tracks the command, for a change without a bump, unless it is preset."""
-        own = self._own
-        if own[self._auto]:
-            command = clamp_output(
-                own[self._output], own[self._command], own[self._output_min], own[self._output_max]
-            )
-            self.actuator.drive(command)
-            if not self.state.manual_preset:
-                own[self._manual] = command
+
+def _unless_nan(value: float) -> float | None:
+    return None if math.isnan(value) else value

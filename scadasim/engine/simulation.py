@@ -1,24 +1,25 @@
 """The simulation: a plant with its loops, faults and events, stepped through time."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from enum import Enum
 from operator import index
 from typing import Any
 
-import numpy as np
-
 from controllers.pid import ControlLaw
 from plant.balance import Balance
-from plant.plant import NO_RAMPS, SolverError
 from plant.sections import Floats
-from scadasim.engine.component import NEVER, Component
+from scadasim.engine.compiled.records import NEVER
+from scadasim.engine.compiled.run import next_loop_time_s
+from scadasim.engine.component import Component
 from scadasim.engine.float_gate_fault import FloatGateFault
 from scadasim.engine.journal import JournalEntry
-from scadasim.engine.loop import Loop, LoopState
+from scadasim.engine.loop import Loop, LoopState, manual_tag
+from scadasim.engine.runner import CompiledRunner
 from scadasim.engine.storm import storm_components
 from scadasim.engine.timeline import Timeline
 from scadasim.engine.user_laws import GuardedLaw, guard_laws, user_errors
@@ -33,6 +34,8 @@ from scadasim.inputs.site.site_tags import site_tags
 from scadasim.inputs.site.tags import TIME
 
 JOURNAL_LENGTH = 10_000
+# Compiled code does not heed Ctrl-C, so it returns after about this much work.
+_NODE_STEPS_AT_ONCE = 200_000
 
 
 class _Placeholder(Enum):
@@ -101,7 +104,8 @@ class Simulation:
         self._assemble(load_scenario(scenario), {} if initial is None else initial)
         own_laws = guard_laws(laws or {}, self.loops)
         for name, loop in self.loops.items():
-            loop.state.law = own_laws.get(name, None if external else loop.state.law)
+            if external or name in own_laws:
+                loop.set_law(own_laws.get(name))
         self._start()
 
     def _assemble(self, scenario: Scenario, initial: Mapping[str, object]) -> None:
@@ -113,11 +117,14 @@ class Simulation:
         self.journal: deque[JournalEntry] = deque(maxlen=JOURNAL_LENGTH)
         self.on_entry: Callable[[JournalEntry], None] = self.journal.append
         self.time_s = 0
-        self._values = TagValues(self.tags, self.plant.state)
+        manual_tags = {spec.id: manual_tag(self.plant, spec.id) for spec in self.site.loops}
+        self._values = TagValues(self.tags, self.plant.state, manual_tags)
+        self._runner = CompiledRunner(self.plant, self._values, self.site.loops)
         self.loops = {
-            spec.id: Loop(spec, self.plant, self.tags, self._values, self.scenario.seed)
-            for spec in self.site.loops
+            spec.id: Loop(spec, self.plant, self.tags, self._runner.arrays, at, self.scenario.seed)
+            for at, spec in enumerate(self.site.loops)
         }
+        self._steps_at_once = _NODE_STEPS_AT_ONCE // len(self.plant.layout.stations) + 1
         gates = list(self.site.float_gates)
         self.components: list[Component] = [
             *(loop.actuator for loop in self.loops.values()),
@@ -133,9 +140,8 @@ class Simulation:
         for name, value in initial.items():
             self._values[name] = value
         for loop in self.loops.values():
-            loop.state.manual_preset = loop.manual_tag in initial
-            loop.prepare()
-            if loop.is_automatic or not loop.state.manual_preset:
+            loop.prepare(has_manual_value=loop.manual_tag in initial)
+            if loop.is_automatic or loop.manual_tag not in initial:
                 # In the steady state, a sensor that reads high makes the loop hold the level low.
                 setpoint_m, offset_m = (
                     self._values[f"{loop.id}.{name}"] for name in ("setpoint", "sensor_offset")
@@ -196,12 +202,12 @@ class Simulation:
     @property
     def laws(self) -> dict[str, ControlLaw]:
         """The controllers that were given as `laws`. After `restore` they are copies of those."""
-        laws = ((name, loop.state.law) for name, loop in self.loops.items())
+        laws = ((name, loop.law) for name, loop in self.loops.items())
         return {name: law.law for name, law in laws if isinstance(law, GuardedLaw)}
 
     @property
     def next_sample_s(self) -> int:
-        return min([NEVER, *[loop.state.next_sample_s for loop in self.loops.values()]])
+        return min([NEVER, *[loop.next_sample_s for loop in self.loops.values()]])
 
     def quality(self, name: str) -> str:
         """Whether a tag's value is "good", "bad" (a failed sensor) or "stale" (a lost sample)."""
@@ -224,7 +230,7 @@ class Simulation:
         """
         checked = self.tags.check(values)
         for tag in [tag for name in checked if (tag := self.tags[name]).cyclic]:
-            if self.loops[tag.device].state.law is not None:
+            if self.loops[tag.device].law is not None:
                 raise InputError(f"{tag.name} belongs to the controller; use manual mode")
             if self.loops[tag.device].is_cut_off:
                 del checked[tag.name]
@@ -303,6 +309,43 @@ class Simulation:
         end_s = index(end_s)
         if end_s <= self.time_s:
             return
+        self._run_fixed_steps(end_s)
+        if self.time_s < end_s:
+            before = (self.time_s, self.plant.state.copy())
+            with self._ramps_until(end_s):
+                self.time_s = self.plant.march(self.time_s, end_s)
+            self.plant.require_converged(self.time_s)
+            self._before_trial = before
+
+    def record(self, times_s: range, columns: Sequence[int] | None = None) -> Iterator[Floats]:
+        """Run through these times, and yield the `row` at each, many rows to an array.
+
+        It is much quicker than `advance_to` and `row`, and gives the same. Each array is reused.
+
+        Args:
+            times_s: Seconds after the start, rising.
+            columns: Which tags, by their places in `tags`. By default, all.
+        """
+        columns = list(range(len(self.tags)) if columns is None else columns)
+        while times_s:
+            self.advance_to(times_s[0])
+            yield self.row()[None, columns]
+            times_s = times_s[1:]
+            next_times_s = times_s[: self._runner.rows_at_once(len(columns))]
+            if next_times_s and times_s[0] > self.time_s and self._can_record_compiled():
+                with self._runner.recording(next_times_s, columns) as recorded:
+                    self._run_fixed_steps(next_times_s[-1])
+                times_s = times_s[len(recorded[0]) :]
+                yield from (rows for rows in recorded if len(rows))
+
+    def _can_record_compiled(self) -> bool:
+        """Not if Python has a hand in the rows, nor while time may yet go back or has not begun."""
+        if self.timeline.series or self._before_trial or self.time_s == 0:
+            return False
+        return all(loop.law is not None for loop in self.loops.values())
+
+    def _run_fixed_steps(self, end_s: int) -> None:
+        """Go to the last time up to `end_s` at which a step ends in any case."""
         if self.time_s == 0:
             # These wait until now so that time zero shows the steady state, as controllers saw it.
             for event in self.timeline.events:
@@ -313,60 +356,67 @@ class Simulation:
             self._before_trial = None
         step_s, loops = self.plant.step_s, self.loops.values()
         while self.time_s < end_s:
-            next_s = min(self._due_s, self._components_due_s, self.next_sample_s)
+            start_s, steps = self.time_s, 1 if self.timeline.series else self._steps_at_once
+            stop_s = min(self._due_s, self._components_due_s, (start_s // step_s + steps) * step_s)
             if self.timeline.series:
-                next_s = min(next_s, (self.time_s // step_s + 1) * step_s)
-            if next_s > end_s:
-                next_s = end_s - end_s % step_s
-            if next_s <= self.time_s:
-                before = (self.time_s, self.plant.state.copy())
-                self._step_to(end_s)
-                self._before_trial = before
+                stop_s = min(stop_s, next_loop_time_s([loop.record for loop in loops], start_s))
+                if stop_s > end_s:
+                    return
+                with self._ramps_until(stop_s):
+                    self.time_s = self._runner.run(start_s, stop_s, end_s)
+            else:
+                self.time_s = self._runner.run(start_s, stop_s, end_s)
+            if self._runner.has_failed:
+                self.plant.require_converged(self.time_s)
+            if self.time_s == stop_s:
+                self._apply_due(stop_s)
+                self._runner.run(stop_s, NEVER, stop_s)
+            waiting = [loop for loop in loops if loop.record.next_sample_s == self.time_s]
+            for loop in waiting:
+                loop.take_sample(self.time_s)
+            if self.time_s == start_s and not waiting:
                 return
-            self._step_to(next_s)
-            if self._components_due_s == next_s:
-                for component in self.components:
-                    if component.next_due(next_s - 1) == next_s:
-                        component.act(next_s)
-                self._update_next_due()
-            if self._due_s == next_s:
-                for source, values in self.timeline.due_at(next_s):
-                    self.set(values, source)
-                self.adopt(self.timeline)
-            for loop in loops:
-                if loop.state.next_sample_s == next_s:
-                    loop.take_sample(next_s)
 
-    def _step_to(self, time_s: int) -> None:
-        ramps = self._follow_series(time_s) if self.timeline.series else NO_RAMPS
+    def _apply_due(self, time_s: int) -> None:
+        """Let components act, and then apply the events of this time."""
+        if self._components_due_s == time_s:
+            for component in self.components:
+                if component.next_due(time_s - 1) == time_s:
+                    component.act(time_s)
+            self._update_next_due()
+        if self._due_s == time_s:
+            for source, values in self.timeline.due_at(time_s):
+                self.set(values, source)
+            self.adopt(self.timeline)
+
+    @contextmanager
+    def _ramps_until(self, time_s: int) -> Iterator[None]:
+        self.plant.set_ramps(self._follow_series(time_s))
         try:
-            self.plant.advance(self.time_s, time_s, ramps)
-        except SolverError as error:
-            self.time_s = error.time_s
-            raise
-        self.time_s = time_s
+            yield
+        finally:
+            self.plant.set_ramps([])
 
-    def _follow_series(self, time_s: int) -> Floats:
+    def _follow_series(self, time_s: int) -> list[tuple[int, float, float]]:
         """Write what each series holds at a time. Returns the plant's ramps from now until then."""
         now, then = (dict(self.timeline.series_at(at_s)) for at_s in (self.time_s, time_s))
         self._write(then)
-        ramps = [
+        return [
             (slot, now.get(name, value), value)
             for name, value in then.items()
             if (slot := self.tags[name].slot) is not None
         ]
-        return np.array(ramps, float).reshape(-1, 3)
 
     def snapshot(self) -> Snapshot:
         """Save the whole state in memory, with that of your own controllers, for `restore`."""
-        loops = tuple(loop.state for loop in self.loops.values())
+        loops = tuple(loop.save() for loop in self.loops.values())
         return Snapshot(
             self.site,
             self.time_s,
             self.plant.state.copy(),
             self.plant.start_storage_m3,
             self._before_trial,
-            self._values.own.copy(),
+            self._values.gather().copy(),
             _copy_states(loops, self, _Placeholder.SIMULATION),
             tuple(deepcopy(component.state) for component in self.components),
             self.timeline,
@@ -377,7 +427,7 @@ class Simulation:
         if snapshot.site != self.site:
             raise InputError("that snapshot is of another site")
         pairs = zip(self.loops.values(), snapshot.loops, strict=True)
-        if any((loop.state.law is None) != (state.law is None) for loop, state in pairs):
+        if any((loop.law is None) != (state.law is None) for loop, state in pairs):
             raise InputError("one of the snapshot and this simulation has an external controller")
         self._load(snapshot)
 
@@ -385,10 +435,10 @@ class Simulation:
         states = _copy_states(snapshot.loops, _Placeholder.SIMULATION, self)
         self.plant.state[:] = snapshot.plant
         self.plant.start_storage_m3 = snapshot.start_storage_m3
-        self._values.own[:] = snapshot.own
+        self._values.scatter(snapshot.own)
         self.time_s, self._before_trial = snapshot.time_s, snapshot.before_trial
         for loop, state in zip(self.loops.values(), states, strict=True):
-            loop.state = state
+            loop.load(state)
         for component, saved in zip(self.components, snapshot.components, strict=True):
             component.state = deepcopy(saved)
         self.adopt(snapshot.timeline)
@@ -400,4 +450,6 @@ def _copy_states(states: tuple[LoopState, ...], old: object, new: object) -> tup
     Any reference to `old` becomes one to `new`.
     """
     with user_errors("copying the controllers"):
-        return deepcopy(states, {id(old): new})
+        copies = deepcopy([(state.law, state.link) for state in states], {id(old): new})
+    pairs = zip(states, copies, strict=True)
+    return tuple(replace(state, law=law, link=link) for state, (law, link) in pairs)

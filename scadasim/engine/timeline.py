@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from scadasim.engine.changeovers import Override, changeovers
-from scadasim.engine.component import NEVER
+from scadasim.engine.compiled.records import NEVER
 from scadasim.errors import InputError
 from scadasim.inputs.files.stored_keys import StoredKeys, require_known_keys
 from scadasim.inputs.formats.scenario import Event, Scenario

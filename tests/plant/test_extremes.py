@@ -98,7 +98,7 @@ def test_a_chute_runs_supercritical_at_its_normal_depth():
     plant = Simulation(EVERY_STRUCTURE).plant
     node = next(i for i, s in enumerate(plant.layout.stations) if s.chainage_m >= 5150)
     depth, cells = plant.model.nodes["depth"][node], plant.model.cells
-    flow = cells["flow"][cells["up"] == node][0]
+    flow = cells["flow"][node]
     assert flow / (3 * depth) / (9.81 * depth) ** 0.5 > 1.5
     manning = 3 * depth * (3 * depth / (3 + 2 * depth)) ** (2 / 3) * 0.015**0.5 / 0.014
     assert flow == pytest.approx(manning, rel=0.02)

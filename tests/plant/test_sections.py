@@ -4,15 +4,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
+from plant.compiler.columns import Columns
 from plant.records import NODE
 from plant.sections import Parabola, Surveyed, Trapezoid
-from plant.solver.tables import ROWS, tabulate, update_geometry
+from plant.solver.tables import NO_ROW, ROWS, tabulate, update_geometry
 
 BERMED = Surveyed(points_m=[[0, 3], [1, 2], [6, 2], [8, 0], [12, 0], [15, 3]])
 
 
 def node_at_depth(section, depth_m, top_m=4.0):
-    node = np.zeros(1, NODE)
+    node = Columns(NODE, 1)
+    node["table_row"] = NO_ROW
     node["depth"], node["table_scale"] = depth_m, ROWS / top_m**0.5
     update_geometry(tabulate(section.geometry, top_m).ravel(), node[0])
     return node[0]

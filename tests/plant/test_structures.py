@@ -176,8 +176,7 @@ def test_a_rating_is_interpolated_in_head_and_opening():
 def test_a_law_that_is_not_registered_is_an_error(monkeypatch):
     device = np.zeros(1, DEVICE)
     device["law"] = 99
-    with pytest.raises(ValueError, match="no equation"):
-        formula_flow(device[0], 1.0, 0.0, 0.5)
+    assert np.isnan(formula_flow(device[0], 1.0, 0.0, 0.5))
     for configure in (lambda *_: None, lambda _, device, __: setattr(device, "law", 99)):
         monkeypatch.setattr(Sluice, "configure", configure)
         with pytest.raises(SpecError, match="Sluice has no registered law"):
@@ -187,8 +186,10 @@ def test_a_law_that_is_not_registered_is_an_error(monkeypatch):
 @pytest.mark.parametrize("number", list(FlowLaw))
 def test_every_registered_law_has_an_equation(number):
     model = Plant(network({"type": "culvert", "diameter_m": 1, "length_m": 5})).model
-    model.devices["law"][0] = number
-    assert isinstance(device_flow(model.tables, model.devices[0], 1.0, 0.5, 0.5), float)
+    device = model.devices[0]
+    device.law, device.design_head, device.decrement, device.radius = number, 1, 1, 2
+    device.linear_resistance = device.smoothing_time = 1
+    assert np.isfinite(device_flow(model.tables, device, 1.0, 0.5, 0.5))
 
 
 @given(st.sampled_from(list(LINKS)), st.floats(0, 4), st.floats(0, 4))

@@ -7,7 +7,7 @@ from random import Random
 
 import numpy as np
 
-from plant.solver.losses import FILM_M
+from plant.solver.nodes import FILM_M
 from scadasim import Simulation
 from scadasim.inputs.formats.scenario import Scenario
 from scadasim.inputs.site.site import load_site

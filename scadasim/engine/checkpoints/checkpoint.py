@@ -11,6 +11,7 @@ An unknown key is an error. Only what belongs to a device that the site no longe
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import index
+from random import Random
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -20,14 +21,13 @@ from controllers.pid import Pid
 from plant import stored_state
 from plant.remesh import Mesh, StoredWater, transfer_water
 from plant.sections import Floats
-from plant.stored_state import state_columns
+from plant.stored_state import StateColumns
 from scadasim.engine.checkpoints.columns import packed, unpacked
 from scadasim.engine.checkpoints.stored_mesh import mesh_data, stored_mesh, transitions
-from scadasim.engine.loop import LoopState
-from scadasim.engine.sensor import SensorState
+from scadasim.engine.loop import LinkState, LoopState
 from scadasim.engine.simulation import Simulation, Snapshot
 from scadasim.errors import InputError
-from scadasim.inputs.files.stored_keys import StoredKeys, require_known_keys
+from scadasim.inputs.files.stored_keys import require_known_keys
 from scadasim.inputs.site.tags import Tag
 
 VERSION = 2
@@ -50,8 +50,8 @@ _KEYS = (
 )
 _PART_KINDS = ("actuator", "restraint", "storm")
 _LOOP_KEYS = ("random", "pid", "sensor", "next_sample_s", "manual_preset", "in_transit")
-_PID = StoredKeys("integral", "level", "output", "signals", "gains")
-_SENSOR = StoredKeys("error_m", "frozen_m")
+_PID_KEYS = ("integral", "level", "output", "signals", "gains")
+_SENSOR_KEYS = ("error_m", "frozen_m")
 
 _meshes: WeakKeyDictionary[Simulation, dict[str, Any]] = WeakKeyDictionary()
 
@@ -70,7 +70,7 @@ def capture(simulation: Simulation) -> dict[str, Any]:
         "structures": [structure.id for structure in simulation.site.structures],
         "plant": {
             key: _packed(column, built[key])
-            for key, column in state_columns(simulation.plant, state).items()
+            for key, column in StateColumns(simulation.plant, state).items()
             if column.tobytes() != built[key].tobytes()
         },
         "tags": {
@@ -122,8 +122,8 @@ def resume(simulation: Simulation, data: Mapping[str, Any]) -> bool:
     return with_water is not None
 
 
-def _built(simulation: Simulation) -> dict[str, Floats]:
-    return state_columns(simulation.plant, simulation.built_state)
+def _built(simulation: Simulation) -> StateColumns:
+    return StateColumns(simulation.plant, simulation.built_state)
 
 
 def _mesh_data(simulation: Simulation) -> dict[str, Any]:
@@ -179,9 +179,9 @@ def _snapshot_with_water(simulation: Simulation, data: Mapping[str, Any]) -> Sna
 
 
 def _restore_same_mesh(simulation: Simulation, data: Mapping[str, Any]) -> None:
-    built = _built(simulation)
-    for key, column in state_columns(simulation.plant, simulation.plant.state).items():
-        column[:] = _column(data, key, built[key])
+    columns = StateColumns(simulation.plant, simulation.plant.state)
+    for key, built in _built(simulation).items():
+        columns[key] = _column(data, key, built)
     simulation.plant.start_storage_m3 = float(data["start_storage_m3"])
 
 
@@ -190,10 +190,10 @@ def _restore_other_mesh(simulation: Simulation, data: Mapping[str, Any], mesh: M
     water, built, columns = (
         _water(data, mesh),
         _built(simulation),
-        state_columns(plant, plant.state),
+        StateColumns(plant, plant.state),
     )
     for key in _WHOLE_PLANT:
-        columns[key][:] = _column(data, key, built[key])
+        columns[key] = _column(data, key, built[key])
 
     # The fingerprint has shown that the structures are the same, and in the same order.
     ids = [structure.id for structure in site.structures]
@@ -202,10 +202,12 @@ def _restore_other_mesh(simulation: Simulation, data: Mapping[str, Any], mesh: M
     float_gates = site.float_gates
     for field in (*_DEVICE_STATE, *_DEVICE_METERS, *_STOPS):
         stored, key = _by_device(data, field, old_names), f"devices.{field}"
+        column, built_column = columns[key], built[key]
         for place, known in enumerate(names):
             # The stops of any other structure are the limits that the site gives its loop.
             if field not in _STOPS or known in float_gates:
-                columns[key][place] = stored.get(known, built[key][place])
+                column[place] = stored.get(known, built_column[place])
+        columns[key] = column
     transfer_water(
         plant, water, [place for place, known in enumerate(names) if known not in old_names]
     )
@@ -247,23 +249,36 @@ def _steady_snapshot(simulation: Simulation, data: Mapping[str, Any]) -> Snapsho
         if tag.slot is None or name in data["tags"]
     }
     steady = Simulation(simulation.site, settings).snapshot()
-    columns = state_columns(simulation.plant, steady.plant)
+    columns = StateColumns(simulation.plant, steady.plant)
     for field in (*_METERS, *_STOPS):
         stored = _by_device(data, field, data["structures"])
+        column = columns[f"devices.{field}"]
         for place, name in enumerate(structure.id for structure in simulation.site.structures):
             if name in stored and (field in _METERS or settings.get(f"{name}.jammed")):
-                columns[f"devices.{field}"][place] = stored[name]
+                column[place] = stored[name]
+        columns[f"devices.{field}"] = column
     return steady
 
 
 def _loop_data(state: LoopState) -> dict[str, Any]:
     return {
-        "random": state.random.getstate(),
-        "pid": _PID.dump(state.law) if type(state.law) is Pid else None,
-        "sensor": _SENSOR.dump(state.sensor),
+        "random": state.random,
+        "pid": _pid_data(state.law) if type(state.law) is Pid else None,
+        "sensor": {"error_m": state.sensor_error_m, "frozen_m": state.frozen_level_m},
         "next_sample_s": state.next_sample_s,
         "manual_preset": state.manual_preset,
-        "in_transit": state.in_transit,
+        "in_transit": state.link.in_transit,
+    }
+
+
+def _pid_data(pid: Pid) -> dict[str, Any]:
+    gains = (pid.error_gain, pid.slope_gain, pid.feedforward_gain)
+    return {
+        "integral": pid.integral,
+        "level": pid.level,
+        "output": pid.output,
+        "signals": (pid.error, pid.slope, pid.feedforward),
+        "gains": gains if pid.is_running else None,
     }
 
 
@@ -275,16 +290,24 @@ def _loop_state(
     if stored is None:
         return replace(state, law=law, next_sample_s=data["step_s"] + 1)
     require_known_keys(stored, _LOOP_KEYS)
-    version, words, spare = stored["random"]
-    state.random.setstate((version, tuple(words), spare))
+    require_known_keys(sensor := stored["sensor"], _SENSOR_KEYS)
+    random, (version, words, spare) = Random(), stored["random"]
+    random.setstate((version, tuple(words), _number_or_none(spare)))  # which checks it
     if type(law) is Pid and (pid := stored["pid"]):
-        gains = pid["gains"] and tuple(pid["gains"])
-        law = Pid(**_PID.load(pid | {"signals": tuple(pid["signals"]), "gains": gains}))
+        require_known_keys(pid, _PID_KEYS)
+        (error, slope, fed), (kp, kd, fed_gain) = pid["signals"], pid["gains"] or (0, 0, 0)
+        values = (pid["integral"], pid["level"], pid["output"], error, slope, fed, kp, kd, fed_gain)
+        law = Pid(*map(float, values), float(pid["gains"] is not None))  # type: ignore[call-arg]
     return LoopState(
-        state.random,
         law,
-        SensorState(**_SENSOR.load(stored["sensor"])),
-        stored["next_sample_s"],
-        stored["manual_preset"],
-        [(time_s, level_m) for time_s, level_m in stored["in_transit"]],
+        random.getstate(),
+        LinkState([(time_s, level_m) for time_s, level_m in stored["in_transit"]]),
+        float(sensor["error_m"]),
+        _number_or_none(sensor["frozen_m"]),
+        index(stored["next_sample_s"]),
+        bool(stored["manual_preset"]),
     )
+
+
+def _number_or_none(value: Any) -> float | None:
+    return None if value is None else float(value)

@@ -80,7 +80,7 @@ class Handover:
 
     @property
     def _is_external(self) -> bool:
-        return self._loop.state.law is None
+        return self._loop.law is None
 
     @property
     def is_linked(self) -> bool:

@@ -39,8 +39,8 @@ class LinkFaults:
         self.told, self.sample_is_lost = {}, False
         if self.in_lock_step and self.is_faulty:
             self._loop.send_sample(self._simulation.time_s)
-            level_m = self._loop.state.received_level_m
-            if self._loop.state.sample_is_lost or level_m is None:
+            level_m = self._loop.link.received_level_m
+            if self._loop.link.sample_is_lost or level_m is None:
                 self.told, self.sample_is_lost = {f"{self._id}.sample": self._last_sent}, True
                 return
             if self._read("link_delay"):

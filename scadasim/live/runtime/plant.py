@@ -143,7 +143,7 @@ class LivePlant:
         while True:
             started = time.monotonic()
             row_s = (simulation.time_s // ROW_EVERY_S + 1) * ROW_EVERY_S
-            samples_s = {name: loop.state.next_sample_s for name, loop in simulation.loops.items()}
+            samples_s = {name: loop.next_sample_s for name, loop in simulation.loops.items()}
             stop_s = min([row_s, *samples_s.values()])
             try:
                 simulation.advance_to(min(stop_s, clock.due_s(simulation.time_s)))

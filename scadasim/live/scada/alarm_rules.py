@@ -48,7 +48,7 @@ def _links(simulation: Simulation) -> Iterator[AlarmRule]:
     )
     # A network link has its own timeout. A built-in law counts as lost after two missed samples.
     patience_s = {
-        name: (loop.state.law is not None) * 3 * int(simulation[f"{name}.sample_time"])
+        name: (loop.law is not None) * 3 * int(simulation[f"{name}.sample_time"])
         for name, loop in simulation.loops.items()
     }
     links = [f"{name}.link" for name in simulation.loops]

@@ -2,7 +2,6 @@
 
 import weakref
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from tempfile import SpooledTemporaryFile
 
 import numpy as np
@@ -32,20 +31,23 @@ class Recording:
 
     def __setstate__(self, state: tuple[list[str], list[Floats]]) -> None:
         Recording.__init__(self, state[0])
-        for row in chain.from_iterable(state[1]):
-            self.append(row)
+        for rows in state[1]:
+            self.extend(rows)
 
     def __len__(self) -> int:
         return self._stored_blocks * len(self._block) + self._filled
 
-    def append(self, row: Floats) -> None:
-        self._block[self._filled] = row
-        self._filled += 1
-        if self._filled == len(self._block):
-            self._file.seek(self._stored_blocks * self._block.nbytes)
-            self._file.write(self._block.T.tobytes())
-            self._stored_blocks += 1
-            self._filled = 0
+    def extend(self, rows: Floats) -> None:
+        while len(rows):
+            room = len(self._block) - self._filled
+            taken, rows = rows[:room], rows[room:]
+            self._block[self._filled : self._filled + len(taken)] = taken
+            self._filled += len(taken)
+            if self._filled == len(self._block):
+                self._file.seek(self._stored_blocks * self._block.nbytes)
+                self._file.write(self._block.T.tobytes())
+                self._stored_blocks += 1
+                self._filled = 0
 
     def column(self, name: str) -> Floats:
         index, rows = self.names.index(name), len(self._block)

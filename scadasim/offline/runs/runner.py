@@ -47,9 +47,9 @@ def run(
     duration_s, every_s = simulation.scenario.duration_s, simulation.scenario.record_every_s
     recording = Recording(list(simulation.tags))
     first_levels_m = simulation.plant.levels_m
-    for time_s in range(0, duration_s + every_s, every_s):
-        simulation.advance_to(min(time_s, duration_s))
-        recording.append(simulation.row())
-        if progress:
-            progress(simulation.time_s / duration_s)
+    for times_s in (range(0, duration_s, every_s), range(duration_s, duration_s + 1)):
+        for rows in simulation.record(times_s):
+            recording.extend(rows)
+            if progress:
+                progress(simulation.time_s / duration_s)
     return Result(simulation, recording, first_levels_m)

@@ -108,7 +108,7 @@ def step_test(scenario: Scenario, loop_id: str, share: float, duration_s: int) -
         simulation.advance_to(time_s)
         lost_m3s = plant.read_nodes().loss_m3s[in_pool].sum()
         other_m3s = float(others @ plant.device_flows_m3s - lost_m3s)
-        rows.append((time_s, loop.measure(), simulation[f"{loop_id}.flow"], other_m3s))
+        rows.append((time_s, loop.inputs().level, simulation[f"{loop_id}.flow"], other_m3s))
         if time_s == _LEAD_S:
             simulation.set({loop.manual_tag: settings.command + size})
     times_s, level_m, flow_m3s, other = np.array(rows).T
@@ -149,7 +149,7 @@ def relay_test(
     settings, side, rows = loop.inputs(), 0, []
     switches_s: list[int] = []
     while len(switches_s) < _SWITCHES:
-        error_m = settings.direction * (settings.setpoint - loop.measure())
+        error_m = settings.direction * (settings.setpoint - loop.inputs().level)
         if side == 0 or side * error_m < -hysteresis_m:
             side = -side or 1
             switches_s.append(simulation.time_s)

@@ -1,5 +1,6 @@
 """One pair of gains on one scenario, on the full plant."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -98,17 +99,16 @@ def _record(simulation: Simulation, loop_ids: Sequence[str], event_s: int) -> tu
     own = len(columns)
     # Every level is watched, since a wave may still be on its way from the far end.
     columns += [index for index, name in enumerate(names) if ".level" in name]
-    every_s, rows = _RECORD_EVERY_S, []
-    check_s = event_s + _LEAST_WAIT_S if _comes_to_rest(scenario) else np.inf
-    for time_s in range(0, scenario.duration_s + 1, every_s):
-        simulation.advance_to(time_s)
-        rows.append(simulation.row()[columns])
-        if time_s >= check_s:
-            check_s = time_s + (time_s - event_s) / 8
-            history = np.array(rows)
-            recent = history[-max((time_s - event_s) // every_s // 3, 2) :]
-            swing = np.ptp(history, axis=0)
-            swing[own:] = swing[own:].max()
-            if (np.ptp(recent, axis=0) <= _STILL_SHARE * swing + 1e-6).all():
-                break
-    return every_s * np.arange(len(rows), dtype=float), np.array(rows)[:, :own]
+    every_s, rows = _RECORD_EVERY_S, np.zeros((0, len(columns)))
+    times_s = range(0, scenario.duration_s + 1, every_s)
+    check_s = event_s + _LEAST_WAIT_S if _comes_to_rest(scenario) else times_s[-1]
+    while next_times_s := times_s[len(rows) : max(math.ceil(check_s / every_s), len(rows)) + 1]:
+        rows = np.vstack([rows, *map(np.copy, simulation.record(next_times_s, columns))])
+        since_s = next_times_s[-1] - event_s
+        check_s = next_times_s[-1] + math.ceil(since_s / 8)
+        swing = np.ptp(rows, axis=0)
+        swing[own:] = swing[own:].max()
+        recent = rows[-max(since_s // every_s // 3, 2) :]
+        if (np.ptp(recent, axis=0) <= _STILL_SHARE * swing + 1e-6).all():
+            break
+    return every_s * np.arange(len(rows), dtype=float), rows[:, :own]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from plant.stored_state import KEYS, RETIRED_KEYS, state_columns
+from plant.stored_state import KEYS, RETIRED_KEYS, StateColumns
 from scadasim import InputError, Simulation
 from scadasim.engine.checkpoints.checkpoint import capture, resume
 from scadasim.inputs.site.site import load_site
@@ -27,8 +27,8 @@ def test_all_of_the_plant_that_changes_has_a_key(seed):
     plant.lay_silt(np.full(len(plant.layout.stations), 0.05))
     plant.set_bed_roughness(np.full(len(plant.layout.stations), 1.1))
     simulation.advance("10min")
-    for key, column in state_columns(plant, rebuilt).items():
-        column[:] = state_columns(plant, plant.state)[key]
+    for key, column in StateColumns(plant, plant.state).items():
+        StateColumns(plant, rebuilt)[key] = column
     assert rebuilt.tobytes() == plant.state.tobytes()
 
 

@@ -24,7 +24,7 @@ def test_a_recording_larger_than_its_memory_reads_back():
     rows = np.arange(5000.0 * 1000).reshape(5000, 1000)
     recording = Recording([str(column) for column in range(1000)])
     for row in rows[:4321]:
-        recording.append(row)
+        recording.extend(row[None])
     assert (recording.column("77") == rows[:4321, 77]).all()
     assert (np.vstack(list(recording.blocks())) == rows[:4321]).all()
 
