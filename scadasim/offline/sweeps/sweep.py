@@ -21,6 +21,7 @@ from scadasim.inputs.files.output import replacing
 from scadasim.inputs.files.units import MAX_SEED, parse_quantity, read_count
 from scadasim.inputs.formats.scenario import AnyScenario, Scenario, load_scenario
 from scadasim.offline.runs.runner import run
+from scadasim.offline.sweeps.cluster import with_its_code
 from scadasim.offline.sweeps.parameters import parameter_unit, varied
 from scadasim.offline.sweeps.workers import Failure, open_workers
 
@@ -118,6 +119,8 @@ def sweep(
     # This checks the laws, and compiles the solver if need be, once for all the workers.
     Simulation(scenario, laws=make_laws())
     with open_workers(workers, scheduler) as pool:
+        if scheduler is not None:
+            make_laws = with_its_code(make_laws)
         outcomes = pool.map(_run_case, [(scenario, make_laws, case) for case in planned], progress)
     return SweepResult(
         [

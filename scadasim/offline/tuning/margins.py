@@ -72,12 +72,19 @@ def _is_stable(open_loop: Complexes) -> bool:
     remaining, turned = np.eye(open_loop.shape[1]) + open_loop, 0.0
     while remaining.shape[1]:
         pivot = remaining[:, 0, 0]
-        phase = np.unwrap(np.angle(pivot))
         # Integral action on a pool starts between a quarter and a half turn behind.
-        turned += phase[-1] - (2 * math.pi if phase[0] > math.pi / 4 else 0)
+        first, last = np.angle(pivot[[0, -1]])
+        turned += last + 2 * math.pi * (_windings(pivot) - (first > math.pi / 4))
         coupling = remaining[:, 1:, :1] * remaining[:, :1, 1:] / pivot[:, None, None]
         remaining = remaining[:, 1:, 1:] - coupling
     return abs(turned) < math.pi / 2
+
+
+def _windings(values: Complexes) -> int:
+    """How often a curve crosses the negative real axis, anticlockwise less clockwise."""
+    at = np.flatnonzero(np.signbit(values.imag[:-1]) != np.signbit(values.imag[1:]))
+    jumps = np.angle(values[at]) - np.angle(values[at + 1])
+    return int(np.count_nonzero(jumps > math.pi) - np.count_nonzero(jumps < -math.pi))
 
 
 def _crossings(values: Floats, loop: Complexes) -> Complexes:

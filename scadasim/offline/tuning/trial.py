@@ -1,15 +1,16 @@
-"""One pair of gains on one scenario, on the full plant."""
+"""Trials of gains on one scenario, on the full plant."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plant.sections import Floats
-from scadasim.engine.simulation import Simulation
+from scadasim.engine.simulation import Simulation, Snapshot
 from scadasim.inputs.formats.scenario import Scenario
 from scadasim.offline.runs.metrics import LEAST_CHANGE, SETTLING_BAND, settling_time_s, travel
+from scadasim.offline.sweeps.workers import Failure, attempt
 from scadasim.offline.tuning.linear import GainsByLoop, without_noise
 
 # A trial ends early once, for a third of the time since the event, everything has stayed within
@@ -17,6 +18,7 @@ from scadasim.offline.tuning.linear import GainsByLoop, without_noise
 _STILL_SHARE = 0.005
 _LEAST_WAIT_S = 6 * 3600
 _RECORD_EVERY_S = 240
+_QUICK_CELL_FACTOR, _QUICK_THETA = 2.5, 0.6
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,29 @@ class Trial:
     flows_m3s: Floats
 
 
-def try_gains(scenario: Scenario, gains: GainsByLoop) -> Trial:
-    initial = {
-        f"{n}.{q}": v for n, pair in gains.items() for q, v in zip(("kp", "ti"), pair, strict=True)
-    }
-    simulation = Simulation(without_noise(scenario), initial)
+def try_gains(scenario: Scenario, all_gains: Sequence[GainsByLoop]) -> list[Trial | Failure]:
+    """An ensemble: the canal is built and settled once, and each set of gains starts from there."""
+    simulation = Simulation(without_noise(scenario))
+    start = simulation.snapshot()
+    return [attempt(_run_trial, (simulation, start, gains)) for gains in all_gains]
+
+
+def on_quick_grid(scenario: Scenario) -> Scenario:
+    """With longer cells and fixed steps. It blurs waves, but mostly ranks gains as the true one."""
+    if scenario.site.solver.model_dump(exclude_none=True):
+        return scenario
+    simulation = Simulation(scenario)
+    cell_m = _QUICK_CELL_FACTOR * max(pool.cell_length_m for pool in simulation.plant.resolution)
+    samples_s = [int(simulation[f"{name}.sample_time"]) for name in simulation.loops]
+    solver = {"cell_length_m": cell_m, "step_s": min(simulation.plant.step_s, *samples_s)}
+    return replace(scenario, site=scenario.site.changed(solver=solver | {"theta": _QUICK_THETA}))
+
+
+def _run_trial(simulation: Simulation, start: Snapshot, gains: GainsByLoop) -> Trial:
+    scenario = simulation.scenario
+    simulation.restore(start)
+    for name, (kp, ti) in gains.items():
+        simulation.set({f"{name}.kp": kp, f"{name}.ti": ti})
     event_s = scenario.events[-1].time_s if scenario.events else 0
     time_s, rows = _record(simulation, list(gains), event_s)
     levels, setpoints, flows, commands = np.split(rows, 4, axis=1)

@@ -80,7 +80,7 @@ def test_margins_are_taken_where_the_events_lead_and_at_a_true_half_supply():
 def test_a_trial_of_a_setpoint_step_does_not_depend_on_the_recording():
     step = replace(load_scenario("three-pools"), events=(Event(3600, {"head.setpoint": 101.6}),))
     often, seldom = (
-        try_gains(replace(step, record_every_s=s), {"head": (5, 4000)}) for s in (60, 43_200)
+        try_gains(replace(step, record_every_s=s), [{"head": (5, 4000)}])[0] for s in (60, 43_200)
     )
     assert often.settling_time_h == seldom.settling_time_h > 1
     assert often.undershoot_m == seldom.undershoot_m > 0.01
