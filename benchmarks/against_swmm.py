@@ -1,7 +1,10 @@
-"""Simulated time per second, beside EPA SWMM on the same canal and event.
+"""Simulated time per second, beside EPA SWMM.
 
-Each solver runs at every mesh and step of a grid, and is represented by its fastest setting that
-stays within 1 cm of its own converged answer, at every gate and every record.
+On the reference site SWMM has fixed gates, since a control curve in place of a float would force
+short steps on it. It takes its largest stable step on 250 m cells, and we take our defaults.
+
+On Corning each solver runs at every mesh and step of a grid. It is represented by its fastest
+setting that stays within 1 cm of its own converged answer, at every gate and every record.
 """
 
 import math
@@ -22,21 +25,47 @@ CELLS_M = (4000, 2000, 1500, 1000, 700, 500, 350)
 STEPS_S = (900, 600, 450, 300, 225, 200, 180, 150, 100, 75, 60, 45, 30, 20, 15, 10, 5, 3)
 # SWMM's default is the first. It stops iterating so early that the other can allow longer steps.
 SWMM_TOLERANCES_M = (1.5e-3, 1e-5)
+# A step is stable if SWMM's levels stay this near those of a very short one. With fixed gates its
+# head pool rings by 10 cm at any step, and an unstable run is out by metres.
+STABLE_STEPS_S, STABLE_M = (150, 120, 100, 75, 60, 50, 40, 30, 20, 10), 0.5
 
 
-def cases() -> dict[str, Scenario]:
-    head = load_scenario("refusal-head")
-    # Well-damped gains, or SWMM would still be swinging from its spin-up when the event comes.
-    sampled = {"gandaf.kp": 10, "gandaf.ti": 4000, "gandaf.sample_time": 600}
-    corning = Scenario(load_site("corning"), record_every_s=900)
+def our_wall_s(scenario: Scenario) -> float:
+    """To run and record every tag. As for SWMM, start-up does not count."""
+    simulation = scadasim.Simulation(scenario)
+    started = time.perf_counter()
+    for rows in simulation.record(range(0, scenario.duration_s + 1, scenario.record_every_s)):
+        rows.copy()
+    return time.perf_counter() - started
+
+
+def reference_site() -> None:
+    whole = load_scenario("refusal-head")
+    first_day = replace(whole, duration_s=DURATION_S)
+    # Gandaf is in manual, so that SWMM runs no controller.
+    theirs = replace(first_day, site=as_swmm_has_it(whole.site), initial={"gandaf.auto": 0})
+
+    def swmm(step_s, tolerance_m=SWMM_TOLERANCES_M[0]):
+        return run_swmm(theirs, 250, step_s, tolerance_m, fixed_gates=True)
+
+    converged = swmm(2, 1e-6).levels_m
+    gaps_m = ((s, worst_gap_m(swmm(s).levels_m, converged, converged)) for s in STABLE_STEPS_S)
+    step_s, gap_m = next((step_s, gap_m) for step_s, gap_m in gaps_m if gap_m < STABLE_M)
+    rounds = [(swmm(step_s).wall_s, our_wall_s(first_day), our_wall_s(whole)) for _ in range(9)]
+    swmm_s, day_s, whole_s = map(min, zip(*rounds, strict=True))
+    print(f"reference site: SWMM's step is {step_s} s, {100 * gap_m:.1f} cm off")
+    print(f"  SWMM {DURATION_S / swmm_s:12,.0f} times real time")
+    for name, speed in (
+        ("whole run", whole.duration_s / whole_s),
+        ("first day", DURATION_S / day_s),
+    ):
+        print(f"  ours {speed:12,.0f} for the {name}: ratio {speed * swmm_s / DURATION_S:.1f}")
+
+
+def corning() -> Scenario:
     refusal = (Event(7200, {"offtake4.demand": 0.0, "offtake8.demand": 3.0}),)
-    return {
-        name: replace(scenario, site=as_swmm_has_it(scenario.site), duration_s=DURATION_S)
-        for name, scenario in (
-            ("refusal-head", replace(head, initial=sampled)),
-            ("corning", replace(corning, events=refusal)),
-        )
-    }
+    site = as_swmm_has_it(load_site("corning"))
+    return Scenario(site, duration_s=DURATION_S, record_every_s=900, events=refusal)
 
 
 def fastest(attempt, settings_but_step, every_s):
@@ -68,10 +97,7 @@ def compare(name: str, scenario: Scenario) -> None:
 
     def ours(step_s, cell_m):
         case = varied(regridded(scenario, cell_m, step_s), {"solver.theta": 0.6})
-        marks = []
-        # Timed from the first record on, as SWMM is: neither one's start-up counts.
-        result = scadasim.run(case, progress=lambda _: marks.append(time.perf_counter()))
-        return marks[-1] - marks[0], worst_gap_m(result, converged, swmm_converged)
+        return our_wall_s(case), worst_gap_m(scadasim.run(case), converged, swmm_converged)
 
     def swmm(step_s, cell_m, tolerance_m):
         run = run_swmm(scenario, cell_m, step_s, tolerance_m)
@@ -94,5 +120,5 @@ def compare(name: str, scenario: Scenario) -> None:
 
 
 if __name__ == "__main__":
-    for case_name, case_scenario in cases().items():
-        compare(case_name, case_scenario)
+    reference_site()
+    compare("corning", corning())

@@ -38,7 +38,7 @@ CELL = column_names(
     "has_berms is_special",
     """length inverse_length
     theta cross_storage area_coefficient resistance explicit_term known_head
-    recovery_up recovery_down viscosity
+    recovery_up recovery_down viscosity flow_slope_up flow_slope_down
     residual_up residual_down diagonal_up diagonal_down""",
 )
 

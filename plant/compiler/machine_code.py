@@ -44,6 +44,7 @@ def compile_kernel(
 ) -> CompiledCode:
     """Compile without the cache. With `as_text` the code is assembly language, to be read."""
     start = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); " + _BUILD
+    path = [str(code_cache.PACKAGES_FOLDER), *sys.path]  # a user may have a plant.py of their own
     job = (function.__module__, function.__name__, shape, as_text)
     with (
         tempfile.TemporaryFile() as errors,
@@ -58,7 +59,7 @@ def compile_kernel(
         assert process.stdout
         try:
             _report(0.0)
-            process.stdin.write(pickle.dumps(sys.path) + pickle.dumps(job))
+            process.stdin.write(pickle.dumps(path) + pickle.dumps(job))
             process.stdin.close()
             while not isinstance(message := pickle.load(process.stdout), CompiledCode):
                 _report(message)

@@ -9,7 +9,7 @@ import math
 
 from plant.constants import GRAVITY
 from plant.jit import inline_kernel, kernel, vector_kernel
-from plant.records import Model
+from plant.records import Model, Record
 from plant.solver.tables import max_flow
 
 # Friction is Q (|Q| + this): the last film on a draining bed is laminar, and never quite goes.
@@ -18,6 +18,9 @@ LAMINAR_FLOW_M3S = 1e-4
 SHALLOW_M, DEEP_M = 0.03, 0.10
 # A rise of more than this share of the depth, in one step, bears less on the velocity head.
 _LARGE_RISE = 0.05
+# While depths and flows change by less than this share, a flow is straight in the depths to within
+# a few millionths, which is inside Newton's tolerance.
+_LINEAR_RANGE = 1e-3
 
 
 @vector_kernel
@@ -83,18 +86,46 @@ def _assemble_cell(model: Model, index: int, inverse_step: float, in_full: bool)
                 flow, dq_da, dq_db = flow_limit, theta * slope, 0.0
             elif flow < -flow_limit:
                 flow, dq_da, dq_db = -flow_limit, 0.0, -theta * slope
-    cell.flow = flow
+    cell.flow_slope_up, cell.flow_slope_down = dq_da, dq_db
 
-    mean_flow = theta * flow + (1 - theta) * cell.old_flow
     cross_storage = cell.cross_storage
-    own_storage = cell.length / 2 * inverse_step - cross_storage
-    cell.residual_up = own_storage * area_change_a + cross_storage * area_change_b + mean_flow
-    cell.residual_down = own_storage * area_change_b + cross_storage * area_change_a - mean_flow
+    own_storage = _set_flow(cell, flow, area_change_a, area_change_b, inverse_step)
     cell.diagonal_up = own_storage * a.width + dq_da
     cell.diagonal_down = own_storage * b.width - dq_db
     bands.upper = cross_storage * b.width + dq_db
     bands.lower = cross_storage * a.width - dq_da
     return is_leaping | is_fast | (cell.has_berms != 0)
+
+
+@inline_kernel
+def _set_flow(
+    cell: Record, flow: float, area_change_a: float, area_change_b: float, inverse_step: float
+) -> float:
+    """With the cell's part in the two balances. Returns the storage that each end keeps."""
+    cell.flow = flow
+    mean_flow = cell.theta * flow + (1 - cell.theta) * cell.old_flow
+    cross_storage = cell.cross_storage
+    own_storage = cell.length / 2 * inverse_step - cross_storage
+    cell.residual_up = own_storage * area_change_a + cross_storage * area_change_b + mean_flow
+    cell.residual_down = own_storage * area_change_b + cross_storage * area_change_a - mean_flow
+    return own_storage
+
+
+@vector_kernel
+def extrapolate_cells(model: Model, step_s: float) -> bool:
+    """In place of the second assembly of a step: move each flow along its slopes from the first.
+
+    Returns whether that is as good. Storage is exact either way, so no water is lost.
+    """
+    nodes, cells, inverse_step, special = model.nodes, model.cells, 1 / step_s, 0
+    for index in range(len(cells)):
+        cell, a, b = cells[index], nodes[index], nodes[index + 1]
+        rise_a, rise_b = a.depth - a.old_depth, b.depth - b.old_depth
+        change = (cell.flow_slope_up * rise_a + cell.flow_slope_down * rise_b) / cell.theta
+        special |= cell.is_special | (abs(change) > _LINEAR_RANGE * abs(cell.flow))
+        special |= max(abs(rise_a), abs(rise_b)) > _LINEAR_RANGE * min(a.depth, b.depth)
+        _set_flow(cell, cell.flow + change, a.area - a.old_area, b.area - b.old_area, inverse_step)
+    return not special
 
 
 @inline_kernel

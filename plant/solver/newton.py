@@ -5,7 +5,7 @@ import math
 from plant.constants import OUT_OF_REACH_M
 from plant.jit import add_any_order, inline_kernel, kernel, min_any_order, vector_kernel
 from plant.records import Model, Record
-from plant.solver.cells import DEEP_M, assemble_cells
+from plant.solver.cells import DEEP_M, assemble_cells, extrapolate_cells
 from plant.solver.devices import (
     add_device_flows,
     add_device_slopes,
@@ -48,11 +48,14 @@ def solve_step(model: Model, step_s: float, theta: float, is_smooth: bool, is_st
 
     relaxation, last_node, last_correction = 1.0, 0, 0.0
     for iteration in range(MAX_ITERATIONS):
-        assemble_cells(model, step_s)
-        assemble_nodes(model, step_s)
-        add_device_flows(model, is_steady)
         velocity_tolerance_m_s = TOLERANCE_M_S if iteration > 0 and not is_steady else 0.0
-        # Most steps end here, and so never need the devices' slopes a second time.
+        # Most steps end in one of these two ways, and so never need some slopes a second time.
+        if iteration == 1 and not is_steady and extrapolate_cells(model, step_s):
+            _sum_balances(model, step_s, is_steady)
+            if _is_balanced(model, step_s, velocity_tolerance_m_s):
+                return CONVERGED
+        assemble_cells(model, step_s)
+        _sum_balances(model, step_s, is_steady)
         if iteration > 0 and _is_balanced(model, step_s, velocity_tolerance_m_s):
             return CONVERGED
         add_device_slopes(model)
@@ -73,6 +76,12 @@ def solve_step(model: Model, step_s: float, theta: float, is_smooth: bool, is_st
         limit = flow_reversal_limit(model) if relaxation < 1 else 1.0
         _apply_corrections(model, min(relaxation, limit))
     return 0
+
+
+@kernel
+def _sum_balances(model: Model, step_s: float, is_steady: bool) -> None:
+    assemble_nodes(model, step_s)
+    add_device_flows(model, is_steady)
 
 
 @inline_kernel

@@ -53,8 +53,11 @@ class SwmmModel:
         return "\n".join(lines) + "\n"
 
 
-def translate(simulation: Simulation, cell_length_m: float) -> SwmmModel:
-    """Build a SWMM model that starts from the simulation's current levels and flows."""
+def translate(simulation: Simulation, cell_length_m: float, fixed_gates: bool = False) -> SwmmModel:
+    """Build a SWMM model that starts from the simulation's current levels and flows.
+
+    With `fixed_gates`, each float gate is an orifice that stays as the gate stands now.
+    """
     plant, model = simulation.plant, SwmmModel()
     route = long_sections(plant)[0]
     route_index = {node: position for position, node in enumerate(route["nodes"])}
@@ -76,7 +79,7 @@ def translate(simulation: Simulation, cell_length_m: float) -> SwmmModel:
         index = heads.index(route_index[gate.down])
         siphon = next((s for s in siphons if abs(route_index[s.down] - heads[index]) <= 2), None)
         above = pools[index - 1][-1][0] if gate.up != OUTSIDE else None
-        _add_gate(model, simulation, gate, siphon, above, pools[index][0][0])
+        _add_gate(model, simulation, gate, siphon, above, pools[index][0][0], fixed_gates)
     for placement in placed:
         if isinstance(placement.structure, Source | Offtake):
             node = max(placement.up, placement.down)
@@ -150,6 +153,7 @@ def _add_gate(
     siphon: Placement | None,
     above: str | None,
     below: str,
+    is_fixed: bool,
 ) -> None:
     structure, plant = gate.structure, simulation.plant
     device = plant.read_device(structure.id)
@@ -177,6 +181,8 @@ def _add_gate(
     # The float becomes a control curve from the depth below to the share of full capacity.
     assert isinstance(structure, FloatGate)
     levels = np.linspace(device.axis_m - device.decrement_m, device.axis_m, 21)
+    if is_fixed:
+        levels = np.array([simulation[f"{structure.id}.level_down"]])
     shares = [plant.float_gate_share(structure.id, level) for level in levels]
     capacity = structure.flow_per_root_head * np.array(shares)
     if siphon is not None and isinstance(siphon.structure, Siphon):
@@ -185,6 +191,8 @@ def _add_gate(
     width_m = capacity[0] / (_SLOT_M * math.sqrt(2 * GRAVITY))
     model.add("ORIFICES", structure.id, above, below, "SIDE", max(beds[below] - beds[above], 0), 1)
     model.add("XSECTIONS", structure.id, "RECT_CLOSED", _SLOT_M, width_m, 0, 0)
+    if is_fixed:
+        return
     for index, (level, share) in enumerate(zip(levels, capacity / capacity[0], strict=True)):
         model.add("CURVES", structure.id, "" if index else "CONTROL", level - beds[below], share)
     model.add("CONTROLS", f"RULE {structure.id}\nIF NODE {below} DEPTH >= 0")

@@ -34,14 +34,18 @@ class SwmmRun:
 
 
 def run_swmm(
-    scenario: Scenario, cell_length_m: float, step_s: float, head_tolerance_m: float = 0.0015
+    scenario: Scenario,
+    cell_length_m: float,
+    step_s: float,
+    head_tolerance_m: float = 0.0015,
+    fixed_gates: bool = False,
 ) -> SwmmRun:
     """Translate the scenario to a SWMM model and run it.
 
     Events and samples must fall on record times. Structures move instantly.
     """
     simulation = Simulation(scenario)
-    model = translate(simulation, cell_length_m)
+    model = translate(simulation, cell_length_m, fixed_gates)
     every_s = scenario.record_every_s
     end = _START + timedelta(seconds=SPIN_UP_S + scenario.duration_s + every_s)
     options: dict[str, object] = {

@@ -10,6 +10,7 @@ from scadasim import InputError, run
 from scadasim.inputs.formats.scenario import load_scenario
 from scadasim.offline.sweeps.parameters import varied
 from scadasim.offline.sweeps.sweep import plan_cases
+from scadasim.offline.sweeps.workers import process_count
 from tests.support.tools import eventually, scadasim
 
 SCENARIO = (
@@ -65,16 +66,19 @@ def test_failed_cases_do_not_lose_the_others(sweep, write):
     assert (done.returncode, "2 failed" in done.stderr) == (1, True)
 
 
-@pytest.mark.slow
-def test_on_a_dask_cluster(sweep, tmp_path):
-    address_file, local = tmp_path / "scheduler.json", ("--host", "127.0.0.1", "--no-dashboard")
-    flags = ("--random", "roughness=uniform(0.85,1.15)", "--cases", 8)
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """The address of a scheduler with two workers, which are in a folder of their own."""
+    from distributed import Client
+
+    folder = tmp_path_factory.mktemp("cluster")
+    address_file, local = folder / "scheduler.json", ("--host", "127.0.0.1", "--no-dashboard")
     with ExitStack() as stack:
 
         def start(program, *arguments):
             command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *local, *arguments]
             command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(address_file)]
-            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path))
+            process = stack.enter_context(subprocess.Popen(command, cwd=folder))
             stack.callback(process.kill)
 
         start("scheduler", "--port", "0")
@@ -84,14 +88,50 @@ def test_on_a_dask_cluster(sweep, tmp_path):
             lambda: address_file.exists() and address_file.read_text().rstrip().endswith("}")
         )
         address = json.loads(address_file.read_text())["address"]
-        from distributed import Client
+        client = stack.enter_context(Client(address))
+        client.wait_for_workers(2, timeout=60)
+        yield address, client
 
-        with Client(address) as client:
-            client.wait_for_workers(2, timeout=60)
-            rows = json.loads(sweep(*flags, "--scheduler", address).stdout)
-            done_by = client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+@pytest.mark.slow
+def test_on_a_dask_cluster(sweep, cluster):
+    (address, client), flags = cluster, ("--random", "roughness=uniform(0.85,1.15)", "--cases", 8)
+    rows = json.loads(sweep(*flags, "--scheduler", address).stdout)
+    done_by = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert rows == json.loads(sweep(*flags, "--workers", 1).stdout)
     assert (sum(done_by.values()), min(done_by.values()) > 0) == (8, True)
+
+
+WITH_HELPER = """from helper import nudge
+
+class Law:
+    def update(self, now):
+        return now.command + nudge(now)
+"""
+
+
+@pytest.mark.slow
+def test_a_cluster_gets_the_law_and_the_modules_beside_it(sweep, cluster, tmp_path):
+    (tmp_path / "helper.py").write_text("def nudge(now): return 0.1 * (now.setpoint - now.level)")
+    (tmp_path / "law.py").write_text(WITH_HELPER)
+    scenario = tmp_path / "s.toml"
+    scenario.write_text(SCENARIO)
+    flags = ("sweep", scenario, "--grid", "roughness=0.9,1.1", "--law", "law.py:Law", "--json")
+    remote = scadasim(*flags, "--scheduler", cluster[0], cwd=tmp_path)
+    assert remote.returncode == 0, remote.stderr
+    assert remote.stdout == scadasim(*flags, "--workers", 1, cwd=tmp_path).stdout
+
+
+@pytest.mark.slow
+def test_a_sweep_ends_when_the_last_worker_dies(sweep, cluster, write):
+    law = f"{write('law.py', DYING)}:Law"
+    done = sweep("--grid", "head.kp=1,2", "--law", law, "--scheduler", cluster[0])
+    errors = [row["error"] for row in json.loads(done.stdout)]
+    assert (done.returncode, errors[1]) == (1, "the cluster has no workers left")
+
+
+def test_windows_gets_no_more_processes_than_it_can_wait_for():
+    assert [process_count(100, system) for system in ("win32", "linux")] == [61, 100]
 
 
 def test_draws_are_seeded_and_shared_by_the_points_of_a_grid():
