@@ -1,7 +1,8 @@
 """A sampled PID level controller in standard form, with conditional integration.
 
 output = kp * (e + integral(e) / ti + td * de/dt) + feedforward_gain * feedforward
-e = direction * (setpoint - filtered level)
+         + decoupler_gain * decoupler
+e = direction * (setpoint - filtered level), less any deadband
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,8 @@ TAKEOVER_SHARE = 1e-3
 class PidInputs(NamedTuple):
     """The values that a control law is given at each sample. Each is a tag of the loop.
 
-    Levels are in m, times in s, and the rate limit is per minute. `feedforward` is a measured flow.
+    Levels are in m, times in s, and the rate limit is per minute. `feedforward` and `decoupler`
+    are measured flows.
     The two factors come from a gain schedule. `level_ok` is 0 while the sensor has failed, and
     `level` then means nothing. A new field goes at the end, with a default.
     """
@@ -42,6 +44,9 @@ class PidInputs(NamedTuple):
     kp_factor: float = 1.0
     ti_factor: float = 1.0
     level_ok: float = 1.0
+    decoupler: float = 0.0
+    decoupler_gain: float = 0.0
+    deadband: float = 0.0
 
 
 class ControlLaw(Protocol):
@@ -77,6 +82,8 @@ class Pid:
     slope_gain: float = 0.0
     feedforward_gain: float = 0.0
     is_running: float = 0.0
+    decoupler: float = 0.0
+    decoupler_gain: float = 0.0
 
     def update(self, now: PidInputs) -> float:
         """The output for one sample. A `ti` or `rate_limit` of zero switches that part off."""
@@ -90,7 +97,8 @@ def update_pid(pid: Pid | Any, now: PidInputs | Any) -> float:
     """
     command, period, td, direction = now.command, now.sample_time, now.td, now.direction
     if not now.level_ok:
-        pid.is_running = pid.error = pid.slope = pid.feedforward = 0.0  # it rejoins without a bump
+        pid.is_running = 0.0  # so that it rejoins without a bump
+        pid.error = pid.slope = pid.feedforward = pid.decoupler = 0.0
         return command
     kp, is_starting = now.kp * now.kp_factor, not pid.is_running
     if is_starting:
@@ -100,6 +108,7 @@ def update_pid(pid: Pid | Any, now: PidInputs | Any) -> float:
         pid.integral += (pid.error_gain - kp) * pid.error
         pid.integral += (pid.slope_gain - kp * td) * pid.slope
         pid.integral += (pid.feedforward_gain - now.feedforward_gain) * pid.feedforward
+        pid.integral += (pid.decoupler_gain - now.decoupler_gain) * pid.decoupler
 
     # The derivative is of the level alone, so that a step of the setpoint gives no spike.
     rise = (now.level - pid.level) * period / (now.filter_time + period)
@@ -107,9 +116,12 @@ def update_pid(pid: Pid | Any, now: PidInputs | Any) -> float:
     pid.level += rise
     slope = (lag * pid.slope - direction * rise) / (lag + period)
     error = direction * (now.setpoint - pid.level)
+    error -= min(max(error, -now.deadband), now.deadband)
     pid.error, pid.slope, pid.feedforward = error, slope, now.feedforward
     pid.error_gain, pid.slope_gain, pid.feedforward_gain = kp, kp * td, now.feedforward_gain
     direct = kp * (error + td * slope) + now.feedforward_gain * now.feedforward
+    pid.decoupler, pid.decoupler_gain = now.decoupler, now.decoupler_gain
+    direct += now.decoupler_gain * now.decoupler
 
     output, lowest, highest = pid.output, now.output_min, now.output_max
     if not now.auto or is_starting or abs(command - output) > TAKEOVER_SHARE * (highest - lowest):
@@ -139,8 +151,16 @@ def frequency_response(
     settings: PidInputs, frequencies_rad_s: NDArray[np.float64]
 ) -> NDArray[np.complex128]:
     """Output over error of `Pid` within its limits, exactly as it is sampled."""
+    return response_by_difference(
+        settings, 1 - np.exp(-1j * frequencies_rad_s * settings.sample_time)
+    )
+
+
+def response_by_difference(
+    settings: PidInputs, difference: NDArray[np.complex128]
+) -> NDArray[np.complex128]:
+    """The same, where `difference` is 1 - 1/z at each frequency."""
     period, lag = settings.sample_time, settings.td / DERIVATIVE_FILTER
-    difference = 1 - np.exp(-1j * frequencies_rad_s * period)
     terms = 1 + settings.td * difference / (period + lag * difference)
     if settings.ti:
         terms += period / (settings.ti * settings.ti_factor * difference)

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from threading import Thread
 from typing import Any, Literal, Self, TypeVar
 
-from controllers.pid import ControlLaw
+from controllers.canal import AnyController
 from hmi.live_system import LiveSystem, clock_settings, open_live_system
 from hmi.server import listen
 from scadasim.engine.simulation import Simulation
@@ -165,7 +165,7 @@ def serve(
     speed: float | None = None,
     paused: bool = False,
     controller: Literal["modbus", "mqtt", "external"] = "modbus",
-    laws: Mapping[str, ControlLaw] | None = None,
+    laws: Mapping[str, AnyController] | None = None,
     map_file: str | os.PathLike[str] | None = None,
     http_port: int = 0,
     modbus_port: int = 0,
@@ -203,7 +203,7 @@ def serve(
     if laws and via is None:
         raise ArgumentError("laws", " need the built-in controller, over 'modbus' or 'mqtt'")
     clock, simulation = clock_settings(speed, paused), Simulation(scenario, initial, external=True)
-    guard_laws(laws or {}, simulation.loops)
+    guard_laws(laws or {}, simulation.site, simulation.tags)
     map_path = None if map_file is None else Path(map_file)
     layout = load_map(simulation.scenario, map_path, _log.warning)
     wanted = zip(Ports._fields, (http_port, modbus_port, mqtt_port), strict=True)

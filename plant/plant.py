@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plant import mesh, readout
 from plant.balance import Balance, Spill, compute_balance, locate_spills, storage_m3
@@ -18,6 +19,8 @@ from plant.silt import bed, profile
 from plant.solver.march import STEADY_STATE, TWO_STAGES, march
 from plant.solver.newton import CONVERGED
 from plant.structures.float_gate import float_gate_opening
+
+Indices = NDArray[np.int64]
 
 _MAX_SETTLING_DAYS, _NEARLY_STEADY_M_PER_DAY = 30, 0.01
 
@@ -131,6 +134,16 @@ class Plant:
     def pool_slot(self, pool_index: int, field: str) -> int:
         return self._slot(self.model.pools, pool_index, field)
 
+    def water_slots(self) -> tuple[Indices, Indices, Indices]:
+        """Where in `state` lie each node's depth, each cell's flow, and every 1/n.
+
+        After writing a depth, call `march(0, 0)` to bring the geometry up to date.
+        """
+        nodes, cells, every = self.model.nodes, self.model.cells, np.arange(len(self.model.nodes))
+        depths, of_nodes = (self._slot(nodes, 0, f) + every for f in ("depth", "smoothness"))
+        flows, of_cells = (self._slot(cells, 0, f) + self.cell_rows for f in ("flow", "smoothness"))
+        return depths, flows, np.concatenate([of_nodes, of_cells])
+
     def _slot(self, array: Records, index: int, field: str) -> int:
         return int(array[field][index:].ctypes.data - self.state.ctypes.data) // 8
 
@@ -191,6 +204,9 @@ class Plant:
         ups, self.bed_roughness = self.cell_rows, factors
         smoothness = self._design_inverse_n / ((factors[ups] + factors[ups + 1]) / 2)
         self.model.cells["smoothness"][ups] = self.model.nodes["smoothness"][ups + 1] = smoothness
+
+    def raise_banks(self, height_m: float) -> None:
+        self.model.nodes["bank"] += height_m
 
     def lay_silt(self, amounts: Floats, are_areas: bool = False) -> None:
         """Give each node this depth of silt, or this area of it. No water is gained or lost."""

@@ -51,6 +51,7 @@ BANDS = column_names("diagonal upper lower", "", "")
 # in the area, width and maximum flow of such a side. `mean_flow` is the flow smoothed over
 # `smoothing_time`. `table` is where a rating starts in the model's tables. The fields from
 # `setting_range` to `two_stage_timer` are how `plant.solver.step_control` monitors a loop.
+# `flow_error` is the share by which a device passes more than its law says.
 # The last line describes the float of a float gate.
 DEVICE = record_dtype(
     """law up down up_down down_up hold_node up_hold down_hold
@@ -63,7 +64,7 @@ DEVICE = record_dtype(
     bed_up bed_down channel_bed channel_width channel_widening smoothing_time mean_flow
     share_up area_up width_up max_flow_up max_flow_slope_up
     share_down area_down width_down max_flow_down max_flow_slope_down
-    loss resistance back_resistance linear_resistance explicit_head
+    flow_error loss resistance back_resistance linear_resistance explicit_head
     modular_limit volume old_volume
     setting_range loop_step tracking_time min_gain last_target last_move
     last_depth last_rise move_size curvature_size oscillation_timer two_stage_timer

@@ -13,14 +13,12 @@ from numpy.typing import NDArray
 
 from plant.constants import OUTSIDE
 from plant.layout import Layout
-from plant.plant import Plant
+from plant.plant import Indices, Plant
 from plant.records import Model, Records
 from plant.sections import Floats
 from plant.solver.cells import DEEP_M, SHALLOW_M
 from plant.solver.newton import MIN_DEPTH_M
 from plant.solver.tables import read_section_table
-
-Indices = NDArray[np.int64]
 
 # To keep a pool's volume, no depth is multiplied or divided by more than this.
 _MAX_DEPTH_FACTOR = 1.5

@@ -102,6 +102,20 @@ async def read_state(context: Viewer, request: Request) -> State:
     return frames.state(context.session)
 
 
+class LoopPlan(BaseModel):
+    """What a predictive controller expects of one loop. A command holds until the next time."""
+
+    time_s: list[float]
+    level_m: list[float]
+    command: list[float]
+
+
+@router.get("/plan")
+async def read_plan(context: Viewer) -> dict[str, LoopPlan]:
+    """By loop. It is empty unless a controller that plans runs within this server."""
+    return {name: LoopPlan(**path._asdict()) for name, path in context.session.plant.plan().items()}
+
+
 @router.websocket("/stream")
 async def stream(socket: WebSocket, canal: str = "") -> None:
     """Each viewer has its own task and gets only the newest frame, so none holds up another."""

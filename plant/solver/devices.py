@@ -119,6 +119,7 @@ def add_device_slopes(model: Model) -> None:
 @kernel
 def _flow(tables: Records, device: Record, level_up: float, level_down: float) -> float:
     flow = device_flow(tables, device, level_up, level_down, device.position)
+    flow += device.flow_error * flow
     if device.silt_over_sill_up + device.silt_over_sill_down > 0:
         return _limit_flow_over_silt(device, flow, level_up, level_down)
     return flow
@@ -150,7 +151,8 @@ def _hold_level(device: Record, nodes: Records, matrix: Records, tables: Records
         perturbed = device_flow(
             tables, device, device.level_up, device.level_down, unclipped + FINITE_DIFFERENCE_STEP
         )
-        derivative = -device.hold_gain * (perturbed - flow) / FINITE_DIFFERENCE_STEP
+        slope = (1 + device.flow_error) * (perturbed - flow) / FINITE_DIFFERENCE_STEP
+        derivative = -device.hold_gain * slope
         if device.up != OUTSIDE:
             matrix[device.up_hold] += derivative
         if device.down != OUTSIDE:

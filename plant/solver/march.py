@@ -161,10 +161,13 @@ def march(model: Model, start_s: int, end_s: int) -> int:
 
     An adaptive scheme divides those steps as it needs. Returns the time that the state is of, and
     sets `failed_node` to CONVERGED or to the node at which the solver failed.
+    With no time to cross, it brings the geometry up to date with the depths.
     There is one entry for both jobs, so that the step is compiled once.
     """
     scheme = model.scheme[0]
     scheme.failed_node = _find_steady_state(model) if end_s == STEADY_STATE else CONVERGED
+    if start_s == end_s:
+        update_all_geometry(model)
     while start_s < end_s:
         next_s = min((start_s // scheme.step + 1) * scheme.step, end_s)
         scheme.failed_node = _advance_interval(model, float(next_s - start_s))

@@ -12,7 +12,7 @@ from plant.structures.gauge import Gauge
 from plant.structures.leaf_gate import Amil, Radial, Sluice
 from plant.structures.movable_crest import MovableWeir, Overshot
 from plant.structures.normal_depth import NormalDepth
-from plant.structures.offtake import GravityOfftake, Pump, SelfRegulatingOfftake
+from plant.structures.offtake import GravityOfftake, Pump, PumpStation, SelfRegulatingOfftake
 from plant.structures.pond import Pond
 from plant.structures.rating import RatedGate, Rating
 from plant.structures.source import Inflow, Inlet, Valve
@@ -44,6 +44,7 @@ AnyStructure = Annotated[
     | GravityOfftake
     | SelfRegulatingOfftake
     | Pump
+    | PumpStation
     | Pond
     | Gauge,
     Field(discriminator="type"),

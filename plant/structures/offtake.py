@@ -9,13 +9,16 @@ from plant.jit import kernel
 from plant.records import Record
 from plant.spec import Capacity, Flow, Seconds, Size, SpecError
 from plant.structures.base import (
+    FLOW,
     LEVEL,
+    LEVEL_UP,
     AdjacentChannel,
     FlowLaw,
     Outlet,
     Reading,
     Setting,
     StructureKind,
+    require_at_most,
 )
 from plant.structures.hydraulics import outlet_flow_and_slope, ramp
 
@@ -104,6 +107,36 @@ class Pump(Offtake):
     def configure(self, device: Record, channel: AdjacentChannel) -> None:
         super().configure(device, channel)
         device.law = FlowLaw.PUMP
+
+
+class PumpStation(Outlet):
+    """Pumps that a loop can drive. They lift what is commanded, out of the network or `to` a canal.
+
+    Like a pumped offtake, they need their intake to be `design_head_m` under water.
+    """
+
+    type: Literal["pump_station"] = "pump_station"
+    max_flow_m3s: Capacity
+    flow_m3s: Flow = 0.0
+    design_head_m: Size = 0.3
+    travel_time_s: Seconds = 60.0
+
+    kind: ClassVar[StructureKind] = StructureKind.BARRIER
+    readings: ClassVar[tuple[Reading, ...]] = (LEVEL_UP, FLOW)
+
+    @model_validator(mode="after")
+    def _check_flow(self) -> Self:
+        require_at_most(self.flow_m3s, self.max_flow_m3s, "flow_m3s", "max_flow_m3s")
+        return self
+
+    @property
+    def setting(self) -> Setting:
+        limits = (0.0, self.max_flow_m3s, self.travel_time_s)
+        return Setting("command", "m3/s", "Flow that the pumps move to", self.flow_m3s, *limits)
+
+    def configure(self, device: Record, channel: AdjacentChannel) -> None:
+        device.law, device.sill = FlowLaw.PUMP, channel.bed_level_m
+        device.design_head = self.design_head_m
 
 
 @kernel

@@ -41,7 +41,7 @@ GainsOption = Annotated[
 Laws = Annotated[
     list[str] | None,
     typer.Option(
-        "--law", metavar="FILE.py:CLASS", help="Your own controller; LOOP=... for one loop."
+        "--law", metavar="FILE.py:CLASS", help="Your own controller; LOOP=... for one loop. Or mpc."
     ),
 ]
 WorkerCount = Annotated[

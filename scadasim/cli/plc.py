@@ -65,7 +65,7 @@ def controller(
         raise InputError(f"{site} has no loop to control")
     if not host.strip():
         raise InputError("--host is empty")
-    loops = remote_loops(scenario.site, load_laws(laws or (), scenario.site))
+    loops = remote_loops(scenario, load_laws(laws or (), scenario.site))
     plant = Host(host, port or getattr(_USUAL, via.value))
     if via is ProtocolChoice.MQTT:
         address = mqtt.broker_address(*plant)

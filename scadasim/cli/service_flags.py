@@ -93,14 +93,9 @@ class ServiceFlags(MqttFlags, ModbusFlags):
             with error_context(f"--fail-output {shorten(pair)}"):
                 if not equals or name not in simulation.loops:
                     raise InputError(f"write it as LOOP=VALUE{suggest(name, simulation.loops)}")
-                control, tag = (
-                    simulation.site.level_controls[name],
-                    simulation.tags[f"{name}.output"],
-                )
-                yield (
-                    name,
-                    replace(tag, lowest=control.lowest, highest=control.highest).check(given),
-                )
+                lowest, highest = (simulation[f"{name}.output_{end}"] for end in ("min", "max"))
+                tag = replace(simulation.tags[f"{name}.output"], lowest=lowest, highest=highest)
+                yield name, tag.check(given)
 
     def services(self, plant: "LivePlant") -> "Services":
         from scadasim.engine.user_laws import load_laws

@@ -35,6 +35,12 @@ def tune(
     jitter: Annotated[
         float, _limit("The rms move that noise causes, as a share of the range.")
     ] = TuningLimits.jitter,
+    swing_growth: Annotated[
+        float, _limit("Of a flow's overshoot from one loop to the next, as a share of the change.")
+    ] = TuningLimits.swing_growth,
+    reversals: Annotated[
+        float, _limit("Of an actuator in a day of sensor noise.")
+    ] = TuningLimits.reversals,
     noise: Annotated[
         float, _limit("Sensor noise in m, unless the site gives more.")
     ] = TuningConditions.noise_m,
@@ -49,7 +55,7 @@ def tune(
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find Kp and Ti, and write gains.toml and tuning.html. Exits with 1 if none will do."""
+    """Find a controller, and write gains.toml and tuning.html. Exits with 1 if none will do."""
     from scadasim.offline.tuning import summary as figures
 
     loaded = [options.load(scenario, settings) for scenario in scenarios]
@@ -63,6 +69,8 @@ def tune(
             undershoot=undershoot,
             travel=travel,
             jitter=jitter,
+            swing_growth=swing_growth,
+            reversals=reversals,
             noise=noise,
             supply=supply,
             roughness=roughness,
@@ -75,6 +83,8 @@ def tune(
     if as_json:
         terminal.print_json(summary)
     else:
+        if not result.problem:
+            print(summary["verdict"], end="\n\n")
         for table in figures.brief_tables(summary):
             terminal.print_table(*table)
         print(f"Written to {out}: {', '.join(files)}")
@@ -82,9 +92,10 @@ def tune(
             print(f"To try them: scadasim serve {scenarios[0]} --gains {out / 'gains.toml'}")
     for note in filter(None, [*summary["notes"], result.problem]):
         terminal.messages.print(note)
+    for name in ("gains.toml", "gains-pi.toml"):
+        if name not in files and (out / name).exists():
+            terminal.messages.print(f"{out / name} is from an earlier tune.")
     if result.problem:
-        if (out / "gains.toml").exists():
-            terminal.messages.print(f"{out / 'gains.toml'} is from an earlier tune.")
         raise typer.Exit(options.NOT_PASSED)
 
 

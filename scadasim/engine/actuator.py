@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from scadasim.engine.compiled.actuator import drive
+from scadasim.engine.compiled.actuator import drive, move
 from scadasim.engine.compiled.records import Record, Records
 from scadasim.engine.component import Component
 
@@ -28,11 +28,16 @@ class Actuator(Component):
         self._loop.obeyed = state.get("obeyed", 0.0)
 
     def prepare(self) -> None:
-        self._plant[self._loop.target_slot] = self._loop.command
+        if not self._loop.is_cascaded:
+            self._plant[self._loop.target_slot] = self._loop.command
 
     def start(self) -> None:
-        self._loop.obeyed = self._loop.command = self._plant[self._loop.target_slot]
+        self._loop.obeyed = self._plant[self._loop.target_slot]
+        if not self._loop.is_cascaded:
+            self._loop.command = self._loop.obeyed
 
     def written(self, device: str, quantity: str) -> None:
         if quantity.startswith("actuator"):
+            if self._loop.is_cascaded or self._loop.least_move:
+                move(self._loop, self._plant, self._loop.obeyed, 0.0)
             drive(self._loop, self._plant, self._loop.command)

@@ -1,4 +1,4 @@
-"""The base class of actuators, gate faults and storms."""
+"""The base class of actuators, meters, flow loops, gate faults and storms."""
 
 from typing import Any, ClassVar
 
@@ -26,6 +26,10 @@ class Component:
 
     def prepare(self) -> None:
         """The tags have their starting values, and the steady state is about to be found."""
+
+    def adjust(self) -> bool:
+        """A steady state has been found. Return True to have another found, for a new setting."""
+        return False
 
     def start(self) -> None:
         """The steady state has been found."""

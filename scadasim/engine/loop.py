@@ -8,16 +8,17 @@ from typing import Any
 
 from controllers.pid import ControlLaw, Pid, PidInputs, update_pid
 from plant.plant import Plant
-from plant.structures.base import Setting
 from scadasim.engine.actuator import Actuator
 from scadasim.engine.compiled import sampling, sensor
 from scadasim.engine.compiled.actuator import drive
 from scadasim.engine.compiled.random_numbers import WORDS, uniform
-from scadasim.engine.compiled.records import NO_SLOT, PID, Record, quick_record
-from scadasim.engine.compiled.run import RunArrays
-from scadasim.inputs.site.loops import LoopSpec
+from scadasim.engine.compiled.records import PID, Record, RunArrays
+from scadasim.engine.user_laws import GuardedController
+from scadasim.engine.values import TagValues
+from scadasim.inputs.site.fault_tags import MAX_ERROR_M
+from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.site_tags import manual_quantity
-from scadasim.inputs.site.tags import LAST_SAMPLE, TagSet
+from scadasim.inputs.site.tags import LAST_SAMPLE
 
 _read_inputs = attrgetter(*PidInputs._fields)
 
@@ -42,7 +43,7 @@ class LoopState:
     it is frozen.
     """
 
-    law: ControlLaw | None
+    law: ControlLaw | GuardedController | None
     random: tuple[Any, ...]
     link: LinkState = field(default_factory=LinkState)
     sensor_error_m: float = 0.0
@@ -61,11 +62,9 @@ class _BuiltInLaw:
         return update_pid(self.record, now)
 
 
-def manual_tag(plant: Plant, loop_id: str) -> str:
+def manual_tag(site: Site, loop_id: str) -> str:
     """The tag of a loop's command in manual."""
-    setting = plant.network.structure(loop_id).setting
-    assert isinstance(setting, Setting)
-    return f"{loop_id}.{manual_quantity(setting)}"
+    return f"{loop_id}.{manual_quantity(site.loop_setting(loop_id))}"
 
 
 class Loop:
@@ -78,24 +77,24 @@ class Loop:
     """
 
     def __init__(
-        self, spec: LoopSpec, plant: Plant, tags: TagSet, arrays: RunArrays, index: int, seed: int
+        self, site: Site, index: int, plant: Plant, values: TagValues, views: RunArrays, seed: int
     ) -> None:
-        self.id, self.manual_tag = spec.id, manual_tag(plant, spec.id)
+        spec = site.loops[index]
+        self.id, self.manual_tag = spec.id, manual_tag(site, spec.id)
         self.is_networked = False
-        self._fail_output, self._schedules = spec.fail_output, arrays.schedules
-        self._plant, self._random_words = arrays.plant.data, arrays.random_words[index].data
-        self._pid = quick_record(arrays.pids, index)
-        own = self.record = quick_record(arrays.loops, index)
-        own.level_slot = tags[f"{spec.id}.true_level"].slot
+        self._fail_output, self._views, self._index = spec.fail_output, views, index
+        self._plant, self._random_words = views.plant, views.random_words[index]
+        self._pid = views.pids[index]
+        own = self.record = views.loops[index]
+        own.level_slot = plant.device_slot(*site.level_field(spec.measures))
+        own.also_slot = plant.device_slot(*site.level_field(spec.also_measures or spec.measures))
+        own.also_weight = spec.also_weight if spec.also_measures else 0.0
         own.target_slot = plant.device_slot(spec.id, "target")
         own.position_slot = plant.device_slot(spec.id, "position")
-        own.feedforward_slot = (
-            tags[spec.feedforward_from].slot if spec.feedforward_from else NO_SLOT
-        )
-        own.schedule_slot = tags[spec.schedule_by or f"{spec.id}.flow"].slot
+        own.is_cascaded = site.flow_loop(spec.id) is not None
+        own.schedule_source = values.source(spec.schedule_by or f"{spec.id}.flow")
         own.resolution, own.last_sample_number = spec.sensor_resolution_m, LAST_SAMPLE
-        own.bed_level = tags[f"{spec.id}.setpoint"].lowest or 0.0
-        own.max_offset = tags[f"{spec.id}.sensor_offset"].highest or 0.0
+        own.bed_level, own.max_offset = round(site.sensor_range_m(spec, plant)[0], 6), MAX_ERROR_M
         self.actuator = Actuator(spec.id, own, self._plant)
         self.load(LoopState(Pid(), Random(f"{seed} {spec.id}").getstate()))
 
@@ -120,7 +119,7 @@ class Loop:
         own.sensor_error, own.next_sample_s = state.sensor_error_m, state.next_sample_s
         own.manual_preset = state.manual_preset
 
-    def set_law(self, law: ControlLaw | None) -> None:
+    def set_law(self, law: ControlLaw | GuardedController | None) -> None:
         """A plain `Pid` is copied, and then runs compiled. With None the controller is external."""
         self.record.has_built_in_law = type(law) is Pid
         if type(law) is Pid:
@@ -166,15 +165,22 @@ class Loop:
         # This runs at every sample of a user's law, and `_make` would check the length each time.
         return tuple.__new__(PidInputs, _read_inputs(self.record))
 
-    def take_sample(self, time_s: int) -> None:
-        own = self.record
-        sampling.begin_sample(own, self._plant, self._random_words, self._schedules, time_s)
-        if self.law is None:
-            if self.is_networked:
-                return
+    def begin_sample(self, time_s: int) -> PidInputs | None:
+        """Take a sample. Returns it as it reaches a controller in this process, if it does."""
+        sampling.begin_sample(self._views, self._index, time_s)
+        if self.law is not None:
+            return self._over_link(time_s)
+        if not self.is_networked:
             self.send_sample(time_s)
-        elif inputs := self._over_link(time_s):
-            sampling.answer_sample(own, self._plant, self.law.update(inputs))
+        return None
+
+    def finish_sample(self, output: float | None) -> None:
+        """Apply the controller's output, if there is one."""
+        own = self.record
+        if output is not None:
+            sampling.answer_sample(own, self._plant, output)
+        if self.law is None and self.is_networked:
+            return  # the hand-over decides when it has failed
         if own.link_down and self._fail_output is not None:
             own.output = self._fail_output
             sampling.follow_output(own, self._plant)
@@ -214,6 +220,16 @@ class Loop:
         own.manual_preset = has_manual_value
         if has_manual_value and not own.auto:
             own.command = own.manual
+
+    def held_level_m(self, is_settled: bool) -> float:
+        """The level for the steady state to hold at the first sensor.
+
+        A sensor that reads high makes the loop hold the level low. Any second sensor counts once a
+        steady state has shown where it stands.
+        """
+        own = self.record
+        to_second_m = self._plant[own.also_slot] - self._plant[own.level_slot] if is_settled else 0
+        return float(own.setpoint - own.sensor_offset - own.also_weight * to_second_m)
 
     def start(self) -> None:
         """Set the output and the manual value to the position that the steady state found."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 
 import numpy as np
 
@@ -9,39 +10,66 @@ from plant.jit import EntryKernel
 from plant.plant import Plant
 from plant.sections import Floats
 from scadasim.engine.compiled.random_numbers import WORDS
-from scadasim.engine.compiled.records import PID, SCHEDULE_POINT, quick_record
-from scadasim.engine.compiled.run import CONTROL, RunArrays, run_loops
+from scadasim.engine.compiled.records import (
+    FED_FLOW,
+    PID,
+    SCHEDULE_POINT,
+    Record,
+    Records,
+    RunArrays,
+    quick_record,
+)
+from scadasim.engine.compiled.run import CONTROL, run_loops
 from scadasim.engine.values import TagValues
-from scadasim.inputs.site.loops import LoopSpec
+from scadasim.inputs.site.feedforward import FedFlows
+from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.tags import TIME
 
 _RECORDED_VALUES = 100_000  # at one call
 
 
 class CompiledRunner:
-    """Runs a plant and its built-in loops as machine code. `arrays` holds the loops' state."""
+    """Runs a plant and its built-in loops as machine code.
 
-    def __init__(self, plant: Plant, values: TagValues, loops: Sequence[LoopSpec]) -> None:
-        points = [(p.flow_m3s, p.kp_factor, p.ti_factor) for s in loops for p in s.gain_schedule]
-        self.arrays = RunArrays(
+    `views` has the same memory as its arrays, in the forms that Python reads fastest.
+    """
+
+    def __init__(self, site: Site, plant: Plant, values: TagValues) -> None:
+        schedules = [
+            [(point.flow_m3s, point.kp_factor, point.ti_factor) for point in spec.gain_schedule]
+            for spec in site.loops
+        ]
+        fed = [list(_fed_rows(site.fed_flows(spec, plant), values)) for spec in site.loops]
+        for name, rows in (("schedule", schedules), ("fed", fed)):
+            counts = [len(own) for own in rows]
+            values.loops[f"{name}_end"] = np.cumsum(counts)
+            values.loops[f"{name}_first"] = values.loops[f"{name}_end"] - counts
+        arrays = self._arrays = RunArrays(
             plant.march,
             np.zeros(1, CONTROL),
             plant.state,
             values.memory,
             values.loops,
-            np.zeros(len(loops), PID),
-            np.zeros((len(loops), WORDS + 1), np.int64),
-            np.array(points, SCHEDULE_POINT),
+            np.zeros(len(site.loops), PID),
+            np.zeros((len(site.loops), WORDS + 1), np.int64),
+            np.array([*chain(*schedules)], SCHEDULE_POINT),
+            np.array([*chain(*fed)], FED_FLOW),
             np.zeros(len(values.sources), np.int64),
             np.zeros(max(_RECORDED_VALUES, len(values.sources))),
         )
-        counts = [len(spec.gain_schedule) for spec in loops]
-        values.loops["schedule_end"] = np.cumsum(counts)
-        values.loops["schedule_first"] = values.loops["schedule_end"] - counts
+        self.views = arrays._replace(
+            plant=arrays.plant.data,
+            own=arrays.own.data,
+            random_words=[words.data for words in arrays.random_words],
+            loops=_quick_records(arrays.loops),
+            pids=_quick_records(arrays.pids),
+            schedules=_quick_records(arrays.schedules),
+            fed_flows=_quick_records(arrays.fed_flows),
+        )
         self._sources = values.sources
-        self._control = quick_record(self.arrays.control, 0)
+        self._control = quick_record(self._arrays.control, 0)
         self._control.step_s, self._control.time_slot = plant.step_s, values.places[TIME][1]
-        self._run = EntryKernel(run_loops, self.arrays)
+        self._run = EntryKernel(run_loops, self._arrays)
         self._run.addresses()  # now, or a live plant would stall at its first step
 
     def run(self, time_s: int, stop_s: int, end_s: int) -> int:
@@ -55,18 +83,30 @@ class CompiledRunner:
 
     def rows_at_once(self, column_count: int) -> int:
         return (
-            len(self.arrays.recorded) // column_count if column_count <= len(self._sources) else 0
+            len(self._arrays.recorded) // column_count if column_count <= len(self._sources) else 0
         )
 
     @contextmanager
     def recording(self, times_s: range, columns: Sequence[int]) -> Iterator[list[Floats]]:
         """Record these tags while running. Afterwards the list holds the rows, as one array."""
         control, result = self._control, list[Floats]()
-        self.arrays.sources[: len(columns)] = self._sources[columns]
+        self._arrays.sources[: len(columns)] = self._sources[columns]
         control.record_s, control.record_every_s = times_s.start, times_s.step
         control.rows_left, control.column_count, control.filled = len(times_s), len(columns), 0
         try:
             yield result
         finally:
             control.rows_left = 0
-        result.append(self.arrays.recorded[: control.filled].reshape(-1, len(columns)))
+        result.append(self._arrays.recorded[: control.filled].reshape(-1, len(columns)))
+
+
+def _quick_records(table: Records) -> list[Record]:
+    return [quick_record(table, index) for index in range(len(table))]
+
+
+def _fed_rows(flows: FedFlows, values: TagValues) -> Iterator[tuple[float, ...]]:
+    for is_decoupler, signs in enumerate(flows):
+        for tag, sign in signs.items():
+            has_meter = f"{tag}_failed" in values.places
+            failed = values.source(f"{tag}_failed") if has_meter else 0
+            yield values.source(tag), has_meter, failed, is_decoupler, sign

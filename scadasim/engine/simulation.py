@@ -1,71 +1,43 @@
 """The simulation: a plant with its loops, faults and events, stepped through time."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from enum import Enum
 from operator import index
 from typing import Any
 
-from controllers.pid import ControlLaw
+from controllers.canal import AnyController, CanalSample
 from plant.balance import Balance
 from plant.sections import Floats
 from scadasim.engine.compiled.records import NEVER
 from scadasim.engine.compiled.run import next_loop_time_s
 from scadasim.engine.component import Component
 from scadasim.engine.float_gate_fault import FloatGateFault
+from scadasim.engine.flow_loop import FlowLoop
 from scadasim.engine.journal import JournalEntry
-from scadasim.engine.loop import Loop, LoopState, manual_tag
+from scadasim.engine.loop import Loop, manual_tag
+from scadasim.engine.meter import Meter
 from scadasim.engine.runner import CompiledRunner
+from scadasim.engine.snapshot import Placeholder, Snapshot, copy_states
 from scadasim.engine.storm import storm_components
 from scadasim.engine.timeline import Timeline
-from scadasim.engine.user_laws import GuardedLaw, guard_laws, user_errors
+from scadasim.engine.user_laws import GuardedController, GuardedLaw, guard_laws, with_site_laws
 from scadasim.engine.values import TagValues
 from scadasim.errors import InputError
 from scadasim.inputs.files.locate import NameOrPath
 from scadasim.inputs.files.units import parse_duration
 from scadasim.inputs.formats.scenario import AnyScenario, Scenario, load_scenario
 from scadasim.inputs.formats.schedule import Schedule, load_schedule
-from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.site_tags import site_tags
 from scadasim.inputs.site.tags import TIME
 
 JOURNAL_LENGTH = 10_000
+_MAX_SETTLINGS = 60
 # Compiled code does not heed Ctrl-C, so it returns after about this much work.
 _NODE_STEPS_AT_ONCE = 200_000
-
-
-class _Placeholder(Enum):
-    """Stands in a snapshot wherever a user's law refers to the simulation that it runs in."""
-
-    SIMULATION = 0
-
-
-@dataclass(frozen=True, repr=False)
-class Snapshot:
-    """The whole state of a simulation at one time. Any simulation of the same site can restore it.
-
-    Example:
-        >>> canal = scadasim.Simulation("three-pools")
-        >>> canal.snapshot()
-        <Snapshot of 'Three pools' at 0 h>
-    """
-
-    site: Site
-    time_s: int
-    plant: Floats
-    start_storage_m3: float
-    before_trial: tuple[int, Floats] | None
-    own: Floats
-    loops: tuple[LoopState, ...]
-    components: tuple[dict[str, Any], ...]
-    timeline: Timeline
-
-    def __repr__(self) -> str:
-        return f"<Snapshot of {self.site.name!r} at {self.time_s / 3600:g} h>"
 
 
 class Simulation:
@@ -80,7 +52,8 @@ class Simulation:
         scenario: A bundled name, a path, a `Scenario` or a `Site`.
         initial: Starting values by tag, in place of the scenario's. A number is in the tag's SI
             unit; a text may give its own, as in "67 cusecs".
-        laws: Your own controllers by loop id: objects with a method `update(sample)`.
+        laws: Your own controllers by loop id: objects with a method `update(sample)`. Or give
+            several loops one object with a method `control(sample)`.
         external: Give the loops that are not in `laws` no controller. You then write each one's
             `output` tag. Link faults act on you: `level` is as old as `link_delay`, and while a
             sample is lost its quality is "stale" and your output does not arrive.
@@ -98,11 +71,12 @@ class Simulation:
         scenario: AnyScenario,
         initial: Mapping[str, object] | None = None,
         *,
-        laws: Mapping[str, ControlLaw] | None = None,
+        laws: Mapping[str, AnyController] | None = None,
         external: bool = False,
     ) -> None:
         self._assemble(load_scenario(scenario), {} if initial is None else initial)
-        own_laws = guard_laws(laws or {}, self.loops)
+        laws = laws or {} if external else with_site_laws(laws or {}, self.site)
+        own_laws = guard_laws(laws, self.site, self.tags)
         for name, loop in self.loops.items():
             if external or name in own_laws:
                 loop.set_law(own_laws.get(name))
@@ -117,19 +91,23 @@ class Simulation:
         self.journal: deque[JournalEntry] = deque(maxlen=JOURNAL_LENGTH)
         self.on_entry: Callable[[JournalEntry], None] = self.journal.append
         self.time_s = 0
-        manual_tags = {spec.id: manual_tag(self.plant, spec.id) for spec in self.site.loops}
+        manual_tags = {spec.id: manual_tag(self.site, spec.id) for spec in self.site.loops}
         self._values = TagValues(self.tags, self.plant.state, manual_tags)
-        self._runner = CompiledRunner(self.plant, self._values, self.site.loops)
+        self._runner = CompiledRunner(self.site, self.plant, self._values)
+        plant, tags, values, seed = self.plant, self.tags, self._values, self.scenario.seed
         self.loops = {
-            spec.id: Loop(spec, self.plant, self.tags, self._runner.arrays, at, self.scenario.seed)
-            for at, spec in enumerate(self.site.loops)
+            spec.id: Loop(self.site, index, plant, values, self._runner.views, seed)
+            for index, spec in enumerate(self.site.loops)
         }
+        records = {name: loop.record for name, loop in self.loops.items()}
         self._steps_at_once = _NODE_STEPS_AT_ONCE // len(self.plant.layout.stations) + 1
         gates = list(self.site.float_gates)
         self.components: list[Component] = [
             *(loop.actuator for loop in self.loops.values()),
             *(FloatGateFault(gate, self.plant, self._values) for gate in gates),
             *storm_components(self.site, self.plant, self._values),
+            *(Meter(spec, tags, values, seed) for spec in self.site.meters),
+            *(FlowLoop(s, plant, tags, values, records.get(s.id)) for s in self.site.flow_loops),
         ]
         self._before_trial: tuple[int, Floats] | None = None
         self.timeline = Timeline.of(self.scenario)
@@ -141,21 +119,27 @@ class Simulation:
             self._values[name] = value
         for loop in self.loops.values():
             loop.prepare(has_manual_value=loop.manual_tag in initial)
-            if loop.is_automatic or loop.manual_tag not in initial:
-                # In the steady state, a sensor that reads high makes the loop hold the level low.
-                setpoint_m, offset_m = (
-                    self._values[f"{loop.id}.{name}"] for name in ("setpoint", "sensor_offset")
-                )
-                self.held_levels[loop.id] = setpoint_m - offset_m
         for component in self.components:
             component.prepare()
-        self.plant.settle(self.held_levels)
+        self._settle(
+            [p for p in self.loops.values() if p.is_automatic or p.manual_tag not in initial]
+        )
         for component in self.components:
             component.start()
         for loop in self.loops.values():
             loop.start()
-            loop.take_sample(0)
+        self._take_samples(list(self.loops.values()))
         self.adopt(self.timeline)
+
+    def _settle(self, holding: Sequence[Loop]) -> None:
+        """A flow loop, or a mean of two levels, needs several steady states to find its own."""
+        levels_m = {loop.id: loop.held_level_m(False) for loop in holding}
+        for _ in range(_MAX_SETTLINGS):
+            self.plant.settle(levels_m)
+            self.held_levels, levels_m = levels_m, {p.id: p.held_level_m(True) for p in holding}
+            is_moving = any(abs(self.held_levels[n] - m) > 1e-7 for n, m in levels_m.items())
+            if not (sum(component.adjust() for component in self.components) or is_moving):
+                break
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.site.name!r} at {self.time_s / 3600:g} h>"
@@ -200,10 +184,12 @@ class Simulation:
         return None if epoch is None else epoch + timedelta(seconds=self.time_s)
 
     @property
-    def laws(self) -> dict[str, ControlLaw]:
+    def laws(self) -> dict[str, AnyController]:
         """The controllers that were given as `laws`. After `restore` they are copies of those."""
         laws = ((name, loop.law) for name, loop in self.loops.items())
-        return {name: law.law for name, law in laws if isinstance(law, GuardedLaw)}
+        return {
+            name: law.law for name, law in laws if isinstance(law, GuardedLaw | GuardedController)
+        }
 
     @property
     def next_sample_s(self) -> int:
@@ -212,6 +198,8 @@ class Simulation:
     def quality(self, name: str) -> str:
         """Whether a tag's value is "good", "bad" (a failed sensor) or "stale" (a lost sample)."""
         device, _, quantity = name.partition(".")
+        if f"{name}_failed" in self._values.places and self._values[f"{name}_failed"]:
+            return "bad"
         if quantity != "level" or (loop := self.loops.get(device)) is None:
             return "good"
         return "stale" if loop.is_cut_off else "good" if loop.sensor_works else "bad"
@@ -371,11 +359,28 @@ class Simulation:
             if self.time_s == stop_s:
                 self._apply_due(stop_s)
                 self._runner.run(stop_s, NEVER, stop_s)
-            waiting = [loop for loop in loops if loop.record.next_sample_s == self.time_s]
-            for loop in waiting:
-                loop.take_sample(self.time_s)
+            if waiting := [loop for loop in loops if loop.record.next_sample_s == self.time_s]:
+                self._take_samples(waiting)
             if self.time_s == start_s and not waiting:
                 return
+
+    def _take_samples(self, loops: Sequence[Loop]) -> None:
+        """Take the samples that the compiled loop leaves, and run their controllers."""
+        samples = {loop.id: sample for loop in loops if (sample := loop.begin_sample(self.time_s))}
+        outputs: dict[str, float] = {}
+        for loop in loops:
+            if loop.id in samples and loop.id not in outputs:
+                if isinstance(law := loop.law, GuardedController):
+                    own = {name: samples[name] for name in law.loop_ids if name in samples}
+                    values, orders = self._measured(law.reads()), self.timeline.orders(self.time_s)
+                    outputs |= law.control(CanalSample(self.time_s, own, values, orders))
+                elif law is not None:
+                    outputs[loop.id] = law.update(samples[loop.id])
+            loop.finish_sample(outputs.get(loop.id))
+
+    def _measured(self, names: Iterable[str]) -> dict[str, float]:
+        self._refresh()
+        return {n: math.nan if self.quality(n) == "bad" else self._values[n] for n in names}
 
     def _apply_due(self, time_s: int) -> None:
         """Let components act, and then apply the events of this time."""
@@ -417,7 +422,7 @@ class Simulation:
             self.plant.start_storage_m3,
             self._before_trial,
             self._values.gather().copy(),
-            _copy_states(loops, self, _Placeholder.SIMULATION),
+            copy_states(loops, self, Placeholder.SIMULATION),
             tuple(deepcopy(component.state) for component in self.components),
             self.timeline,
         )
@@ -432,7 +437,7 @@ class Simulation:
         self._load(snapshot)
 
     def _load(self, snapshot: Snapshot) -> None:
-        states = _copy_states(snapshot.loops, _Placeholder.SIMULATION, self)
+        states = copy_states(snapshot.loops, Placeholder.SIMULATION, self)
         self.plant.state[:] = snapshot.plant
         self.plant.start_storage_m3 = snapshot.start_storage_m3
         self._values.scatter(snapshot.own)
@@ -442,14 +447,3 @@ class Simulation:
         for component, saved in zip(self.components, snapshot.components, strict=True):
             component.state = deepcopy(saved)
         self.adopt(snapshot.timeline)
-
-
-def _copy_states(states: tuple[LoopState, ...], old: object, new: object) -> tuple[LoopState, ...]:
-    """Copy all loops together, so that a controller that several share stays one object.
-
-    Any reference to `old` becomes one to `new`.
-    """
-    with user_errors("copying the controllers"):
-        copies = deepcopy([(state.law, state.link) for state in states], {id(old): new})
-    pairs = zip(states, copies, strict=True)
-    return tuple(replace(state, law=law, link=link) for state, (law, link) in pairs)

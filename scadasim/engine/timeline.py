@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
+from controllers.canal import Order
 from scadasim.engine.changeovers import Override, changeovers
 from scadasim.engine.compiled.records import NEVER
 from scadasim.errors import InputError
@@ -16,6 +17,7 @@ from scadasim.inputs.formats.series import Series
 from scadasim.inputs.site.site import Site
 
 VERSION = 1
+_ORDERS_AHEAD_S = 7 * 86_400
 _KEYS = (
     *("version", "dropped_series", "epoch", "schedule", "stagger_s", "overrides"),
     *("previous", "previous_epoch"),
@@ -147,6 +149,16 @@ class Timeline:
         for source, events in (("schedule", self.changeovers), ("scenario", self.events)):
             for event in events[_count_until(events, time_s - 1) : _count_until(events, time_s)]:
                 yield source, event.values
+
+    def orders(self, time_s: int) -> list[Order]:
+        """The announced events and the schedule's changeovers of the week after a time."""
+        orders = []
+        for events, is_public in ((self.changeovers, True), (self.events, False)):
+            first, end = (_count_until(events, at_s) for at_s in (time_s, time_s + _ORDERS_AHEAD_S))
+            for event in events[first:end]:
+                values = event.values if is_public else event.announced
+                orders += [Order(event.time_s, tag, value) for tag, value in values.items()]
+        return sorted(orders, key=lambda order: order.time_s)
 
     def scheduled_at(self, time_s: int) -> Mapping[str, float]:
         """The demands that the changeovers so far have left."""

@@ -27,7 +27,7 @@ class TagValues:
         for index, (loop_id, manual_tag) in enumerate(manual_tags.items()):
             for field in LOOP_TAGS:
                 name = manual_tag if field == "manual" else f"{loop_id}.{field}"
-                own_places[name] = len(tags) + index * width + LOOP.names.index(field)  # type: ignore[union-attr]
+                own_places[name] = len(tags) + index * width + (LOOP.names or ()).index(field)
         self.sources = np.array(
             [~own_places[tag.name] if tag.slot is None else tag.slot for tag in tags.values()]
         )
@@ -42,6 +42,10 @@ class TagValues:
         self._plant_slots = self.sources[self._plant_columns]
         self._loop_slots = ~self.sources[self._loop_columns]
         self.scatter(np.array([tag.initial for tag in tags.values()], dtype=float))
+
+    def source(self, name: str) -> int:
+        memory, index = self.places[name]
+        return index if memory.obj is self._plant_state else ~index
 
     def __getitem__(self, name: str) -> float:
         memory, index = self.places[name]

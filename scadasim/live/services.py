@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Network
 from typing import Any
 
-from controllers.pid import ControlLaw
+from controllers.canal import AnyController
 from scadasim.live.modbus.controller import control_by_modbus
 from scadasim.live.modbus.line import Host, SerialLine
 from scadasim.live.modbus.master import Master, Polling
@@ -20,6 +20,7 @@ from scadasim.live.mqtt.broker import serve_broker
 from scadasim.live.mqtt.client import control_by_mqtt
 from scadasim.live.runtime.controller import remote_loops
 from scadasim.live.runtime.ports import LOOPBACK
+from scadasim.live.runtime.remote_canal import RemoteCanal
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,19 @@ class Services:
     unit: int = 1
     polling: Polling | None = None
     via: str | None = None
-    laws: Mapping[str, ControlLaw] = field(default_factory=dict)
+    laws: Mapping[str, AnyController] = field(default_factory=dict)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Run the plant, its servers and its controller. If one fails, all stop."""
         registers, plant = self.registers, self.registers.plant
-        loops, broker = remote_loops(plant.simulation.site, self.laws), self.broker
+        simulation, broker, loops = plant.simulation, self.broker, {}
+        if self.via:
+            loops = remote_loops(
+                simulation.scenario, self.laws, lambda s: simulation.timeline.orders(s)
+            )
+            canals = {loop.law for loop in loops.values() if isinstance(loop.law, RemoteCanal)}
+            plant.remote_controllers = [canal.controller for canal in canals]
         async with AsyncExitStack() as stack:
             port = stack.enter_context(open_line(self.rtu)) if self.rtu else None
             await stack.enter_async_context(serve_tcp(registers, *self.modbus, self.allowed))

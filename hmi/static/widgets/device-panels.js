@@ -4,11 +4,12 @@ import { marksOf, quantityOf, tagsOf } from "../lib/site.js";
 import { amount } from "../lib/units.js";
 import { gateDrawing } from "./gate-drawing.js";
 import { levelGauge } from "./level-gauge.js";
+import { plannedPath } from "./planned-path.js";
 import { change, choice, setting } from "./setting.js";
 import { trend } from "./trend.js";
 import { facts, figure, value, words } from "./value.js";
 
-const TUNING = { kp: "Kp", ti: "Ti", td: "Td", sample_time: "Sample time", filter_time: "Filter time", rate_limit: "Rate limit", feedforward_gain: "Feed-forward gain" };
+const TUNING = { kp: "Kp", ti: "Ti", td: "Td", sample_time: "Sample time", filter_time: "Filter time", rate_limit: "Rate limit", feedforward_gain: "Feed-forward gain", decoupler_gain: "Decoupler gain", feedforward_lag: "Feed-forward lag", deadband: "Deadband", least_move: "Least move" };
 const READINGS = { level: "Level", level_up: "Level above", level_down: "Level below", flow: "Flow", opening: "Opening", height: "Crest height", overflow: "Over the top" };
 const MANUAL = { manual_flow: "Manual release", manual_opening: "Manual opening", manual_height: "Manual height" };
 
@@ -69,7 +70,8 @@ function loop(ui, id) {
     setting(ui, `${id}.setpoint`, "Setpoint"),
     setting(ui, manual, MANUAL[quantityOf(manual)], { enabled: ({ values }) => !values[`${id}.auto`] }),
     outsideLevels(ui, id),
-    make("details", {}, make("summary", {}, "Tuning"), Object.entries(TUNING).map(([quantity, label]) => setting(ui, `${id}.${quantity}`, label))),
+    make("details", {}, make("summary", {}, "Tuning"), Object.entries(TUNING).map(([quantity, label]) => `${id}.${quantity}` in ui.site.tags && setting(ui, `${id}.${quantity}`, label))),
+    plannedPath(ui, id),
   ];
 }
 

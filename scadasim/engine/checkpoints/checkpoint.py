@@ -25,7 +25,8 @@ from plant.stored_state import StateColumns
 from scadasim.engine.checkpoints.columns import packed, unpacked
 from scadasim.engine.checkpoints.stored_mesh import mesh_data, stored_mesh, transitions
 from scadasim.engine.loop import LinkState, LoopState
-from scadasim.engine.simulation import Simulation, Snapshot
+from scadasim.engine.simulation import Simulation
+from scadasim.engine.snapshot import Snapshot
 from scadasim.errors import InputError
 from scadasim.inputs.files.stored_keys import require_known_keys
 from scadasim.inputs.site.tags import Tag
@@ -48,9 +49,9 @@ _KEYS = (
     *("version", "time_s", "step_s", "mesh", "canal", "nodes", "start_storage_m3", "structures"),
     *("plant", "tags", "loops", "parts", "programme"),
 )
-_PART_KINDS = ("actuator", "restraint", "storm")
+_PART_KINDS = ("actuator", "restraint", "storm", "meter", "flow_loop")
 _LOOP_KEYS = ("random", "pid", "sensor", "next_sample_s", "manual_preset", "in_transit")
-_PID_KEYS = ("integral", "level", "output", "signals", "gains")
+_PID_KEYS = ("integral", "level", "output", "signals", "gains", "decoupler")
 _SENSOR_KEYS = ("error_m", "frozen_m")
 
 _meshes: WeakKeyDictionary[Simulation, dict[str, Any]] = WeakKeyDictionary()
@@ -279,6 +280,7 @@ def _pid_data(pid: Pid) -> dict[str, Any]:
         "output": pid.output,
         "signals": (pid.error, pid.slope, pid.feedforward),
         "gains": gains if pid.is_running else None,
+        **({"decoupler": (pid.decoupler, pid.decoupler_gain)} if pid.decoupler else {}),
     }
 
 
@@ -297,7 +299,8 @@ def _loop_state(
         require_known_keys(pid, _PID_KEYS)
         (error, slope, fed), (kp, kd, fed_gain) = pid["signals"], pid["gains"] or (0, 0, 0)
         values = (pid["integral"], pid["level"], pid["output"], error, slope, fed, kp, kd, fed_gain)
-        law = Pid(*map(float, values), float(pid["gains"] is not None))  # type: ignore[call-arg]
+        decoupler, decoupler_gain = pid.get("decoupler", (0, 0))
+        law = Pid(*map(float, (*values, pid["gains"] is not None, decoupler, decoupler_gain)))
     return LoopState(
         law,
         random.getstate(),

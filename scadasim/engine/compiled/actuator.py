@@ -13,14 +13,22 @@ _SHORTEST_TICK_S, _LONGEST_TICK_S, _TICKS_IN_A_LAG = 5, 60, 8
 
 @exact_kernel
 def drive(loop: Record, plant: Records, command: float) -> None:
-    """Pass a command to the loop's valve or gate."""
+    """Pass a command to the loop's actuator, or leave it for the flow loop that moves that."""
     loop.command = command
+    if not loop.is_cascaded:
+        # However short the way to a limit, it is gone, or a gate might never quite shut.
+        is_between = loop.output_min < command < loop.output_max
+        move(loop, plant, command, loop.least_move * loop.auto if is_between else 0.0)
+
+
+@exact_kernel
+def move(loop: Record, plant: Records, position: float, least_move: float) -> None:
     if loop.actuator_stuck:
         plant[loop.target_slot] = plant[loop.position_slot]
-    elif abs(command - loop.obeyed) >= loop.actuator_deadband:
-        loop.obeyed = command
+    elif abs(position - loop.obeyed) >= max(loop.actuator_deadband, least_move):
+        loop.obeyed = position
         if not loop.actuator_lag:
-            plant[loop.target_slot] = command
+            plant[loop.target_slot] = position
 
 
 @exact_kernel

@@ -3,37 +3,68 @@
 import ctypes
 from dataclasses import fields
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from controllers.pid import Pid, PidInputs
 from plant.compiler.columns import record_dtype
+from plant.jit import EntryKernel, exact_kernel
 
 Record = Any
 Records = Any
 
 NEVER = 2**62
-NO_SLOT = -1
 
-# The tags of a loop that its record holds. `manual` is its manual flow, opening or height.
+# The tags that a loop's record holds, if it has them.
+# `manual` is its manual flow, opening or height.
 LOOP_TAGS = (
     *PidInputs._fields,
     *("manual", "sample", "output", "answered", "link_delay", "link_loss", "link_down"),
     *("sensor_noise", "sensor_offset", "sensor_drift", "sensor_frozen", "sensor_failed"),
     *("actuator_lag", "actuator_deadband", "actuator_stuck"),
+    *("true_level", "least_move", "feedforward_lag"),
 )
-# A slot is a place in the plant's state. The gain schedule is rows `schedule_first` up to
-# `schedule_end` of a table of SCHEDULE_POINT. `obeyed` is the last command that got through the
-# deadband. `frozen_level` and `spare_gauss` are NaN when there is none.
+# A slot is a place in the plant's state. A source is that, or the complement of a place among the
+# other tags. The gain schedule is rows `schedule_first` up to `schedule_end` of a table of
+# SCHEDULE_POINT, and the flows that are fed forward are likewise rows of FED_FLOW. `obeyed` is the
+# last position that the actuator was sent to. `frozen_level` and `spare_gauss` are NaN for none.
 LOOP = record_dtype(
-    """next_sample_s manual_preset has_built_in_law last_sample_number level_slot target_slot
-    position_slot feedforward_slot schedule_slot schedule_first schedule_end""",
+    """next_sample_s manual_preset has_built_in_law is_cascaded last_sample_number level_slot
+    also_slot target_slot position_slot schedule_source schedule_first schedule_end
+    fed_first fed_end""",
     f"""{" ".join(LOOP_TAGS)}
-    resolution bed_level max_offset sensor_error frozen_level spare_gauss obeyed""",
+    also_weight resolution bed_level max_offset sensor_error frozen_level spare_gauss obeyed""",
 )
+# `failed_source` is where to see that its meter has failed, if it `has_meter`.
+FED_FLOW = record_dtype("source has_meter failed_source is_decoupler", "sign")
 PID = record_dtype("", " ".join(field.name for field in fields(Pid)))
 SCHEDULE_POINT = record_dtype("", "flow kp_factor ti_factor")
+
+
+class RunArrays(NamedTuple):
+    """All that the compiled loop works on.
+
+    `plant` is the plant's state, and `own` the memory of all other tags, in which `loops` lies.
+    `sources` are those of the columns to record.
+    """
+
+    march: EntryKernel
+    control: Records
+    plant: Records
+    own: Records
+    loops: Records
+    pids: Records
+    random_words: Records
+    schedules: Records
+    fed_flows: Records
+    sources: Records
+    recorded: Records
+
+
+@exact_kernel
+def read_source(arrays: RunArrays, source: int) -> float:
+    return arrays.plant[source] if source >= 0 else arrays.own[~source]
 
 
 def quick_record(table: Records, index: int) -> Record:

@@ -1,12 +1,10 @@
 """The compiled loop: it steps the plant, takes samples and records, until Python is needed."""
 
-from typing import NamedTuple
-
 from controllers.pid import update_pid
 from plant.compiler.columns import record_dtype
-from plant.jit import EntryKernel, exact_kernel
+from plant.jit import exact_kernel
 from scadasim.engine.compiled.actuator import next_tick_s, tick
-from scadasim.engine.compiled.records import NEVER, Record, Records
+from scadasim.engine.compiled.records import NEVER, Record, Records, RunArrays, read_source
 from scadasim.engine.compiled.sampling import answer_sample, begin_sample
 from scadasim.engine.compiled.sensor import measure
 
@@ -15,25 +13,6 @@ from scadasim.engine.compiled.sensor import measure
 CONTROL = record_dtype(
     "step_s stop_s has_failed time_slot record_s record_every_s rows_left column_count filled", ""
 )
-
-
-class RunArrays(NamedTuple):
-    """All that the compiled loop works on.
-
-    `plant` is the plant's state, and `own` the memory of all other tags, in which `loops` lies.
-    `sources` has each recorded column's place in `plant`, or the complement of its place in `own`.
-    """
-
-    march: EntryKernel
-    control: Records
-    plant: Records
-    own: Records
-    loops: Records
-    pids: Records
-    random_words: Records
-    schedules: Records
-    sources: Records
-    recorded: Records
 
 
 @exact_kernel
@@ -85,8 +64,7 @@ def _take_samples(arrays: RunArrays, time_s: int) -> bool:
             if _needs_python(loop):
                 is_done = False
             else:
-                words = arrays.random_words[index]
-                begin_sample(loop, arrays.plant, words, arrays.schedules, time_s)
+                begin_sample(arrays, index, time_s)
                 answer_sample(loop, arrays.plant, update_pid(arrays.pids[index], loop))
     return is_done
 
@@ -103,8 +81,7 @@ def _record_row(arrays: RunArrays, time_s: int) -> None:
     for loop in arrays.loops:
         measure(loop, plant)
     for column in range(control.column_count):
-        source = arrays.sources[column]
-        arrays.recorded[control.filled + column] = plant[source] if source >= 0 else own[~source]
+        arrays.recorded[control.filled + column] = read_source(arrays, arrays.sources[column])
     control.filled += control.column_count
     control.record_s += control.record_every_s
     control.rows_left -= 1

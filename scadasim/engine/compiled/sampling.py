@@ -3,7 +3,8 @@
 from controllers.pid import clamp_output, update_pid
 from plant.jit import exact_kernel
 from scadasim.engine.compiled.actuator import drive
-from scadasim.engine.compiled.records import NO_SLOT, Record, Records
+from scadasim.engine.compiled.random_numbers import gauss
+from scadasim.engine.compiled.records import Record, Records, RunArrays, read_source
 from scadasim.engine.compiled.sensor import measure, update_errors
 
 exact_kernel(clamp_output)
@@ -11,18 +12,34 @@ exact_kernel(update_pid)
 
 
 @exact_kernel
-def begin_sample(
-    loop: Record, plant: Records, random_words: Records, schedules: Records, time_s: int
-) -> None:
-    """Number the sample, and bring every input of the controller up to date."""
-    update_errors(loop, random_words, loop.sample_time if time_s else 0.0)
-    measure(loop, plant)
+def begin_sample(arrays: RunArrays, index: int, time_s: int) -> None:
+    """Number the sample of a loop, and bring every input of its controller up to date."""
+    loop = arrays.loops[index]
+    normal = gauss(loop, arrays.random_words[index]) if loop.sensor_noise else 0.0
+    update_errors(loop, normal, loop.sample_time if time_s else 0.0)
+    measure(loop, arrays.plant)
     loop.next_sample_s = time_s + int(loop.sample_time)
     loop.sample = int(loop.sample) % loop.last_sample_number + 1
-    if loop.feedforward_slot != NO_SLOT:
-        loop.feedforward = plant[loop.feedforward_slot]
+    _feed_forward(arrays, loop, loop.feedforward_lag if time_s else 0.0)
     if loop.schedule_end > loop.schedule_first:
-        _schedule_gains(loop, schedules, plant[loop.schedule_slot])
+        _schedule_gains(loop, arrays.schedules, read_source(arrays, loop.schedule_source))
+
+
+@exact_kernel
+def _feed_forward(arrays: RunArrays, loop: Record, lag_s: float) -> None:
+    """Sum the flows of each signal, and pass it through the lag. A failed meter holds both."""
+    feedforward = decoupler = 0.0
+    for index in range(loop.fed_first, loop.fed_end):
+        fed = arrays.fed_flows[index]
+        if fed.has_meter and read_source(arrays, fed.failed_source):
+            return
+        if fed.is_decoupler:
+            decoupler += fed.sign * read_source(arrays, fed.source)
+        else:
+            feedforward += fed.sign * read_source(arrays, fed.source)
+    kept = lag_s / (lag_s + loop.sample_time)
+    loop.feedforward = feedforward + kept * (loop.feedforward - feedforward)
+    loop.decoupler = decoupler + kept * (loop.decoupler - decoupler)
 
 
 @exact_kernel

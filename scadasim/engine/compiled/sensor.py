@@ -1,4 +1,4 @@
-"""The level sensor of a loop, with its noise and its faults.
+"""The level sensor of a loop, with its noise and its faults. A meter uses the same functions.
 
 Its errors change once a sample, so that reading it changes nothing.
 """
@@ -6,13 +6,13 @@ Its errors change once a sample, so that reading it changes nothing.
 import math
 
 from plant.jit import exact_kernel
-from scadasim.engine.compiled.random_numbers import gauss
 from scadasim.engine.compiled.records import Record, Records
 
 
 @exact_kernel
 def measure(loop: Record, plant: Records) -> None:
     """Set the measured `level` from the true one."""
+    loop.true_level = _true_level(loop, plant)
     if loop.sensor_failed:
         loop.level = loop.bed_level
     else:
@@ -20,14 +20,21 @@ def measure(loop: Record, plant: Records) -> None:
 
 
 @exact_kernel
+def _true_level(loop: Record, plant: Records) -> float:
+    first_m = plant[loop.level_slot]
+    return first_m + loop.also_weight * (plant[loop.also_slot] - first_m)
+
+
+@exact_kernel
 def _sense(loop: Record, plant: Records) -> float:
-    level_m = plant[loop.level_slot] + loop.sensor_offset + loop.sensor_error
+    level_m = _true_level(loop, plant) + loop.sensor_offset + loop.sensor_error
     return round(level_m / loop.resolution) * loop.resolution if loop.resolution else level_m
 
 
 @exact_kernel
-def update_errors(loop: Record, random_words: Records, elapsed_s: float) -> None:
-    loop.sensor_error = gauss(loop, random_words) * loop.sensor_noise if loop.sensor_noise else 0.0
+def update_errors(loop: Record, normal: float, elapsed_s: float) -> None:
+    """`normal` is a standard normal number."""
+    loop.sensor_error = normal * loop.sensor_noise
     if loop.sensor_drift:
         offset_m = loop.sensor_offset + loop.sensor_drift * elapsed_s / 3600
         loop.sensor_offset = min(max(offset_m, -loop.max_offset), loop.max_offset)

@@ -13,7 +13,18 @@ from scadasim.inputs.formats.settings import read_values
 from scadasim.inputs.site.tags import TagSet
 
 VERSION = 1
-QUANTITIES = ("kp", "ti", "td", "sample_time", "filter_time", "rate_limit", "feedforward_gain")
+QUANTITIES = (
+    "kp",
+    "ti",
+    "td",
+    "sample_time",
+    "filter_time",
+    "rate_limit",
+    "feedforward_gain",
+    "decoupler_gain",
+    "feedforward_lag",
+    "least_move",
+)
 
 
 class _GainsFile(Spec):

@@ -34,10 +34,11 @@ MAX_RECORDS, MAX_POINTS = 5_000_000, 100_000
 
 @dataclass(frozen=True)
 class Event:
-    """Tags that are set at one time of a run."""
+    """Tags that are set at one time of a run. Controllers know beforehand of those `announced`."""
 
     time_s: int
     values: Mapping[str, float]
+    announced: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, repr=False)
@@ -130,6 +131,7 @@ class Scenario:
 class _EventEntry(Spec):
     at: Any
     set: dict[str, Any]
+    announced: bool | dict[str, Any] = False
 
 
 class _SeriesEntry(Spec):
@@ -288,9 +290,11 @@ def _read(document: Document, site: Site | None = None) -> Scenario:
     for index, event in enumerate(entries.events):
         with document.at("events", index, "at"):
             time_s = _event_time(event.at, start, duration_s)
-        events.append(
-            Event(time_s, read_values(event.set, ("events", index, "set"), tags, document))
-        )
+        values = read_values(event.set, ("events", index, "set"), tags, document)
+        announced = values if event.announced else {}
+        if isinstance(event.announced, dict):
+            announced = read_values(event.announced, ("events", index, "announced"), tags, document)
+        events.append(Event(time_s, values, announced))
     series: dict[str, Series] = {}
     for index, entry in enumerate(entries.series):
         with document.at("series", index, "tag"):

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from plant.plant import Plant
-from plant.structures.base import Setting
 from plant.structures.float_gate import FloatGate
-from scadasim.inputs.site.loops import LoopSpec
+from scadasim.inputs.site.loops import LoopSpec, actuator_setting
+from scadasim.inputs.site.meters import MAX_METER_ERROR, MeterSpec
 from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.tags import Tag
 
-_MAX_ERROR_M = 10.0
+MAX_ERROR_M = 10.0
 _MAX_DELAY_S = 86_400
 
 
@@ -24,10 +24,12 @@ def _switch(name: str, description: str) -> Tag:
     return Tag(name, "", description, 0, 1, writable=True, whole=True, hidden=True)
 
 
-def loop_faults(loop: LoopSpec, setting: Setting, site: Site, plant: Plant) -> list[Tag]:
+def loop_faults(loop: LoopSpec, site: Site, plant: Plant) -> list[Tag]:
+    setting = actuator_setting(site, loop.id)
     control, name, travel = site.level_controls[loop.id], loop.id, setting.highest - setting.lowest
-    true_level = plant.device_slot(control.structure, control.field)
-    noise_m, most_m = loop.sensor_noise_m, _MAX_ERROR_M
+    # A mean of two levels has no place in the plant.
+    true_level = None if loop.also_measures else plant.device_slot(control.structure, control.field)
+    noise_m, most_m = loop.sensor_noise_m, MAX_ERROR_M
     return [
         Tag(f"{name}.true_level", "m", "Level at the sensor", hidden=True, slot=true_level),
         _amount(f"{name}.sensor_noise", "m", "Noise, as one deviation", 0, 1, initial=noise_m),
@@ -41,6 +43,22 @@ def loop_faults(loop: LoopSpec, setting: Setting, site: Site, plant: Plant) -> l
         _amount(f"{name}.link_delay", "s", "Age of what the controller is told", 0, _MAX_DELAY_S),
         _amount(f"{name}.link_loss", "", "Share of messages lost", 0, 1),
         _switch(f"{name}.link_down", "1 cuts the controller off"),
+    ]
+
+
+def meter_tags(meter: MeterSpec, true: Tag) -> list[Tag]:
+    """The measured tag, which takes the true one's name; the true one; and the meter's faults."""
+    name, unit, most = true.name, true.unit, MAX_METER_ERROR
+    filter_time = (f"{name}_filter_time", "s", f"Filter time of the measured {true.quantity}")
+    return [
+        replace(true, slot=None),
+        replace(true, name=f"{true.device}.true_{true.quantity}", hidden=True),
+        Tag(*filter_time, 0, 1e6, writable=True, initial=meter.filter_time_s),
+        _amount(f"{name}_noise", unit, "Noise, as one deviation", 0, most, initial=meter.noise),
+        _amount(f"{name}_offset", unit, "How high the meter reads", -most, most),
+        _amount(f"{name}_drift", f"{unit} per h", "Growth of that offset", -most, most),
+        _switch(f"{name}_frozen", "1 keeps the reading as it is"),
+        _switch(f"{name}_failed", "1 makes the meter read zero, with bad quality"),
     ]
 
 

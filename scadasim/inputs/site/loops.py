@@ -8,19 +8,49 @@ from pydantic import Field, model_validator
 from plant.network import Network
 from plant.plant import LevelControl
 from plant.spec import Flow, Id, Level, Spec, SpecError
+from plant.structures.base import Setting
 
 MAX_GAIN = 1e4
 MAX_TIME_S = 1e7
 MAX_SAMPLE_TIME_S = 86_400
 MAX_RATE = 1e5
 MAX_FEEDFORWARD_GAIN = 100
+MAX_DEADBAND_M = 1
 
 _Amount = Annotated[float, Field(ge=0, le=MAX_RATE)]
 _Time = Annotated[float, Field(ge=0, le=MAX_TIME_S)]
 _Gain = Annotated[float, Field(ge=0, le=MAX_GAIN)]
 _Factor = Annotated[float, Field(ge=0.01, le=100)]
 _Tag = Annotated[str, Field(max_length=100)]
+_Tags = Annotated[list[_Tag], Field(max_length=50)]
+_FlowGain = Annotated[float, Field(ge=-MAX_FEEDFORWARD_GAIN, le=MAX_FEEDFORWARD_GAIN)]
 _SensorError = Annotated[float, Field(ge=0, le=1)]
+
+
+def listed(tags: str | list[str] | None) -> list[str]:
+    """The tags of a key that takes one or several."""
+    return [tags] if isinstance(tags, str) else list(tags or ())
+
+
+def actuator_setting(network: Network, actuator_id: str) -> Setting:
+    """The setting of a structure that a loop can drive."""
+    actuators = {
+        structure.id: setting
+        for structure in network.structures
+        if (setting := structure.setting) and setting.name == "command"
+    }
+    if actuator_id not in actuators:
+        message = (
+            f"there is no valve, motorised gate, movable crest or pump station '{actuator_id}'"
+        )
+        raise SpecError(message, ("id",), actuator_id, tuple(actuators))
+    return actuators[actuator_id]
+
+
+def require_flow(network: Network, tag: str, key: str) -> None:
+    flows = tuple(f"{s.id}.flow" for s in network.structures if s.type != "gauge")
+    if tag not in flows:
+        raise SpecError(f"there is no flow '{tag}'", (key,), tag, flows)
 
 
 class PiGains(Spec):
@@ -47,8 +77,12 @@ class LoopSpec(Spec):
     id: Id
     measures: _Tag
     setpoint_m: Level
-    kp: _Gain
-    ti_s: _Time
+    also_measures: _Tag | None = None
+    also_weight: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    kp: _Gain = 0.0
+    ti_s: _Time = 0.0
+    deadband_m: Annotated[float, Field(ge=0, le=MAX_DEADBAND_M)] | None = None
+    least_move: _Amount = 0.0
     td_s: _Time = 0.0
     sample_time_s: Annotated[int, Field(ge=1, le=MAX_SAMPLE_TIME_S)] = 60
     output_min: _Amount | None = None
@@ -59,10 +93,11 @@ class LoopSpec(Spec):
     sensor_noise_m: _SensorError = 0.0
     sensor_resolution_m: _SensorError = 0.0
     filter_time_s: _Time = 0.0
-    feedforward_from: _Tag | None = None
-    feedforward_gain: Annotated[float, Field(ge=-MAX_FEEDFORWARD_GAIN, le=MAX_FEEDFORWARD_GAIN)] = (
-        0.0
-    )
+    feedforward_from: _Tag | _Tags | None = None
+    feedforward_gain: _FlowGain = 0.0
+    decouple_from: _Tag | _Tags | None = None
+    decoupler_gain: _FlowGain = 0.0
+    feedforward_lag_s: _Time = 0.0
     schedule_by: _Tag | None = None
     gain_schedule: Annotated[list[SchedulePoint], Field(max_length=50)] = Field(
         default_factory=list
@@ -71,8 +106,6 @@ class LoopSpec(Spec):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if self.feedforward_gain and self.feedforward_from is None:
-            raise SpecError("needs feedforward_from, the tag of a flow", ("feedforward_gain",))
         for index, (low, high) in enumerate(pairwise(self.gain_schedule), start=1):
             if high.flow_m3s <= low.flow_m3s:
                 raise SpecError("the flows must rise", ("gain_schedule", index, "flow_m3s"))
@@ -80,17 +113,8 @@ class LoopSpec(Spec):
             raise SpecError("that name is taken", ("compare_with", name))
         return self
 
-    def level_control(self, network: Network) -> LevelControl:
-        """Check the loop against its network, and say which level it holds."""
-        actuators = {
-            structure.id: setting
-            for structure in network.structures
-            if (setting := structure.setting) and setting.name == "command"
-        }
-        if self.id not in actuators:
-            message = f"there is no valve, motorised gate or movable crest '{self.id}'"
-            raise SpecError(message, ("id",), self.id, tuple(actuators))
-        setting = actuators[self.id]
+    def output_limits(self, setting: Setting) -> tuple[float, float]:
+        """Checked against the range of what the loop commands."""
         lowest = setting.lowest if self.output_min is None else self.output_min
         highest = setting.highest if self.output_max is None else self.output_max
         if not setting.lowest <= lowest < highest <= setting.highest:
@@ -101,14 +125,19 @@ class LoopSpec(Spec):
         if self.fail_output is not None and not lowest <= self.fail_output <= highest:
             message = f"must lie within the output's limits, {lowest:g} to {highest:g}"
             raise SpecError(message, ("fail_output",))
+        return lowest, highest
 
-        flows = tuple(f"{s.id}.flow" for s in network.structures if s.type != "gauge")
-        for key, tag in (
-            ("feedforward_from", self.feedforward_from),
-            ("schedule_by", self.schedule_by),
-        ):
-            if tag is not None and tag not in flows:
-                raise SpecError(f"there is no flow '{tag}'", (key,), tag, flows)
+    def level_control(self, network: Network, is_cascaded: bool) -> LevelControl:
+        """Check the loop against its network, and say which level it holds."""
+        setting = actuator_setting(network, self.id)
+        lowest, highest = (
+            (setting.lowest, setting.highest) if is_cascaded else self.output_limits(setting)
+        )
+        if self.least_move > (setting.highest - setting.lowest) / 2:
+            raise SpecError("must be under half of the actuator's range", ("least_move",))
+        for key in ("feedforward_from", "decouple_from", "schedule_by"):
+            for tag in listed(getattr(self, key)):
+                require_flow(network, tag, key)
 
         levels = {
             f"{structure.id}.{reading.name}": (structure.id, reading.field)
@@ -116,11 +145,11 @@ class LoopSpec(Spec):
             for reading in structure.readings
             if reading.field.startswith("level")
         }
-        if self.measures not in levels:
-            message = f"there is no level '{self.measures}'"
-            lakes = (s for s in network.structures if getattr(s, "reservoir_level_m", None))
-            in_canals = levels.keys() - {f"{gate.id}.level_up" for gate in lakes}
-            raise SpecError(message, ("measures",), self.measures, tuple(sorted(in_canals)))
+        for key, level in (("measures", self.measures), ("also_measures", self.also_measures)):
+            if level is not None and level not in levels:
+                lakes = (s for s in network.structures if getattr(s, "reservoir_level_m", None))
+                in_canals = tuple(sorted(levels.keys() - {f"{gate.id}.level_up" for gate in lakes}))
+                raise SpecError(f"there is no level '{level}'", (key,), level, in_canals)
         opens_to_raise = self.opens_to_raise
         if opens_to_raise is None:
             opens_to_raise = not self._lies_upstream(network, *levels[self.measures])

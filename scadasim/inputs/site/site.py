@@ -12,18 +12,23 @@ from plant.constants import OUTSIDE
 from plant.network import Network
 from plant.plant import LevelControl, Plant
 from plant.spec import KeyPath, Spec, SpecError, Text
+from plant.structures.base import Setting
 from scadasim.errors import InputError, counted, require_known, shorten, suggest
 from scadasim.inputs.files.document import Document, as_toml
 from scadasim.inputs.files.locate import NameOrPath, find
 from scadasim.inputs.files.output import write_files
 from scadasim.inputs.files.schema import validate
-from scadasim.inputs.site.loops import LoopSpec
+from scadasim.inputs.site.feedforward import FedFlows, fed_flows
+from scadasim.inputs.site.flow_loops import FlowLoopSpec
+from scadasim.inputs.site.loops import LoopSpec, actuator_setting
+from scadasim.inputs.site.meters import MeterSpec
+from scadasim.inputs.site.mpc import MAX_MPC_LOOPS, MpcSpec
 from scadasim.inputs.site.unit_keys import si_key_of, to_si
 
 VERSION = 1
 MAX_EXTENDS = 5
 
-_LISTS = ("canals", "structures", "loops", "catchments", "drains")
+_LISTS = ("canals", "structures", "loops", "flow_loops", "catchments", "drains")
 
 
 class Site(Network):
@@ -43,20 +48,69 @@ class Site(Network):
     name: Text = ""
     credit: Text = ""
     loops: Annotated[list[LoopSpec], Field(max_length=200)] = Field(default_factory=list)
+    flow_loops: Annotated[list[FlowLoopSpec], Field(max_length=200)] = Field(default_factory=list)
+    meters: Annotated[list[MeterSpec], Field(max_length=500)] = Field(default_factory=list)
+    mpc: MpcSpec | None = None
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
+        self._check_flow_loops_and_meters()
         plant = self.build_plant()
         for index, loop in enumerate(self.loops):
-            if (node := self.level_node(f"{loop.id}.level", plant)) == OUTSIDE:
-                raise SpecError("that level lies outside the canals", ("loops", index, "measures"))
-            bed_m, bank_m = plant.bed_and_bank(node)
+            nodes = self.sensor_nodes(loop, plant)
+            for key, (node, _) in zip(("measures", "also_measures"), nodes, strict=False):
+                if node == OUTSIDE:
+                    raise SpecError("that level lies outside the canals", ("loops", index, key))
+            keys = (("feedforward_gain", "feedforward_from"), ("decoupler_gain", "decouple_from"))
+            for (gain, source), flows in zip(keys, self.fed_flows(loop, plant), strict=True):
+                if getattr(loop, gain) and not flows:
+                    raise SpecError(f"needs {source}, the tag of a flow", ("loops", index, gain))
+            bed_m, bank_m = self.sensor_range_m(loop, plant)
             if not bed_m <= loop.setpoint_m <= bank_m:
                 raise SpecError(
                     f"must lie between the bed and the bank, {bed_m:.2f} and {bank_m:.2f} m",
                     ("loops", index, "setpoint_m"),
                 )
+        if self.mpc:
+            try:
+                self.check_mpc(self.mpc)
+            except SpecError as error:
+                raise error.under("mpc") from None
         return self
+
+    def _check_flow_loops_and_meters(self) -> None:
+        level_loops = {loop.id for loop in self.loops}
+        for key, name in (("flow_loops", "id"), ("meters", "tag")):
+            seen = set()
+            for index, spec in enumerate(getattr(self, key)):
+                try:
+                    if (identity := getattr(spec, name)) in seen:
+                        raise SpecError(f"'{identity}' is given twice", (name,))
+                    seen.add(identity)
+                    spec.check(self, *([spec.id in level_loops] if name == "id" else []))
+                except SpecError as error:
+                    raise error.under(key, index) from None
+
+    def check_mpc(self, mpc: MpcSpec) -> None:
+        """Raise `SpecError` unless a predictive controller can drive this site's loops."""
+        ids = tuple(self.level_controls)
+        if not 1 <= len(ids) <= MAX_MPC_LOOPS:
+            raise SpecError(f"needs from 1 to {MAX_MPC_LOOPS} loops, and the site has {len(ids)}")
+        if cascaded := [loop.id for loop in self.flow_loops if loop.id in ids]:
+            raise SpecError(f"moves the gates itself: remove the flow loop of '{cascaded[0]}'")
+        for name in mpc.limits.keys() - ids:
+            raise SpecError(f"there is no loop '{name}'", ("limits", name), name, ids)
+        if mpc.model is not None:
+            try:
+                model = build_site(**mpc.model | {"mpc": None})
+            except InputError as error:
+                raise SpecError(str(error), ("model",)) from None
+            ours, its = (
+                {s.id: s.setting.name for s in site.structures if s.setting}
+                for site in (self, model)
+            )
+            if tuple(model.level_controls) != ids or ours != its:
+                raise SpecError("must have this site's loops, gates and offtakes", ("model",))
 
     @cached_property
     def level_controls(self) -> dict[str, LevelControl]:
@@ -65,10 +119,43 @@ class Site(Network):
             try:
                 if loop.id in level_controls:
                     raise SpecError(f"'{loop.id}' already has a loop", ("id",))
-                level_controls[loop.id] = loop.level_control(self)
+                level_controls[loop.id] = loop.level_control(
+                    self, self.flow_loop(loop.id) is not None
+                )
+                loop.output_limits(self.loop_setting(loop.id))
             except SpecError as error:
                 raise error.under("loops", index) from None
         return level_controls
+
+    def flow_loop(self, actuator_id: str) -> FlowLoopSpec | None:
+        return next((loop for loop in self.flow_loops if loop.id == actuator_id), None)
+
+    def loop_setting(self, loop_id: str) -> Setting:
+        """What a level loop commands: its actuator, or the flow loop that moves the actuator."""
+        flow_loop = self.flow_loop(loop_id)
+        return flow_loop.setting if flow_loop else actuator_setting(self, loop_id)
+
+    def sensor_nodes(self, loop: LoopSpec, plant: Plant) -> list[tuple[int, float]]:
+        """The one or two nodes whose levels a loop measures, each with its weight."""
+        first = self.level_node(f"{loop.id}.level", plant)
+        if loop.also_measures is None:
+            return [(first, 1.0)]
+        second = plant.node(*self.level_field(loop.also_measures))
+        return [(first, 1 - loop.also_weight), (second, loop.also_weight)]
+
+    def sensor_range_m(self, loop: LoopSpec, plant: Plant) -> tuple[float, float]:
+        """The bed and the bank, in terms of the level that a loop measures."""
+        ends = [(plant.bed_and_bank(node), share) for node, share in self.sensor_nodes(loop, plant)]
+        bed_m, bank_m = (sum(share * levels[end] for levels, share in ends) for end in (0, 1))
+        return bed_m, bank_m
+
+    def fed_flows(self, loop: LoopSpec, plant: Plant) -> FedFlows:
+        return fed_flows(plant, loop, self.sensor_nodes(loop, plant)[0][0], self.level_controls)
+
+    def level_field(self, tag: str) -> tuple[str, str]:
+        """The structure that shows a level, and the field of its device."""
+        device, _, quantity = tag.partition(".")
+        return device, next(r.field for r in self.structure(device).readings if r.name == quantity)
 
     def build_plant(self) -> Plant:
         return Plant(self, self.level_controls)
@@ -80,8 +167,7 @@ class Site(Network):
             return plant.node(
                 self.level_controls[device].structure, self.level_controls[device].field
             )
-        fields = {reading.name: reading.field for reading in self.structure(device).readings}
-        return plant.node(device, fields[quantity])
+        return plant.node(*self.level_field(tag))
 
     def __repr__(self) -> str:
         length_km = sum(r.end_m - r.start_m for c in self.canals for r in c.reaches) / 1000
@@ -154,9 +240,9 @@ class Site(Network):
             require_known(
                 "structure", name, [item.id for items in lists.values() for item in items]
             )
-        return self.changed(
-            **{key: [item for item in items if item.id not in ids] for key, items in lists.items()}
-        )
+        kept = {key: [item for item in items if item.id not in ids] for key, items in lists.items()}
+        meters = [meter for meter in self.meters if meter.tag.partition(".")[0] not in ids]
+        return self.changed(**kept, meters=meters)
 
     def as_data(self) -> dict[str, Any]:
         """The keys of the site as new dictionaries and lists, which `build_site` accepts."""
@@ -219,6 +305,12 @@ def _read(document: Document, depth: int, base: Site | None = None) -> Site:
             raise document.fault(("extends",), message)
         with document.at("extends"):
             base = _read(Document(find("site", extends, document.path), VERSION), depth + 1)
+    if isinstance(mpc := data.get("mpc"), dict) and isinstance(mpc.get("model"), str):
+        if depth >= MAX_EXTENDS:
+            raise document.fault(("mpc", "model"), f"leads through more than {MAX_EXTENDS} sites")
+        with document.at("mpc", "model"):
+            model = _read(Document(find("site", mpc["model"], document.path), VERSION), depth + 1)
+        data["mpc"] = mpc | {"model": model.model_dump(exclude_none=True, exclude={"mpc"})}
     if base is not None:
         data = _merge(base.as_data(), data, inherited)
 

@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from plant.constants import OUTSIDE
 from plant.plant import Plant
 from plant.structures.base import Link, Setting, Structure
 from plant.structures.float_gate import FloatGate
-from scadasim.inputs.site.fault_tags import float_gate_faults, loop_faults
+from scadasim.inputs.site.fault_tags import float_gate_faults, loop_faults, meter_tags
 from scadasim.inputs.site.loops import (
+    MAX_DEADBAND_M,
     MAX_FEEDFORWARD_GAIN,
     MAX_GAIN,
     MAX_RATE,
     MAX_SAMPLE_TIME_S,
     MAX_TIME_S,
     LoopSpec,
+    actuator_setting,
 )
 from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.tags import LAST_SAMPLE, TIME, Tag, TagSet
@@ -31,11 +32,19 @@ def site_tags(site: Site, plant: Plant) -> TagSet:
     loops = {loop.id: loop for loop in site.loops}
     for structure in site.structures:
         own = {tag.quantity: tag for tag in _structure_tags(structure, plant)}
-        if structure.id in loops and (setting := structure.setting):
-            loop, start = loops[structure.id], setting.initial
-            own["command"] = replace(own["command"], writable=False, slot=None, initial=start)
+        if loop := loops.get(structure.id):
+            setting = site.loop_setting(loop.id)
+            described = (setting.unit, setting.description, setting.lowest, setting.highest)
+            own["command"] = Tag(
+                f"{loop.id}.command", *described, continuous=True, initial=setting.initial
+            )
             own |= {tag.quantity: tag for tag in _loop_tags(loop, setting, site, plant)}
-            own |= {tag.quantity: tag for tag in loop_faults(loop, setting, site, plant)}
+            own |= {tag.quantity: tag for tag in loop_faults(loop, site, plant)}
+        if flow_loop := site.flow_loop(structure.id):
+            own |= {tag.quantity: tag for tag in flow_loop.tags()}
+        for meter in site.meters:
+            if (parts := meter.tag.partition("."))[0] == structure.id:
+                own |= {tag.quantity: tag for tag in meter_tags(meter, own[parts[2]])}
         tags += own.values()
         if isinstance(structure, FloatGate):
             tags += float_gate_faults(structure, plant)
@@ -108,11 +117,13 @@ def _loop_tags(loop: LoopSpec, setting: Setting, site: Site, plant: Plant) -> li
     def settable(limits: tuple[float, float], *described: Any, **more: Any) -> Tag:
         return shown(*described, lowest=limits[0], highest=limits[1], writable=True, **more)
 
-    control = site.level_controls[loop.id]
-    bed_m, bank_m = plant.bed_and_bank(site.level_node(f"{loop.id}.level", plant))
+    actuator, (lowest, highest) = actuator_setting(site, loop.id), loop.output_limits(setting)
+    direction = setting.sign * (1 if site.level_controls[loop.id].opens_to_raise else -1)
+    bed_m, bank_m = site.sensor_range_m(loop, plant)
+    fed, flow_gains = site.fed_flows(loop, plant), (-MAX_FEEDFORWARD_GAIN, MAX_FEEDFORWARD_GAIN)
     levels = (round(bed_m, 6), round(bank_m, 6))
     unit, travel, times = setting.unit, (setting.lowest, setting.highest), (0, MAX_TIME_S)
-    return [
+    tags = [
         shown("level", "m", "Level as the loop's sensor measures it"),
         settable(levels, "setpoint", "m", "Level to hold", loop.setpoint_m, continuous=True),
         settable((0, MAX_GAIN), "kp", f"{unit} per m", "Proportional gain", loop.kp),
@@ -127,8 +138,8 @@ def _loop_tags(loop: LoopSpec, setting: Setting, site: Site, plant: Plant) -> li
             loop.sample_time_s,
             whole=True,
         ),
-        shown("output_min", unit, "Least output in automatic", control.lowest),
-        shown("output_max", unit, "Greatest output in automatic", control.highest),
+        shown("output_min", unit, "Least output in automatic", lowest),
+        shown("output_max", unit, "Greatest output in automatic", highest),
         settable(
             (0, MAX_RATE),
             "rate_limit",
@@ -136,7 +147,7 @@ def _loop_tags(loop: LoopSpec, setting: Setting, site: Site, plant: Plant) -> li
             "Fastest change; 0 for any",
             loop.rate_limit,
         ),
-        shown("direction", "", "1 if more output raises the level, else -1", control.direction),
+        shown("direction", "", "1 if more output raises the level, else -1", direction),
         settable(
             times,
             "filter_time",
@@ -146,7 +157,7 @@ def _loop_tags(loop: LoopSpec, setting: Setting, site: Site, plant: Plant) -> li
         ),
         shown("feedforward", "m3/s", "The flow that is fed forward"),
         settable(
-            (-MAX_FEEDFORWARD_GAIN, MAX_FEEDFORWARD_GAIN) if loop.feedforward_from else (0, 0),
+            flow_gains if fed.feedforward else (0, 0),
             "feedforward_gain",
             f"{unit} per m3/s",
             "Output for each unit of that flow",
@@ -173,7 +184,28 @@ def _loop_tags(loop: LoopSpec, setting: Setting, site: Site, plant: Plant) -> li
             whole=True,
             cyclic=True,
         ),
+        settable(
+            (0, (actuator.highest - actuator.lowest) / 2),
+            "least_move",
+            actuator.unit,
+            "Least move of the actuator in automatic",
+            loop.least_move,
+        ),
+        settable(
+            times, "feedforward_lag", "s", "Lag on the flows fed forward", loop.feedforward_lag_s
+        ),
     ]
+    if fed.decoupler:
+        gain = (f"{unit} per m3/s", "Output for each unit of that flow", loop.decoupler_gain)
+        tags += [
+            shown("decoupler", "m3/s", "The flow of the neighbouring loops"),
+            settable(flow_gains, "decoupler_gain", *gain),
+        ]
+    if loop.deadband_m is not None:
+        tags += [
+            settable((0, MAX_DEADBAND_M), "deadband", "m", "Error that is ignored", loop.deadband_m)
+        ]
+    return tags
 
 
 def _storm_tags(site: Site) -> list[Tag]:

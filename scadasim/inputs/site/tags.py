@@ -90,6 +90,16 @@ class TagSet(Mapping[str, Tag]):
             raise UnknownTagError(f"there is no tag {shorten(name)}{suggest(name, self._tags)}")
         return self._tags[name]
 
+    def truth(self, name: str) -> str:
+        """The tag of what an instrument measures, or this one if it has no instrument."""
+        true_name = name.replace(".", ".true_")
+        return true_name if true_name in self._tags else name
+
+    def failure_of(self, name: str) -> str | None:
+        """The tag that is 1 while this one's instrument has failed, if it has an instrument."""
+        switch = name.replace(".level", ".sensor") if name.endswith(".level") else name
+        return f"{switch}_failed" if f"{switch}_failed" in self._tags else None
+
     def writable(self, name: str) -> Tag:
         if not (tag := self.find(name)).writable:
             own = (t for t in self.values() if t.writable and t.device == tag.device)

@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from scadasim.live.modbus.client import ExceptionResponseError, RemoteSlave, connected
 from scadasim.live.modbus.line import Host
@@ -19,6 +20,7 @@ from scadasim.live.runtime.controller import (
     RemoteLoop,
     SampleError,
 )
+from scadasim.live.runtime.remote_canal import ReadTags
 
 # The controller polls twice per sample, with a pause that stays within these limits.
 _POLLS_PER_SAMPLE = 2
@@ -52,6 +54,13 @@ class _LoopPoller:
         self._settings = [point for point in others if point.tag.name in wanted]
         self._commands = [point for point in points if tags.is_command(point.tag)]
         self._low_first = self._got_reply = False
+        # For a canal controller's tags. Those outside a loop's block are clear of its link faults.
+        self._points = {
+            point.tag.name: point
+            for block in sorted(layout.blocks, key=lambda block: not block.name.endswith(" loop"))
+            for point in block.points
+            if block.is_standard and block.loop is None and point.type in ("float32", "uint32")
+        }
 
     async def run(self, plant: Host) -> None:
         connection_log = ConnectionLog(f"Controller of {self._name}, by Modbus at {plant}")
@@ -59,7 +68,7 @@ class _LoopPoller:
             self._got_reply = False
             try:
                 async with connected(plant) as slave:
-                    await self._poll(slave, connection_log)
+                    await self._poll(slave, partial(self._read_tags, plant), connection_log)
             except ExceptionResponseError as error:
                 connection_log.failed(f"{error}; give the site and the --map that are served")
             except SampleError as error:
@@ -70,7 +79,9 @@ class _LoopPoller:
                 connection_log.failed(error)
             await asyncio.sleep(RETRY_WALL_S)
 
-    async def _poll(self, slave: RemoteSlave, connection_log: ConnectionLog) -> None:
+    async def _poll(
+        self, slave: RemoteSlave, read: ReadTags, connection_log: ConnectionLog
+    ) -> None:
         speed, heartbeat_at = 0.0, -math.inf
         last: tuple[float, float] | None = None
         repeats = 0
@@ -83,12 +94,15 @@ class _LoopPoller:
             self._got_reply = True
             connection_log.works()
             numbers = sample["sample"], sample["answered"]
-            repeats, last = repeats + 1 if numbers == last else 0, numbers
+            repeats, last = (
+                repeats + 1 if numbers == last and not self._loop.is_pending else 0,
+                numbers,
+            )
             # Taking control needs two writes. If the sample is still unanswered after two, another
             # controller is in control.
             needs_answer = numbers[0] != numbers[1] and repeats < 2
             if needs_answer or is_heartbeat_due:
-                command = self._loop.answer(sample)
+                command = await self._loop.answer(sample, read)
                 encoded = (
                     p.encode(command[p.tag.quantity], self._low_first) for p in self._commands
                 )
@@ -96,6 +110,15 @@ class _LoopPoller:
             if not needs_answer:
                 pause_s = sample["sample_time"] / speed / _POLLS_PER_SAMPLE if speed else math.inf
                 await asyncio.sleep(min(max(pause_s, _SHORTEST_POLL_WALL_S), _LONGEST_POLL_WALL_S))
+
+    async def _read_tags(self, plant: Host, names: Sequence[str]) -> dict[str, float]:
+        """Over a connection of its own, since the loop's goes on with its heartbeat."""
+        values = {}
+        async with connected(plant) as slave:
+            for name in names:
+                (words,) = await slave.read([point := self._points[name]])
+                values[name] = point.decode(words, self._low_first)
+        return values
 
     async def _read_speed(self, slave: RemoteSlave) -> float:
         """The simulation speed, or 0 while it is paused.

@@ -16,6 +16,7 @@ from scadasim.live.mqtt.commands import (
     MqttControllers,
     apply_command,
     parse_payload,
+    read_tags,
 )
 from scadasim.live.mqtt.connection import publish, stay_connected
 from scadasim.live.runtime.connection_log import ConnectionLog
@@ -41,7 +42,7 @@ class Bridge:
     def __init__(self, plant: LivePlant, broker: BrokerAddress) -> None:
         self._plant, self._broker, self._root = plant, broker, broker.root
         self._commands, self._answers = f"{self._root}/set/+/+", f"{self._root}/loop/+/answer"
-        self._status = f"{self._root}/status"
+        self._status, self._reads = f"{self._root}/status", f"{self._root}/read"
         self._client = plant.traffic.add_fixed(Owner.MQTT, f"MQTT broker {broker}")
         self._controllers = MqttControllers(plant)
         self._connection_log = ConnectionLog(self._client.name, self._note)
@@ -64,7 +65,7 @@ class Bridge:
 
     async def run(self) -> None:
         will = aiomqtt.Will(self._status, "offline", qos=1, retain=True)
-        topics = (self._commands, self._answers)
+        topics = (self._commands, self._answers, self._reads)
         await stay_connected(self._broker, topics, self._serve, self._failed, will)
 
     def _failed(self, cause: str) -> None:
@@ -142,7 +143,8 @@ class Bridge:
         if link.drops_frame():
             return
         values = self._plant.values() | link.told
-        sample: dict[str, Any] = {q: values[f"{name}.{q}"] for q in (*SAMPLE_QUANTITIES, "link")}
+        tags = {quantity: f"{name}.{quantity}" for quantity in (*SAMPLE_QUANTITIES, "link")}
+        sample: dict[str, Any] = {q: values[tag] for q, tag in tags.items() if tag in values}
         sample |= {"owner": self._plant.owner(name), "loops_check": values[LOOPS_CHECK]}
         topic, sample = f"{self._root}/loop/{name}/sample", sample | _timestamps(values)
         if not link.frame_delay_s():
@@ -161,6 +163,9 @@ class Bridge:
             self._delayed -= 1
 
     async def _receive(self, client: aiomqtt.Client, message: aiomqtt.Message) -> None:
+        if message.topic.matches(self._reads) and message.payload and not message.retain:
+            await publish(client, f"{self._root}/values", read_tags(self._plant, message.payload))
+            return
         is_command = message.topic.matches(self._commands)
         if not is_command and not message.topic.matches(self._answers):
             return

@@ -27,6 +27,22 @@ def apply_command(plant: LivePlant, tag: str, fields: dict[str, Any]) -> None:
     plant.set({tag: fields["value"]}, "mqtt")
 
 
+def read_tags(plant: LivePlant, payload: bytes) -> dict[str, object]:
+    """The reply to a request for the values of some tags, all at one instant."""
+    reply: dict[str, object] = {}
+    try:
+        fields = parse_payload(payload)
+        if isinstance(fields.get("id"), str | int):
+            reply["id"] = fields["id"]
+        _check_keys(fields, ["tags"], ["tags"])
+        if not isinstance(names := fields["tags"], list):
+            raise InputError("'tags' should be a list of names")
+        values = plant.values()
+        return reply | {"values": {n: values[plant.tags.find(n).name] for n in map(str, names)}}
+    except InputError as error:
+        return reply | {"error": str(error)}
+
+
 def _check_keys(fields: dict[str, Any], needed: Sequence[str], known: Sequence[str]) -> None:
     """Reject missing and unknown keys. Ignoring a key such as `unit` could change the meaning."""
     if missing := [key for key in needed if key not in fields]:

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 
 from controllers.pid import clamp_output
 from scadasim.engine.simulation import Simulation
+from scadasim.engine.user_laws import GuardedController
 from scadasim.inputs.site.tags import LAST_SAMPLE
 from scadasim.live.runtime.link import LinkFaults
+from scadasim.live.runtime.tags import ON_FALLBACK
 from scadasim.live.runtime.traffic import Client, Owner
 
 GOOD, CLAMPED, NOT_A_NUMBER = 0, 1, 2
@@ -87,6 +89,13 @@ class Handover:
         if not self._is_external:
             return not self._loop.awaits_answer
         return self.holder is not None or self._is_starting
+
+    @property
+    def is_on_fallback(self) -> bool:
+        """Whether its controller says that it has fallen back on something simpler."""
+        if isinstance(law := self._loop.law, GuardedController):
+            return law.is_on_fallback
+        return self.holder is not None and self.holder.words.get("enable") == ON_FALLBACK
 
     @property
     def holds_plant_up(self) -> bool:

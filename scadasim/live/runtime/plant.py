@@ -4,9 +4,11 @@ import asyncio
 import time
 from collections.abc import Callable, Collection, Mapping
 
+from controllers.canal import PlannedPath
 from plant.plant import SolverError
 from scadasim.engine.journal import JournalEntry
 from scadasim.engine.simulation import Simulation
+from scadasim.engine.user_laws import GuardedController
 from scadasim.errors import InputError, require_known
 from scadasim.live.runtime import tags
 from scadasim.live.runtime.clock import Clock
@@ -47,6 +49,7 @@ class LivePlant:
             name: Handover(simulation, name, self.rules, expects_controller)
             for name in simulation.loops
         }
+        self.remote_controllers: list[GuardedController] = []  # those that run in this process
         self.on_sample: list[Callable[[], None]] = []
         self.on_row: list[Callable[[], None]] = []  # called each simulated minute
         self.on_command: list[Callable[[], None]] = []  # called before a change is acknowledged
@@ -80,6 +83,12 @@ class LivePlant:
     def owner(self, loop_id: str) -> str:
         """Who commands the loop's actuator, in a few words."""
         return self.handovers[loop_id].owner()[1]
+
+    def plan(self) -> dict[str, PlannedPath]:
+        """What the controllers in this process intend, by loop."""
+        laws = (*(loop.law for loop in self.simulation.loops.values()), *self.remote_controllers)
+        plans = (law.plan for law in laws if isinstance(law, GuardedController))
+        return {name: path for plan in plans for name, path in plan.items()}
 
     def wall_s(self, simulated_s: float) -> float:
         """The real time that `simulated_s` takes at the set speed."""

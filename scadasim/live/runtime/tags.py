@@ -12,6 +12,7 @@ MAX_SPEED = 100_000
 WORD_CHECK_VALUE = 1234.5678
 # What a controller writes, in the order of its block of registers.
 COMMAND_QUANTITIES = ("enable", "heartbeat", "output", "answered")
+ON_FALLBACK = 2  # in place of an `enable` of 1
 
 _SIM = (
     Tag(SPEED, "", "Simulated seconds in a real one", 1, MAX_SPEED, writable=True),
@@ -49,7 +50,7 @@ def _handover_tags(loop_id: str) -> Iterator[Tag]:
         ("link", "1 while a controller is in control and alive", 1),
         ("owner", "In command: 0 nobody, 1 manual, 2 TCP, 3 RTU, 4 polled, 5 MQTT, 6 internal", 6),
         ("command_fault", "The last output: 0 good, 1 clamped, 2 not a number", 2),
-        ("enable", "1 asks for control", 1),
+        ("enable", "1 asks for control; 2 does so for a controller on its fallback", ON_FALLBACK),
         ("heartbeat", "Keeps changing while the controller is alive", LAST_SAMPLE),
     ):
         writable = quantity in COMMAND_QUANTITIES

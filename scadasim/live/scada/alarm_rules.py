@@ -12,6 +12,7 @@ from scadasim.live.scada.water_alarms import water_alarms
 
 # Not tags: the session adds these to the values that alarms are evaluated on.
 STORE_FAILED, SOLVER_FAILED = "store.failed", "solver.failed"
+FALLBACK_IN_USE = "controller.on_fallback"
 
 
 def alarm_rules(simulation: Simulation, tags: TagSet) -> list[AlarmRule]:
@@ -37,6 +38,14 @@ def _system() -> Iterator[AlarmRule]:
         AlarmLimits("high"),
         "The equations could not be solved. The journal says where. Nothing has been lost.",
         "Undo the last change, and resume.",
+    )
+    yield AlarmRule(
+        "sim.fallback",
+        "The canal's controller is on its fallback",
+        reading(FALLBACK_IN_USE),
+        AlarmLimits("high"),
+        "It cannot make a plan. Each loop now runs on its own PI gains, without the orders.",
+        "Watch the levels. It plans again as soon as it can. Check for a dry or flooded pool.",
     )
 
 

@@ -11,7 +11,12 @@ import numpy as np
 
 from scadasim.engine.checkpoints.checkpoint import capture
 from scadasim.engine.journal import JournalEntry
-from scadasim.live.scada.alarm_rules import SOLVER_FAILED, STORE_FAILED, alarm_rules
+from scadasim.live.scada.alarm_rules import (
+    FALLBACK_IN_USE,
+    SOLVER_FAILED,
+    STORE_FAILED,
+    alarm_rules,
+)
 from scadasim.live.scada.alarms import Alarms
 from scadasim.live.scada.historian import MAX_WAITING, Historian
 from scadasim.live.scada.journal import Journal
@@ -80,6 +85,7 @@ class PlantSession:
     def _scan(self, values: dict[str, float]) -> None:
         values[STORE_FAILED] = self._store_failed
         values[SOLVER_FAILED] = self.plant.fault is not None
+        values[FALLBACK_IN_USE] = any(each.is_on_fallback for each in self.plant.handovers.values())
         self.alarms.scan(values, self.simulation.time_s)
 
     def save(self) -> None:

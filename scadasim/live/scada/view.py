@@ -11,6 +11,8 @@ from scadasim.live.scada.roles import Role, User
 # Inflows, rain and the levels of reservoirs and tailwaters are the world's doing, so not here.
 _OPERATING = {
     "setpoint",
+    "flow_setpoint",
+    "flow_auto",
     "auto",
     "manual_flow",
     "manual_opening",

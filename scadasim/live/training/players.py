@@ -9,7 +9,12 @@ from typing import Literal, Protocol, get_args
 from scadasim.errors import InputError, error_context
 from scadasim.inputs.formats.drill import Task
 from scadasim.inputs.formats.expression import HOURS, Past, Read
-from scadasim.live.scada.alarm_rules import SOLVER_FAILED, STORE_FAILED, alarm_rules
+from scadasim.live.scada.alarm_rules import (
+    FALLBACK_IN_USE,
+    SOLVER_FAILED,
+    STORE_FAILED,
+    alarm_rules,
+)
 from scadasim.live.scada.alarms import Alarms
 from scadasim.live.training.drill import Case
 from scadasim.live.training.exercise import Action, Exercise, TimedText
@@ -44,7 +49,8 @@ class ReferencePlayer:
         self.reasons: list[TimedText] = []
 
     def _screen(self, time_s: int) -> Read:
-        seen = self._view.values() | {STORE_FAILED: 0, SOLVER_FAILED: 0, HOURS: time_s / 3600}
+        sound = dict.fromkeys((STORE_FAILED, SOLVER_FAILED, FALLBACK_IN_USE), 0)
+        seen = self._view.values() | sound | {HOURS: time_s / 3600}
         self._alarms.scan(seen, time_s)
         seen |= {f"{ALARM}({id_})": alarm.active for id_, alarm in self._alarms.all.items()}
         for job in self._view.jobs():

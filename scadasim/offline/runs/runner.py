@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from controllers.pid import ControlLaw
+from controllers.canal import AnyController
 from scadasim.engine.simulation import Simulation
 from scadasim.inputs.formats.scenario import AnyScenario
 from scadasim.offline.runs.recording import Recording
@@ -27,7 +27,7 @@ def run(
     scenario: AnyScenario,
     initial: Mapping[str, object] | None = None,
     *,
-    laws: Mapping[str, ControlLaw] | None = None,
+    laws: Mapping[str, AnyController] | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Result:
     """Run a scenario from its steady state to its end, as fast as possible.

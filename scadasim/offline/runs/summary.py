@@ -39,7 +39,7 @@ def summarise(simulation: Simulation, recording: Recording) -> dict[str, Any]:
 
     loops = {}
     for name in simulation.loops:
-        flow = column(f"{name}.flow")
+        flow = column(simulation.tags.truth(f"{name}.flow"))
         error = np.abs(column(f"{name}.true_level") - column(f"{name}.setpoint"))
         loops[name] = response(flow) | {
             "first_flow_m3s": float(flow[0]),
@@ -49,7 +49,7 @@ def summarise(simulation: Simulation, recording: Recording) -> dict[str, Any]:
             "travel": travel(column(f"{name}.command")),
         }
     openings = (tag for tag in simulation.tags.values() if tag.quantity in ("opening", "height"))
-    gates = {tag.device: response(column(tag.name)) for tag in openings}
+    gates = {tag.device: response(column(simulation.tags.truth(tag.name))) for tag in openings}
     deliveries = zip(scenario.site.offtakes, simulation.plant.deliveries_m3.tolist(), strict=True)
     offtakes = {
         name: {"delivered_m3": delivered, "shortfall_m3": short}

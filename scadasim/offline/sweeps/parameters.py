@@ -9,11 +9,12 @@ from scadasim.inputs.site.site import Site
 
 ROUGHNESS, SUPPLY, SEED = "roughness", "supply", "seed"
 _FLOWS = ("demand", "inflow")
-_WHOLE_KEYS = ("gates", "step_s")
+_WHOLE_KEYS = ("gates", "step_s", "scan_time_s")
 _UNSET_NUMBERS = ("_m", "_m2", "_m3s", "_min", "_max", "_coefficient", "step_s", "theta")
 # These only give a tag its first value, which a scenario would overrule. The tag is the parameter.
 _KEYS_OF_TAGS = """setpoint_m kp ti_s td_s sample_time_s rate_limit filter_time_s feedforward_gain
-    demand_m3s flow_m3s opening_m"""
+    demand_m3s flow_m3s opening_m least_move deadband_m decoupler_gain feedforward_lag_s
+    setpoint_m3s"""
 
 
 def parameter_unit(scenario: Scenario, name: str) -> str:
@@ -45,7 +46,12 @@ def varied(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     if not 0.1 <= values.get(ROUGHNESS, 1) <= 10:
         raise InputError("roughness is a factor, from 0.1 to 10")
     roughness, supply = rest.pop(ROUGHNESS, 1.0), rest.pop(SUPPLY, 1.0)
-    site = scenario.site.with_values(of_site) if of_site else scenario.site
+    site = scenario.site
+    if site.mpc and site.mpc.model is None and (of_site or roughness != 1):
+        # The canal is what varies. Its controller goes on believing in the site as it is written.
+        model = site.model_dump(exclude_none=True, exclude={"mpc"})
+        site = site.changed(mpc=site.mpc.model_dump() | {"model": model})
+    site = site.with_values(of_site) if of_site else site
     if roughness != 1:
         canals = site.as_data()["canals"]
         for reach in (reach for canal in canals for reach in canal["reaches"]):
@@ -91,7 +97,7 @@ def _at_supply(scenario: Scenario, share: float) -> Scenario:
         replace(one, values=tuple(scaled({one.tag: value})[one.tag] for value in one.values))
         for one in scenario.series
     )
-    events = tuple(Event(event.time_s, scaled(event.values)) for event in scenario.events)
+    events = tuple(Event(e.time_s, scaled(e.values), scaled(e.announced)) for e in scenario.events)
     return replace(
         scenario, initial=scaled(usual | dict(scenario.initial)), events=events, series=series
     )

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from controllers.pid import ControlLaw
+from controllers.canal import AnyController
 from scadasim.engine.simulation import Simulation
 from scadasim.errors import ArgumentError, InputError, counted, error_context, shorten
 from scadasim.inputs.files.output import replacing
@@ -32,7 +32,7 @@ MAX_CASES = 100_000
 _DRAW = re.compile(r"(uniform|loguniform|normal)\(([^,]+),([^,]+)\)")
 
 SweepRow = dict[str, Any]
-_Laws = Mapping[str, ControlLaw]
+_Laws = Mapping[str, AnyController]
 
 
 @dataclass(frozen=True, repr=False)

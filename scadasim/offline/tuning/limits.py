@@ -12,7 +12,10 @@ IDENTIFY_DEFAULTS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class TuningLimits:
-    """What tuned gains must meet. Travel and jitter are shares of the actuator's range."""
+    """What tuned gains must meet. Travel and jitter are shares of the actuator's range.
+
+    `swing_growth` is from one loop to the next, and `reversals` are those of an actuator in a day.
+    """
 
     gain_margin_db: float = 6.0
     phase_margin_deg: float = 45.0
@@ -20,6 +23,8 @@ class TuningLimits:
     travel: float = 4.0
     offset_m: float = 0.01
     jitter: float = 0.005
+    swing_growth: float = 0.05
+    reversals: float = 100.0
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from controllers.pid import PidInputs, frequency_response
+from controllers.pid import PidInputs, response_by_difference
 from plant.sections import Floats
 from scadasim.engine.simulation import Simulation
 from scadasim.engine.timeline import Timeline
@@ -20,10 +21,21 @@ from scadasim.offline.tuning.margins import (
     sensitivity,
 )
 
-GainsByLoop = Mapping[str, tuple[float, float]]  # Kp and Ti, by loop
+# A loop's gains are Kp and Ti, and then any of the rest of these. The others stay as they are set.
+SETTINGS = (
+    "kp",
+    "ti",
+    "filter_time",
+    "feedforward_gain",
+    "decoupler_gain",
+    "feedforward_lag",
+    "least_move",
+)
+GainsByLoop = Mapping[str, tuple[float, ...]]
 
 # Sizes of pulse, as shares of the range. The actuator's travel shows only in the larger.
 SMALL_MOVE, LARGE_MOVE = 0.002, 0.02
+_FIRST_SAMPLES = 5
 _RIPPLE = 2e-3  # of the greatest answer
 _WATCHED_S, _LEAST_SAMPLES, _MOST_SAMPLES = 86_400, 400, 20_000
 
@@ -32,26 +44,55 @@ _WATCHED_S, _LEAST_SAMPLES, _MOST_SAMPLES = 86_400, 400, 20_000
 class Linearisation:
     """The frequency response of the plant at one operating point.
 
-    `plant` is by frequency, level and actuator, signed so that a positive gain corrects.
+    `plant` is by frequency, level and actuator. It is signed so that a positive gain corrects, and
+    includes the lag of each actuator and the delay of each link. `fed` has the same for the signals
+    of feed-forward and decoupler, which may themselves answer the actuators. `flow_per_unit` is how
+    each actuator's own flow first answers it, and `lags_s` the lags on what is fed forward.
     """
 
     name: str
     frequencies_rad_s: Floats
     plant: Complexes
     settings: dict[str, PidInputs]
+    fed: Complexes
+    flow_per_unit: dict[str, float]
+    lags_s: dict[str, float]
+
+    @cached_property
+    def difference(self) -> Complexes:
+        """What taking the change since the last sample does, by frequency."""
+        period_s = next(iter(self.settings.values())).sample_time
+        return 1 - np.exp(-1j * self.frequencies_rad_s * period_s)
 
     def only(self, loop_id: str) -> "Linearisation":
         """One loop, with the other actuators standing still."""
-        at = list(self.settings).index(loop_id)
-        plant = self.plant[:, at : at + 1, at : at + 1]
-        return replace(self, plant=plant, settings={loop_id: self.settings[loop_id]})
+        own = slice(at := list(self.settings).index(loop_id), at + 1)
+        settings = {loop_id: self.settings[loop_id]}
+        return replace(
+            self, plant=self.plant[:, own, own], fed=self.fed[..., own, own], settings=settings
+        )
 
-    def controllers(self, gains: GainsByLoop) -> Complexes:
-        tuned = (s._replace(kp=gains[n][0], ti=gains[n][1]) for n, s in self.settings.items())
-        return np.column_stack([frequency_response(s, self.frequencies_rad_s) for s in tuned])
+    def close(self, gains: GainsByLoop) -> "ClosedLoop":
+        controllers, through_flows = [], np.zeros_like(self.plant)
+        for index, (name, s) in enumerate(self.settings.items()):
+            given = dict(zip(SETTINGS, gains[name], strict=False))
+            own = s._replace(**{key: value for key, value in given.items() if key in s._fields})
+            controllers.append(response_by_difference(own, self.difference))
+            if own.feedforward_gain or own.decoupler_gain:
+                lag = (
+                    1
+                    + given.get("feedforward_lag", self.lags_s[name])
+                    / s.sample_time
+                    * self.difference
+                )
+                signals = own.feedforward_gain * self.fed[0] + own.decoupler_gain * self.fed[1]
+                through_flows[:, index] = signals[:, index] / lag[:, None]
+        by_loop = np.column_stack(controllers)
+        return ClosedLoop(self, by_loop, by_loop[:, :, None] * self.plant - through_flows)
 
     def open_loop(self, gains: GainsByLoop) -> Complexes:
-        return self.plant * self.controllers(gains)[:, None, :]
+        """From each actuator back to each controller's output."""
+        return self.close(gains).open_loop
 
     def margins(self, gains: GainsByLoop) -> Margins:
         return margins(self.open_loop(gains))
@@ -61,27 +102,40 @@ class Linearisation:
 
         It is the integral of their squares, with the slow part weighted as an IAE would feel it.
         """
-        frequencies = self.frequencies_rad_s
-        errors = sensitivity(self.open_loop(gains)) * np.einsum("fii->fi", self.plant)[:, None, :]
+        frequencies, loads = self.frequencies_rad_s, np.einsum("fii->fi", self.plant)[:, None, :]
+        errors = (np.eye(len(self.settings)) - self.plant @ self.close(gains).by_error()) * loads
         power = (np.abs(errors) ** 2).sum(axis=(1, 2)) / frequencies**2.5
         return float(np.trapezoid(power, frequencies))
 
-    def jitter(self, gains: GainsByLoop, noise_m: Sequence[float]) -> float:
+
+@dataclass(frozen=True)
+class ClosedLoop:
+    """A linearisation with its controllers. Those are by frequency and loop."""
+
+    point: Linearisation
+    controllers: Complexes
+    open_loop: Complexes
+
+    def by_error(self) -> Complexes:
+        """How each actuator answers an error put on each level."""
+        return sensitivity(self.open_loop) * self.controllers[:, None, :]
+
+    def jitter(self, noise_m: Sequence[float]) -> float:
         """The greatest rms move in one sample that sensor noise causes, as a share of the range."""
-        settings, frequencies = list(self.settings.values()), self.frequencies_rad_s
-        period_s = settings[0].sample_time
-        controllers = self.controllers(gains)
-        errors = sensitivity(self.plant * controllers[:, None, :]) * noise_m
-        moves = controllers * (1 - np.exp(-1j * frequencies * period_s))[:, None]
-        power = (np.abs(moves[:, :, None] * errors) ** 2).sum(axis=2)
-        deviation = np.sqrt(np.trapezoid(power, frequencies, axis=0) * period_s / math.pi)
+        settings, frequencies = list(self.point.settings.values()), self.point.frequencies_rad_s
+        moves = self.by_error() * noise_m * self.point.difference[:, None, None]
+        power = np.trapezoid((moves.real**2 + moves.imag**2).sum(axis=2), frequencies, axis=0)
+        deviation = np.sqrt(power * settings[0].sample_time / math.pi)
         return float((deviation / [s.output_max - s.output_min for s in settings]).max())
 
 
 def without_noise(scenario: Scenario) -> Scenario:
     exact = {"sensor_noise_m": 0.0, "sensor_resolution_m": 0.0}
     loops = [loop.model_copy(update=exact) for loop in scenario.site.loops]
-    return replace(scenario, site=scenario.site.model_copy(update={"loops": loops}))
+    meters = [m.model_copy(update={"noise": 0.0, "resolution": 0.0}) for m in scenario.site.meters]
+    return replace(
+        scenario, site=scenario.site.model_copy(update={"loops": loops, "meters": meters})
+    )
 
 
 def at_rest(scenario: Scenario) -> Simulation:
@@ -114,6 +168,11 @@ def linearise(
     """Pulse each actuator for one sample. Sampling, travel and waves are all in the answer."""
     simulation = at_rest(scenario)
     settings = {loop_id: simulation.loops[loop_id].inputs() for loop_id in loop_ids}
+    lags_s = {loop_id: simulation[f"{loop_id}.feedforward_lag"] for loop_id in loop_ids}
+    # A deadband would swallow the pulse. The lag is put back as each set of gains has it.
+    simulation.set(
+        {f"{n}.{q}": 0 for n in loop_ids for q in ("feedforward_lag", "actuator_deadband")}
+    )
     open_loops(simulation, loop_ids)
     period_s = int(settings[loop_ids[0]].sample_time)
     count = min(max(_WATCHED_S // period_s, _LEAST_SAMPLES), _MOST_SAMPLES)
@@ -122,9 +181,11 @@ def linearise(
     evenly = np.linspace(0, highest, min(count // 4, 2000) + 1)[1:]
     frequencies = np.union1d(np.geomspace(lowest, highest, 120)[1:-1], [lowest, *evenly])
 
-    specs = {spec.id: spec for spec in scenario.site.loops}
-    watched = [f"{n}.level" for n in loop_ids] + [
-        specs[n].feedforward_from or f"{n}.flow" for n in loop_ids
+    # A loop without a decoupler has a second copy of the other signal there, and no gain on it.
+    watched = [
+        f"{n}.{quantity}" if f"{n}.{quantity}" in simulation.tags else f"{n}.feedforward"
+        for quantity in ("level", "feedforward", "decoupler", "flow")
+        for n in loop_ids
     ]
     columns = [list(simulation.tags).index(tag) for tag in watched]
     start, pulses = simulation.snapshot(), []
@@ -148,9 +209,14 @@ def linearise(
             rows.append(simulation.row()[columns])
         pulses.append((np.array(rows) - before) / size)
 
-    answers = np.split(np.stack(pulses, axis=2), 2, axis=1)
-    levels, flows = (pulse_spectrum(answer, period_s, frequencies) for answer in answers)
-    directions, fed = np.array([(s.direction, s.feedforward_gain) for s in settings.values()]).T
-    # A flow that is fed forward may itself answer the actuators: a loop within the plant.
-    plant = directions[:, None] * levels @ np.linalg.inv(np.eye(len(fed)) - fed[:, None] * flows)
-    return Linearisation(name, frequencies, plant, settings)
+    *answers, flows = np.split(np.stack(pulses, axis=2), 4, axis=1)
+    levels, *fed = (pulse_spectrum(answer, period_s, frequencies) for answer in answers)
+    # A delayed level is used at the first sample after it arrives.
+    delays_s = [period_s * math.ceil(simulation[f"{n}.link_delay"] / period_s) for n in loop_ids]
+    signs = np.array([s.direction for s in settings.values()])
+    plant = (signs * np.exp(-1j * np.outer(frequencies, delays_s)))[:, :, None] * levels
+    # With a lag, the pulse arrives over several samples.
+    first_flows = np.einsum("kii->ki", flows)[:_FIRST_SAMPLES].cumsum(axis=0)
+    largest = first_flows[np.abs(first_flows).argmax(axis=0), np.arange(len(loop_ids))]
+    flow_per_unit = dict(zip(loop_ids, largest.tolist(), strict=True))
+    return Linearisation(name, frequencies, plant, settings, np.array(fed), flow_per_unit, lags_s)

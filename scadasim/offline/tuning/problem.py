@@ -43,6 +43,7 @@ def choose_loops(scenario: Scenario, wanted: Sequence[str]) -> list[str]:
 def define_problem(
     scenarios: Sequence[Scenario], wanted: Sequence[str], conditions: TuningConditions
 ) -> TuningProblem:
+    scenarios = [replace(s, site=s.site.changed(mpc=None)) if s.site.mpc else s for s in scenarios]
     first = scenarios[0]
     if any(scenario.site.as_data() != first.site.as_data() for scenario in scenarios):
         raise InputError("the scenarios must all be of one site")
@@ -139,7 +140,9 @@ def _after_events(scenario: Scenario) -> dict[str, float]:
     return {
         n: v
         for n, v in values.items()
-        if n.endswith((".demand", ".inflow", ".command", ".setpoint"))
+        if n.endswith(
+            (".demand", ".inflow", ".command", ".setpoint", ".link_delay", ".actuator_lag")
+        )
     }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scadasim.inputs.site.loops import MAX_GAIN, MAX_TIME_S
 from scadasim.offline.tuning.limits import TuningLimits
 from scadasim.offline.tuning.linear import GainsByLoop, Linearisation
-from scadasim.offline.tuning.margins import Margins
+from scadasim.offline.tuning.margins import Margins, margins
 from scadasim.offline.tuning.search import GainFactors
 
 UNSTABLE, STABLE, WITHIN_LIMITS = range(3)
@@ -66,7 +66,7 @@ class GainRegion:
         by_merit = sorted(gentler, key=lambda point: load_error(self.gains(point)))
         if (safe := next(filter(self.allows, by_merit), None)) is None:
             return
-        self.base = dict(self.gains(safe))
+        self.base = {name: (kp, ti) for name, (kp, ti) in self.gains(safe).items()}
         for stride in _STRIDES:
             factors = [
                 (stride, 1.0),
@@ -111,10 +111,9 @@ class GainRegion:
         )
 
     def _at(self, point: Linearisation, gains: GainsByLoop) -> Robustness:
-        margins = point.margins(gains)
-        return Robustness(
-            margins, point.jitter(gains, self._noise_m) if margins.stable else math.inf
-        )
+        closed = point.close(gains)
+        found = margins(closed.open_loop)
+        return Robustness(found, closed.jitter(self._noise_m) if found.stable else math.inf)
 
     def zone(self, robustness: Robustness) -> int:
         if not robustness.margins.stable:
@@ -122,7 +121,9 @@ class GainRegion:
         return STABLE if robustness.breaches(self._limits) else WITHIN_LIMITS
 
     def allows(self, point: GainFactors) -> bool:
-        gains = self.gains(point)
+        return self.accepts(self.gains(point))
+
+    def accepts(self, gains: GainsByLoop) -> bool:
         return not any(self._at(one, gains).breaches(self._limits) for one in self.points)
 
     def starts(self) -> list[GainFactors]:

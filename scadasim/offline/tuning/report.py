@@ -8,30 +8,44 @@ import numpy as np
 from scadasim.charts.page import ReportPage, ReportTable, line
 from scadasim.offline.tuning.linear import GainsByLoop
 from scadasim.offline.tuning.margins import each_loop
-from scadasim.offline.tuning.summary import case_table, gains_table, margins_table
+from scadasim.offline.tuning.summary import (
+    case_table,
+    gains_table,
+    margins_table,
+    plc_table,
+    structure_table,
+)
 from scadasim.offline.tuning.trial import Trial
-from scadasim.offline.tuning.tuner import Tuning
+from scadasim.offline.tuning.tuner import STRUCTURED, Tuning
 
 
 def render_report(tuning: Tuning, summary: dict[str, Any]) -> str:
     page, limits, problem = ReportPage(), tuning.limits, tuning.problem
     forms = "Standard form: Kp (e + 1/Ti ∫e dt). Parallel form: Kp e + Ki ∫e dt. e is in m, t in s."
-    page.add_table(gains_table(summary), forms)
+    first_case = next(iter(problem.cases))
+    _add_responses(page, tuning, first_case)
+    page.add_table(gains_table(summary), f'{forms} "tuned" is plain PI.')
+    for table in (structure_table(summary), plc_table(summary)):
+        if table.rows:
+            page.add_table(table)
     page.add_table(
         margins_table(summary),
         f"Limits: {limits.gain_margin_db:g} dB, {limits.phase_margin_deg:g} degrees, undershoot "
-        f"{limits.undershoot_m:g} m, travel {limits.travel:.0%}, and jitter {limits.jitter:.2%} "
+        f"{limits.undershoot_m:g} m, travel {limits.travel:.0%}, swing growth "
+        f"{limits.swing_growth:.0%}; and jitter {limits.jitter:.2%} and, but for plain PI, "
+        f"{limits.reversals:g} reversals a day "
         f"with {1000 * max(problem.noise_m):g} mm of sensor noise.",
     )
     _add_map(page, tuning)
     _add_frequency_response(page, tuning, summary)
     for case in problem.cases:
         page.add_table(case_table(summary, case))
-        if case.endswith("supply 100%, roughness 100%"):
+        if case.endswith("supply 100%, roughness 100%") and case != first_case:
             _add_responses(page, tuning, case)
     site = problem.scenarios[0].site
-    verdict = tuning.shortcoming or "The tuned gains meet every limit on this model."
-    introduction = " ".join([verdict, *tuning.notes, "Confirm any gains on the real canal."])
+    introduction = " ".join(
+        [summary["verdict"], *tuning.notes, "Confirm any gains on the real canal."]
+    )
     return page.render(f"Tuning: {site.name}", introduction, site.credit)
 
 
@@ -44,7 +58,9 @@ def _add_map(page: ReportPage, tuning: Tuning) -> None:
         return {"x": kp * kp_scale, "y": ti * ti_scale}
 
     drawable = {
-        n: c.gains for n, c in tuning.compared.items() if np.min(list(c.gains.values())) > 0
+        name: c.gains
+        for name, c in tuning.compared.items()
+        if name != STRUCTURED and np.min(list(c.gains.values())) > 0
     }
     picture = {
         "x": [kp_scale * factor for factor in region.kp_factors],

@@ -1,17 +1,18 @@
 """Trials of gains on one scenario, on the full plant."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plant.sections import Floats
-from scadasim.engine.simulation import Simulation, Snapshot
+from scadasim.engine.simulation import Simulation
+from scadasim.engine.snapshot import Snapshot
 from scadasim.inputs.formats.scenario import Scenario
 from scadasim.offline.runs.metrics import LEAST_CHANGE, SETTLING_BAND, settling_time_s, travel
 from scadasim.offline.sweeps.workers import Failure, attempt
-from scadasim.offline.tuning.linear import GainsByLoop, without_noise
+from scadasim.offline.tuning.linear import SETTINGS, GainsByLoop, at_rest, without_noise
 
 # A trial ends early once, for a third of the time since the event, everything has stayed within
 # this share of its greatest departure.
@@ -34,6 +35,7 @@ class Trial:
     undershoot_m: float
     offset_m: float
     travel: float
+    swing_growth: float
     spill_m3: float
     shortfall_m3: float
     time_s: Floats
@@ -62,8 +64,7 @@ def on_quick_grid(scenario: Scenario) -> Scenario:
 def _run_trial(simulation: Simulation, start: Snapshot, gains: GainsByLoop) -> Trial:
     scenario = simulation.scenario
     simulation.restore(start)
-    for name, (kp, ti) in gains.items():
-        simulation.set({f"{name}.kp": kp, f"{name}.ti": ti})
+    simulation.set(as_tags(gains, simulation.tags))
     event_s = scenario.events[-1].time_s if scenario.events else 0
     time_s, rows = _record(simulation, list(gains), event_s)
     levels, setpoints, flows, commands = np.split(rows, 4, axis=1)
@@ -100,12 +101,61 @@ def _run_trial(simulation: Simulation, start: Snapshot, gains: GainsByLoop) -> T
             travel(command) / span
             for command, span in zip(commands.T, highest - lowest, strict=True)
         ),
+        swing_growth=_swing_growth(simulation, list(gains), flows, changes),
         spill_m3=simulation.balance().spill_m3,
         shortfall_m3=float(simulation.plant.deliveries_m3[:, 1].sum()),
         time_s=time_s,
         errors_m=errors_m,
         flows_m3s=flows,
     )
+
+
+def _swing_growth(
+    simulation: Simulation, loop_ids: list[str], flows: Floats, changes: Floats
+) -> float:
+    """By how much more than a neighbour's any loop's flow goes past its final value.
+
+    The neighbours are the loops whose flows it has to make up. It is a share of the greatest change.
+    """
+    greatest = np.abs(changes).max()
+    if greatest < max(0.1 * np.ptp(flows, axis=0).max(), LEAST_CHANGE) or not _comes_to_rest(
+        simulation.scenario
+    ):
+        return 0.0
+    beyond = ((flows - flows[-1]) * np.sign(changes[np.abs(changes).argmax()])).max(axis=0)
+    overshoots = dict(zip((f"{name}.flow" for name in loop_ids), beyond / greatest, strict=True))
+    site, growths = simulation.site, [0.0]
+    for spec in (spec for spec in site.loops if spec.id in loop_ids):
+        neighbours = site.fed_flows(spec, simulation.plant).decoupler.keys() & overshoots.keys()
+        growths += [overshoots[f"{spec.id}.flow"] - overshoots[tag] for tag in neighbours]
+    return float(max(growths))
+
+
+def as_tags(gains: GainsByLoop, tags: Collection[str]) -> dict[str, float]:
+    """Each setting by its tag. A loop with no neighbour has no tag for a decoupler."""
+    pairs = (
+        (f"{n}.{q}", v) for n, own in gains.items() for q, v in zip(SETTINGS, own, strict=False)
+    )
+    return {tag: value for tag, value in pairs if tag in tags}
+
+
+def noisy_day(
+    scenario: Scenario, gains: GainsByLoop, noise_m: Sequence[float]
+) -> dict[str, tuple[int, float]]:
+    """In a day at rest under sensor noise: each actuator's reversals, and its standard deviation."""
+    simulation = at_rest(scenario)
+    noise = {f"{name}.sensor_noise": value for name, value in zip(gains, noise_m, strict=True)}
+    simulation.set(as_tags(gains, simulation.tags) | noise)
+    loops, rows = [simulation.loops[name] for name in gains], []
+    while simulation.time_s < 86_400:
+        simulation.advance_to(loops[0].next_sample_s)
+        rows.append([loop.record.obeyed for loop in loops])
+    found = {}
+    for name, positions in zip(gains, np.array(rows).T, strict=True):
+        moves = np.diff(positions)
+        reversals = np.count_nonzero(np.diff(np.sign(moves[np.abs(moves) > 1e-9])))
+        found[name] = (round(reversals * 86_400 / simulation.time_s), float(positions.std()))
+    return found
 
 
 def _comes_to_rest(scenario: Scenario) -> bool:
@@ -115,7 +165,11 @@ def _comes_to_rest(scenario: Scenario) -> bool:
 def _record(simulation: Simulation, loop_ids: Sequence[str], event_s: int) -> tuple[Floats, Floats]:
     scenario, names = simulation.scenario, list(simulation.tags)
     quantities = ("true_level", "setpoint", "flow", "command")
-    columns = [names.index(f"{name}.{quantity}") for quantity in quantities for name in loop_ids]
+    columns = [
+        names.index(simulation.tags.truth(f"{name}.{quantity}"))
+        for quantity in quantities
+        for name in loop_ids
+    ]
     own = len(columns)
     # Every level is watched, since a wave may still be on its way from the far end.
     columns += [index for index, name in enumerate(names) if ".level" in name]

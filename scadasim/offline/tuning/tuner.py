@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import fmean
 
 from scadasim.errors import InputError
@@ -10,27 +11,36 @@ from scadasim.inputs.formats.scenario import Scenario
 from scadasim.offline.sweeps.workers import NO_WORKERS, Failure, Workers
 from scadasim.offline.tuning import search
 from scadasim.offline.tuning.limits import TuningLimits
-from scadasim.offline.tuning.linear import GainsByLoop, linearise
+from scadasim.offline.tuning.linear import SETTINGS, GainsByLoop, at_rest, linearise
 from scadasim.offline.tuning.problem import INSTALLED, TuningProblem
 from scadasim.offline.tuning.region import GainRegion, Robustness
 from scadasim.offline.tuning.search import GainFactors
-from scadasim.offline.tuning.trial import Trial, on_quick_grid, try_gains
+from scadasim.offline.tuning.structures import SPREADS, StructuredGains
+from scadasim.offline.tuning.trial import Trial, noisy_day, on_quick_grid, try_gains
 
-TUNED = "tuned"
-_LIMITED = ("undershoot_m", "travel", "offset_m")
+TUNED, STRUCTURED = "tuned", "structured"
+_LIMITED = ("undershoot_m", "travel", "offset_m", "swing_growth")
 _HARMLESS_UNDERSHOOT_M = 0.1
 _BREACH_COST, _FAILURE_COST = 100.0, 1e6
 # A search on the quick grid stands if its winner's cost is this near on the site's own.
 _AGREEMENT = 0.1
+# Of the structured controllers, at most this many are tried on the site's own grid.
+_FINALISTS = 3
+# The least moves to try, in standard deviations of what noise does to the actuator.
+_LEAST_MOVES = (1, 2, 3, 4, 6, 9, 15)
 
 
 @dataclass(frozen=True)
 class GainCandidate:
-    """One set of gains, with its margins and its response in each case."""
+    """One set of gains, with its margins and its response in each case.
+
+    `reversals` are those of its busiest actuator in a day of sensor noise, if they were counted.
+    """
 
     gains: GainsByLoop
     robustness: Robustness
     trials: dict[str, Trial | Failure]
+    reversals: int | None = None
 
     def worst(self, figure: str) -> float:
         values = (
@@ -40,6 +50,9 @@ class GainCandidate:
 
     def breaches(self, limits: TuningLimits) -> list[str]:
         over = [name for name in _LIMITED if self.worst(name) > getattr(limits, name)]
+        has_least_move = all(len(gains) == len(SETTINGS) for gains in self.gains.values())
+        if has_least_move and (self.reversals or 0) > limits.reversals:
+            over.append("reversals")  # plain PI has no means to keep this limit
         return self.robustness.breaches(limits) + over
 
     def cost(self, limits: TuningLimits) -> float:
@@ -58,7 +71,8 @@ class GainCandidate:
 class Tuning:
     """The whole record of a search for gains.
 
-    `compared` holds the site's gains and, if any kept the margins, the best that were found.
+    `compared` holds the site's gains and, if any kept the margins, the best that were found: as
+    plain PI, and with a structure of the tuner's choice.
     """
 
     problem: TuningProblem
@@ -68,19 +82,28 @@ class Tuning:
     compared: dict[str, GainCandidate]
     notes: list[str]
 
+    def passed(self, *names: str) -> str | None:
+        """The first of these candidates that meets every limit."""
+        found = (name for name in names if name in self.compared)
+        return next((name for name in found if not self.compared[name].breaches(self.limits)), None)
+
     @property
     def shortcoming(self) -> str | None:
         """Why there is no answer, if there is none."""
+        if self.passed(STRUCTURED, TUNED):
+            return None
         if TUNED not in self.compared:
             nearest = min(
                 (cell.breaches(self.limits) for row in self.region.grid for cell in row),
                 key=lambda names: (names == ["stability"], len(names)),
             )
             return f"No gains meet the limits: the nearest fail on {' and '.join(nearest)}."
-        if breaches := self.compared[TUNED].breaches(self.limits):
-            figures = (f"{name} {self.compared[TUNED].worst(name):.2f}" for name in breaches)
-            return f"No gains meet the limits: the nearest have {' and '.join(figures)}."
-        return None
+        return f"No gains meet the limits: the nearest have {_excesses(self.compared[TUNED], self.limits)}."
+
+
+def _excesses(candidate: GainCandidate, limits: TuningLimits) -> str:
+    over = (name for name in candidate.breaches(limits) if name in _LIMITED)
+    return " and ".join(f"{name} {candidate.worst(name):.2f}" for name in over)
 
 
 def find_gains(
@@ -90,58 +113,156 @@ def find_gains(
     workers: Workers,
     progress: Callable[[float], object],
 ) -> Tuning:
-    stage = 0
+    return _Search(problem, limits, seed, workers, progress).run()
 
-    def advance(share: float) -> None:
-        if workers.is_lost:
+
+class _Search:
+    """Linearises the canal, and then finds plain PI gains and a structured controller in turn."""
+
+    def __init__(
+        self,
+        problem: TuningProblem,
+        limits: TuningLimits,
+        seed: int,
+        workers: Workers,
+        progress: Callable[[float], object],
+    ) -> None:
+        self._problem, self._limits, self._seed = problem, limits, seed
+        self._workers, self._progress, self._stage = workers, progress, 0
+        jobs = [(n, point, problem.loop_ids, size) for n, (point, size) in problem.points.items()]
+        measured = dict(
+            zip(problem.points, workers.map(linearise, jobs, self._advance), strict=True)
+        )
+        self._notes = [
+            f"Left out, {n}: {m.reason}." for n, m in measured.items() if isinstance(m, Failure)
+        ]
+        if not (points := [m for m in measured.values() if not isinstance(m, Failure)]):
+            raise InputError(f"no operating point can be tuned at. {self._notes[0]}")
+        self._region = GainRegion(points, problem.noise_m, limits)
+        self._quick_cases = {name: on_quick_grid(case) for name, case in problem.cases.items()}
+
+    def _advance(self, share: float) -> None:
+        if self._workers.is_lost:
             raise InputError(NO_WORKERS)
-        progress(min((stage + share) / (search.ROUNDS + 3), 1.0))
+        self._progress(min((self._stage + share) / (2 * search.ROUNDS + 4), 1.0))
 
-    jobs = [(name, point, problem.loop_ids, size) for name, (point, size) in problem.points.items()]
-    measured = dict(zip(problem.points, workers.map(linearise, jobs, advance), strict=True))
-    notes = [
-        f"Left out, {name}: {m.reason}." for name, m in measured.items() if isinstance(m, Failure)
-    ]
-    if not (points := [m for m in measured.values() if not isinstance(m, Failure)]):
-        raise InputError(f"no operating point can be tuned at. {notes[0]}")
-    region = GainRegion(points, problem.noise_m, limits)
+    def run(self) -> Tuning:
+        problem, region = self._problem, self._region
+        others = self._evaluate(problem.cases, list(problem.others.values()))
+        compared, tried = dict(zip(problem.others, others, strict=True)), {}
+        if self._limits.undershoot_m is None:
+            today_m = math.ceil(100 * min(compared[INSTALLED].worst("undershoot_m"), 1.0)) / 100
+            self._limits = replace(self._limits, undershoot_m=max(today_m, _HARMLESS_UNDERSHOOT_M))
+        if region.starts():
+            point, found, tried = self._find_plain()
+            # The site's own gains stand, if they keep the limits and nothing better turned up.
+            fit = [c for c in others if not c.breaches(self._limits)]
+            compared[TUNED] = min([found, *fit], key=self._cost)
+            compared[STRUCTURED] = self._find_structured(point, compared[TUNED])
+        for name, candidate in compared.items():
+            if candidate.reversals is None and candidate.robustness.margins.stable:
+                compared[name] = replace(candidate, reversals=self._reversals(candidate.gains)[0])
+        return Tuning(problem, self._limits, region, tried, compared, self._notes)
 
-    def evaluate(
-        cases: Mapping[str, Scenario], all_gains: Sequence[GainsByLoop]
+    def _cost(self, candidate: GainCandidate) -> float:
+        return candidate.cost(self._limits)
+
+    def _evaluate(
+        self, cases: Mapping[str, Scenario], all_gains: Sequence[GainsByLoop]
     ) -> list[GainCandidate]:
-        nonlocal stage
-        stage += 1
-        trials = _run_ensembles(cases, all_gains, workers, advance)
+        self._stage += 1
+        trials = _run_ensembles(cases, all_gains, self._workers, self._advance)
         pairs = zip(all_gains, trials, strict=True)
-        return [GainCandidate(gains, region.robustness(gains), own) for gains, own in pairs]
+        return [GainCandidate(gains, self._region.robustness(gains), own) for gains, own in pairs]
 
-    tried: dict[GainFactors, GainCandidate] = {}
+    def _costs(
+        self,
+        cases: Mapping[str, Scenario],
+        gains_at: Callable[[GainFactors], GainsByLoop],
+        tried: dict[GainFactors, GainCandidate],
+        batch: list[GainFactors],
+    ) -> list[float]:
+        candidates = self._evaluate(cases, [gains_at(point) for point in batch])
+        tried.update(zip(batch, candidates, strict=True))
+        return [self._cost(candidate) for candidate in candidates]
 
-    def best_on(cases: Mapping[str, Scenario]) -> GainCandidate:
-        def costs(batch: list[GainFactors]) -> list[float]:
-            candidates = evaluate(cases, [region.gains(point) for point in batch])
-            tried.update(zip(batch, candidates, strict=True))
-            return [candidate.cost(limits) for candidate in candidates]
+    def _find_plain(self) -> tuple[GainFactors, GainCandidate, dict[GainFactors, GainCandidate]]:
+        """The best point, its response on the site's own grid, and all that were tried."""
+        region, own_cases = self._region, self._problem.cases
+        for cases in (self._quick_cases, own_cases):
+            tried: dict[GainFactors, GainCandidate] = {}
+            costs = partial(self._costs, cases, region.gains, tried)
+            point = search.minimise(region.starts(), region.allows, costs, self._seed)
+            found = tried[point]
+            if any(cases[name] is not case for name, case in own_cases.items()):
+                (found,) = self._evaluate(own_cases, [found.gains])
+            if abs(self._cost(found) - self._cost(tried[point])) <= _AGREEMENT:
+                break
+        return point, found, tried
 
-        tried.clear()
-        return tried[search.minimise(region.starts(), region.allows, costs, seed)]
+    def _find_structured(self, start: GainFactors, plain: GainCandidate) -> GainCandidate:
+        """If no structure does better than plain PI, that gets only a least move."""
+        space = StructuredGains(self._region, self._problem.scenarios[0].tags)
+        tried: dict[GainFactors, GainCandidate] = {}
+        if starts := space.starts(start):
+            costs = partial(self._costs, self._quick_cases, space.gains, tried)
+            search.refine(starts, space.allows, costs, self._seed, SPREADS)
+        ranked = sorted(tried.values(), key=self._cost)
+        better = [
+            c.gains for c in ranked[:_FINALISTS] if self._cost(c) < self._cost(plain) - _AGREEMENT
+        ]
+        point, finalists = self._region.points[0], []
+        as_set = {
+            name: (
+                *plain.gains[name],
+                s.filter_time,
+                s.feedforward_gain,
+                s.decoupler_gain,
+                point.lags_s[name],
+            )
+            for name, s in point.settings.items()
+        }
+        for gains in (*better, as_set):
+            calmed, reversals = self._with_least_move(gains)
+            (found,) = self._evaluate(self._problem.cases, [calmed])
+            finalists.append(replace(found, reversals=reversals))
+            if not finalists[-1].breaches(self._limits):
+                break
+        best = min(finalists, key=lambda c: (bool(c.breaches(self._limits)), self._cost(c)))
+        self._note_trade_off(best, ranked)
+        return best
 
-    others = evaluate(problem.cases, list(problem.others.values()))
-    compared = dict(zip(problem.others, others, strict=True))
-    if limits.undershoot_m is None:
-        today_m = math.ceil(100 * min(compared[INSTALLED].worst("undershoot_m"), 1.0)) / 100
-        limits = replace(limits, undershoot_m=max(today_m, _HARMLESS_UNDERSHOOT_M))
-    if region.starts():
-        quick_cases = {name: on_quick_grid(case) for name, case in problem.cases.items()}
-        found = guess = best_on(quick_cases)
-        if any(quick_cases[name] is not case for name, case in problem.cases.items()):
-            (found,) = evaluate(problem.cases, [guess.gains])
-            if abs(found.cost(limits) - guess.cost(limits)) > _AGREEMENT:
-                found = best_on(problem.cases)
-        # The site's own gains stand, if they keep the limits and nothing better turned up.
-        fit = [candidate for candidate in compared.values() if not candidate.breaches(limits)]
-        compared[TUNED] = min([found, *fit], key=lambda candidate: candidate.cost(limits))
-    return Tuning(problem, limits, region, tried, compared, notes)
+    def _reversals(self, gains: GainsByLoop) -> tuple[int, dict[str, tuple[int, float]]]:
+        found = noisy_day(next(iter(self._quick_cases.values())), gains, self._problem.noise_m)
+        return max(reversals for reversals, _ in found.values()), found
+
+    def _with_least_move(self, gains: GainsByLoop) -> tuple[GainsByLoop, int]:
+        """With the least move that keeps each actuator's reversals within the limit, and those."""
+        tags = self._problem.scenarios[0].tags
+        start = at_rest(self._problem.scenarios[0])
+        calmed = {name: (*own, start[f"{name}.least_move"]) for name, own in gains.items()}
+        most, found = self._reversals(calmed)
+        deviations = {name: deviation for name, (_, deviation) in found.items()}
+        for size in _LEAST_MOVES:
+            if most <= self._limits.reversals:
+                break
+            for name in (n for n, (count, _) in found.items() if count > self._limits.reversals):
+                move = min(
+                    float(f"{size * deviations[name]:.2g}"), tags[f"{name}.least_move"].highest or 0
+                )
+                calmed[name] = (*gains[name], max(move, calmed[name][-1]))
+            most, found = self._reversals(calmed)
+        return calmed, most
+
+    def _note_trade_off(self, best: GainCandidate, tried: Sequence[GainCandidate]) -> None:
+        """Say so if a limit costs much in peak error."""
+        closest = min(tried, key=lambda c: c.worst("peak_error_m"), default=best)
+        peak_m, kept_m = closest.worst("peak_error_m"), best.worst("peak_error_m")
+        if peak_m < 0.8 * kept_m and (excesses := _excesses(closest, self._limits)):
+            self._notes.append(
+                f"A trade-off: the worst peak error could be {peak_m:.3f} m and not {kept_m:.3f} m, "
+                f"but only with {excesses}."
+            )
 
 
 def _run_ensembles(

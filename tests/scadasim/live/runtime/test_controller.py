@@ -52,7 +52,7 @@ def test_field_faults_on_the_wire_act_as_they_do_offline(write, wire, tolerance_
 
 def controller(site, wire, port):
     scenario = load_scenario(site)
-    tags, loops = live_tags(scenario.tags), remote_loops(scenario.site, {})
+    tags, loops = live_tags(scenario.tags), remote_loops(scenario, {})
     if wire == "mqtt":
         return control_by_mqtt(loops, BrokerAddress("127.0.0.1", port))
     return control_by_modbus(register_map(tags), loops, Host("127.0.0.1", port))
