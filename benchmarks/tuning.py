@@ -4,11 +4,15 @@ import json
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 import scadasim
+from scadasim.inputs.formats.gains import load_gains
+from scadasim.offline.runs.metrics import settling_time_s
 from tests.support.tools import scadasim as command
 
 REFUSALS = ("refusal-head", "refusal-tail", "refusal-mixed")
+UNSEEN = {"yaqubi.demand": 0, "chauki.demand": 0}
 
 
 def timed(work):
@@ -35,6 +39,18 @@ if __name__ == "__main__":
             for figure in ("settling_time_h", "peak_error_m"):
                 was, now = old[figure], new[figure]
                 print(f"  {name} {figure}: {was:.3g} to {now:.3g}, {was / now:.1f} x")
+
+        structured = load_gains(
+            Path(folder, "gains.toml"), scadasim.load_scenario(REFUSALS[0]).tags
+        )
+        print(structured)
+        unseen = scadasim.load_scenario(REFUSALS[0]).changed(events=[{"at": "2h", "set": UNSEEN}])
+        for scenario in (*REFUSALS, unseen):
+            result = scadasim.run(scenario, structured)
+            gandaf = result.summary["loops"]["gandaf"]
+            xr1_h = settling_time_s(result["sim.time_s"], result["xr1.flow"], 7200) / 3600
+            peak_cm, settling_h = 100 * gandaf["peak_error_m"], gandaf["settling_time_h"]
+            print(f"  {peak_cm:.1f} cm; settles in {settling_h:.1f} h, and xr1 in {xr1_h:.1f} h")
 
         sweep = ("sweep", "refusal-head", "--grid=gandaf.kp=2:30:100", f"--out={folder}/sweep.csv")
         # In turns, since the speed of a shared machine drifts from minute to minute.

@@ -20,8 +20,8 @@ TAKEOVER_SHARE = 1e-3
 class PidInputs(NamedTuple):
     """The values that a control law is given at each sample. Each is a tag of the loop.
 
-    Levels are in m, times in s, and the rate limit is per minute. `feedforward` and `decoupler`
-    are measured flows.
+    Levels are in m, times in s, and the rate limit is per minute. `feedforward` is a measured flow,
+    and `decoupler` the command or the flow of neighbouring loops.
     The two factors come from a gain schedule. `level_ok` is 0 while the sensor has failed, and
     `level` then means nothing. A new field goes at the end, with a default.
     """

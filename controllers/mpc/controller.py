@@ -108,9 +108,10 @@ class Mpc:
             )
             for index, loop in enumerate(loops)
         }
+        pairs = zip(loops, self._positions.tolist(), plan[0].tolist(), strict=True)
         return {
             loop.id: _obeyed(position, planned, now.values[f"{loop.id}.least_move"])
-            for loop, position, planned in zip(loops, self._positions, plan[0], strict=True)
+            for loop, position, planned in pairs
         }
 
     def _estimate(self, now: CanalSample, levels_m: Floats) -> tuple[Estimator, Floats]:
@@ -118,7 +119,7 @@ class Mpc:
         last_s = now.time_s if self._planned_at_s is None else self._planned_at_s
         elapsed_s, tags = now.time_s - last_s, self._model.known_tags
         meanwhile = self._mean_known(self._orders, np.array([last_s, now.time_s]))[0]
-        values = dict(zip(tags, self._known, strict=True))
+        values = dict(zip(tags, self._known.tolist(), strict=True))
         values |= {order.tag: order.value for order in self._orders if order.time_s <= now.time_s}
         values |= {tag: value for tag, value in now.values.items() if math.isfinite(value)}
         self._known = np.array([values[tag] for tag in tags])
@@ -146,7 +147,7 @@ class Mpc:
         """The last plan, on the steps of this one."""
         elapsed_s = time_s - (self._planned_at_s or 0)
         steps = np.searchsorted(self._starts_s, self._starts_s[:-1] + elapsed_s, "right") - 1
-        return self._moves[steps.clip(0, len(self._moves) - 1)]
+        return np.asarray(self._moves[steps.clip(0, len(self._moves) - 1)])
 
 
 def _step_lengths_s(interval_s: int, horizon_s: float) -> list[int]:

@@ -46,8 +46,8 @@ class CanalModel(Protocol):
     logarithm of a factor on roughness. `water_scales` says how large each usually is.
     """
 
-    loops: Sequence[LoopModel]
-    known_tags: Sequence[str]
+    loops: list[LoopModel]
+    known_tags: list[str]
     water_scales: Floats
 
     def settle(

@@ -97,7 +97,7 @@ class Planner:
         free, count = np.flatnonzero(now.is_free), len(now.positions)
         slopes = np.zeros((*outputs.shape, len(plan), len(free)))
         for start in range(len(plan)):
-            for column, loop in enumerate(free):
+            for column, loop in enumerate(free.tolist()):
                 own = self._model.loops[loop]
                 # A gate that is clear of the water does nothing until it has come well down.
                 for share in (_NUDGE, -_WIDE_NUDGE):

@@ -130,7 +130,7 @@ def load_laws(references: Iterable[str], site: Site) -> dict[str, AnyController]
         file, _, name = place.rpartition(":")
         if not Path(file).is_file():
             raise InputError(
-                f"--law {shorten(reference)}: give mpc, or a file and a class, as in mine.py:Law"
+                f"--law {shorten(reference)}: give a file and a class, as in mine.py:MyLaw"
             )
         if (folder := str(Path(file).resolve().parent)) not in sys.path:
             sys.path.append(folder)  # for the modules beside it
@@ -147,7 +147,7 @@ def load_laws(references: Iterable[str], site: Site) -> dict[str, AnyController]
         if not (callable(made) and (hasattr(made, "update") or _is_canal_controller(made))):
             classes = (key for key, value in defined.items() if isinstance(value, type))
             raise InputError(
-                f"{file} has no class {shorten(name)} with `update` or `control`{suggest(name, classes)}"
+                f"{file} has no class {shorten(name)} with `update`{suggest(name, classes)}"
             )
         with user_errors(file):
             if _is_canal_controller(made) and place not in canal_controllers:

@@ -33,6 +33,7 @@ class TagValues:
         )
         # A memoryview reads and writes plain floats, several times faster than an array does.
         own, plant = self.memory.data, plant_state.data
+        self._plant_view: object = plant
         self.places: dict[str, tuple[memoryview[float], int]] = {
             name: (own, ~source) if source < 0 else (plant, source)  # type: ignore[misc]
             for name, source in zip(tags, self.sources.tolist(), strict=True)
@@ -45,7 +46,7 @@ class TagValues:
 
     def source(self, name: str) -> int:
         memory, index = self.places[name]
-        return index if memory.obj is self._plant_state else ~index
+        return index if memory is self._plant_view else ~index
 
     def __getitem__(self, name: str) -> float:
         memory, index = self.places[name]

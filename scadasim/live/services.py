@@ -48,9 +48,7 @@ class Services:
         registers, plant = self.registers, self.registers.plant
         simulation, broker, loops = plant.simulation, self.broker, {}
         if self.via:
-            loops = remote_loops(
-                simulation.scenario, self.laws, lambda s: simulation.timeline.orders(s)
-            )
+            loops = remote_loops(simulation.scenario, self.laws, plant.orders)
             canals = {loop.law for loop in loops.values() if isinstance(loop.law, RemoteCanal)}
             plant.remote_controllers = [canal.controller for canal in canals]
         async with AsyncExitStack() as stack:

@@ -32,7 +32,7 @@ LOOP_TAGS = (
 LOOP = record_dtype(
     """next_sample_s manual_preset has_built_in_law is_cascaded last_sample_number level_slot
     also_slot target_slot position_slot schedule_source schedule_first schedule_end
-    fed_first fed_end""",
+    fed_first fed_end is_sampled""",
     f"""{" ".join(LOOP_TAGS)}
     also_weight resolution bed_level max_offset sensor_error frozen_level spare_gauss obeyed""",
 )

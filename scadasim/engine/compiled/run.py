@@ -56,16 +56,21 @@ def next_loop_time_s(loops: Records, time_s: int) -> int:
 
 @exact_kernel
 def _take_samples(arrays: RunArrays, time_s: int) -> bool:
-    """Take those that are due. Returns False if any is left to Python."""
+    """Take those that are due. Returns False if any is left to Python.
+
+    All are taken before any is answered, as in a live plant. So a decoupler has the last command.
+    """
     is_done = True
     for index in range(len(arrays.loops)):
         loop = arrays.loops[index]
-        if loop.next_sample_s == time_s:
-            if _needs_python(loop):
-                is_done = False
-            else:
-                begin_sample(arrays, index, time_s)
-                answer_sample(loop, arrays.plant, update_pid(arrays.pids[index], loop))
+        loop.is_sampled = loop.next_sample_s == time_s and not _needs_python(loop)
+        if loop.is_sampled:
+            begin_sample(arrays, index, time_s)
+        is_done &= loop.next_sample_s != time_s
+    for index in range(len(arrays.loops)):
+        loop = arrays.loops[index]
+        if loop.is_sampled:
+            answer_sample(loop, arrays.plant, update_pid(arrays.pids[index], loop))
     return is_done
 
 

@@ -32,7 +32,7 @@ def listed(tags: str | list[str] | None) -> list[str]:
     return [tags] if isinstance(tags, str) else list(tags or ())
 
 
-def actuator_setting(network: Network, actuator_id: str) -> Setting:
+def actuator_setting(network: Network, actuator_id: str, key: str = "id") -> Setting:
     """The setting of a structure that a loop can drive."""
     actuators = {
         structure.id: setting
@@ -43,7 +43,7 @@ def actuator_setting(network: Network, actuator_id: str) -> Setting:
         message = (
             f"there is no valve, motorised gate, movable crest or pump station '{actuator_id}'"
         )
-        raise SpecError(message, ("id",), actuator_id, tuple(actuators))
+        raise SpecError(message, (key,), actuator_id, tuple(actuators))
     return actuators[actuator_id]
 
 
@@ -137,7 +137,12 @@ class LoopSpec(Spec):
             raise SpecError("must be under half of the actuator's range", ("least_move",))
         for key in ("feedforward_from", "decouple_from", "schedule_by"):
             for tag in listed(getattr(self, key)):
-                require_flow(network, tag, key)
+                if key == "decouple_from" and tag.endswith(".command"):
+                    if (device := tag.partition(".")[0]) == self.id:
+                        raise SpecError("is the loop's own command", (key,))
+                    actuator_setting(network, device, key)
+                else:
+                    require_flow(network, tag, key)
 
         levels = {
             f"{structure.id}.{reading.name}": (structure.id, reading.field)

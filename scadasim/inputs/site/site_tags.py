@@ -196,9 +196,11 @@ def _loop_tags(loop: LoopSpec, setting: Setting, site: Site, plant: Plant) -> li
         ),
     ]
     if fed.decoupler:
-        gain = (f"{unit} per m3/s", "Output for each unit of that flow", loop.decoupler_gain)
+        device, _, quantity = next(iter(fed.decoupler)).partition(".")
+        its_unit = "m3/s" if quantity == "flow" else site.loop_setting(device).unit
+        gain = (f"{unit} per {its_unit}", "Output for each unit of that", loop.decoupler_gain)
         tags += [
-            shown("decoupler", "m3/s", "The flow of the neighbouring loops"),
+            shown("decoupler", its_unit, "The command or flow of the neighbouring loops"),
             settable(flow_gains, "decoupler_gain", *gain),
         ]
     if loop.deadband_m is not None:

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Collection, Mapping
 
-from controllers.canal import PlannedPath
+from controllers.canal import Order, PlannedPath
 from plant.plant import SolverError
 from scadasim.engine.journal import JournalEntry
 from scadasim.engine.simulation import Simulation
@@ -83,6 +83,10 @@ class LivePlant:
     def owner(self, loop_id: str) -> str:
         """Who commands the loop's actuator, in a few words."""
         return self.handovers[loop_id].owner()[1]
+
+    def orders(self, time_s: int) -> list[Order]:
+        """Those after a time, under the schedule that is now in force."""
+        return self.simulation.timeline.orders(time_s)
 
     def plan(self) -> dict[str, PlannedPath]:
         """What the controllers in this process intend, by loop."""

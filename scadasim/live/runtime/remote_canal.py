@@ -37,7 +37,12 @@ class RemoteCanal:
     ) -> float | None:
         """The output for sample `number` of a loop, or None if it is not ready in time."""
         if name not in self._rounds or self._rounds[name][0] != number:
-            self._open_round = self._open_round or asyncio.create_task(self._run_round(read))
+            if self._open_round is None:
+                self._open_round = asyncio.create_task(self._run_round(read))
+                # A lost connection takes with it all that were waiting to hear of the error.
+                self._open_round.add_done_callback(
+                    lambda task: task.cancelled() or task.exception()
+                )
             self._gathered[name], self._rounds[name] = now, (number, self._open_round)
             if len(self._gathered) == len(self.controller.loop_ids):
                 self._all_came.set()

@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from scadasim.engine.journal import JournalEntry
-from scadasim.engine.simulation import Simulation, Snapshot
+from scadasim.engine.simulation import Simulation
+from scadasim.engine.snapshot import Snapshot
 from scadasim.errors import InputError
 from scadasim.inputs.files.units import MINUTE_S
 from scadasim.inputs.formats.drill import Task

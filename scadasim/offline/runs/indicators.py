@@ -9,7 +9,7 @@ from scadasim.engine.simulation import Simulation
 from scadasim.inputs.site.tags import TIME
 from scadasim.offline.runs.metrics import travel
 
-PERIOD_S, _STEADY_S = 12 * 3600, 2 * 3600
+PERIOD_S, _STEADY_S, _MOST_PERIODS = 12 * 3600, 2 * 3600, 4
 INDICATORS = {"mae_percent": "MAE", "iae_percent": "IAE", "ste_percent": "StE", "iaq_m3s": "IAQ"}
 Indicators = dict[str, float]
 
@@ -37,9 +37,16 @@ def indicators(
 
 
 def worst_indicators(simulation: Simulation, column: Callable[[str], Floats]) -> list[Indicators]:
-    """Each indicator of the worst loop, for each whole period of 12 h."""
-    periods = []
-    for start_s in range(0, simulation.time_s - PERIOD_S + 1, PERIOD_S):
+    """Each indicator of the worst loop, for each whole 12 h of the first two days.
+
+    There are none without a loop, or if the records are more than an hour apart.
+    """
+    periods: list[Indicators] = []
+    if not simulation.loops or simulation.scenario.record_every_s > _STEADY_S / 2:
+        return periods
+    for start_s in range(
+        0, min(simulation.time_s, _MOST_PERIODS * PERIOD_S) - PERIOD_S + 1, PERIOD_S
+    ):
         each = [indicators(simulation, column, name, start_s) for name in simulation.loops]
         periods.append({key: max(figures[key] for figures in each) for key in INDICATORS})
     return periods

@@ -10,6 +10,7 @@ from scadasim.engine.simulation import Simulation
 from scadasim.engine.storm import Storm
 from scadasim.inputs.site.tags import TIME
 from scadasim.offline.runs.accuracy import accuracy_warnings
+from scadasim.offline.runs.indicators import worst_indicators
 from scadasim.offline.runs.metrics import reaction_time_s, settling_time_s, travel
 from scadasim.offline.runs.recording import Recording
 
@@ -65,6 +66,7 @@ def summarise(simulation: Simulation, recording: Recording) -> dict[str, Any]:
         "balance_error": balance.error,
         "balance": asdict(balance),
         "loops": loops,
+        "indicators": worst_indicators(simulation, column),
         "gates": gates,
         "offtakes": offtakes,
         **_storms(simulation, recording),

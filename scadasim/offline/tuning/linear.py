@@ -29,6 +29,7 @@ SETTINGS = (
     "feedforward_gain",
     "decoupler_gain",
     "feedforward_lag",
+    "rate_limit",
     "least_move",
 )
 GainsByLoop = Mapping[str, tuple[float, ...]]
@@ -47,7 +48,8 @@ class Linearisation:
     `plant` is by frequency, level and actuator. It is signed so that a positive gain corrects, and
     includes the lag of each actuator and the delay of each link. `fed` has the same for the signals
     of feed-forward and decoupler, which may themselves answer the actuators. `flow_per_unit` is how
-    each actuator's own flow first answers it, and `lags_s` the lags on what is fed forward.
+    each actuator's own flow first answers it, and the next field the same for what each decoupler
+    sees. `lags_s` are the lags on both signals.
     """
 
     name: str
@@ -56,6 +58,7 @@ class Linearisation:
     settings: dict[str, PidInputs]
     fed: Complexes
     flow_per_unit: dict[str, float]
+    decoupler_flow_per_unit: dict[str, float]
     lags_s: dict[str, float]
 
     @cached_property
@@ -101,8 +104,9 @@ class Linearisation:
         """How far and how long levels stray after a step of load in each pool in turn.
 
         It is the integral of their squares, with the slow part weighted as an IAE would feel it.
+        A load is taken to move a level as much as any actuator does.
         """
-        frequencies, loads = self.frequencies_rad_s, np.einsum("fii->fi", self.plant)[:, None, :]
+        frequencies, loads = self.frequencies_rad_s, np.abs(self.plant).max(axis=2)[:, None, :]
         errors = (np.eye(len(self.settings)) - self.plant @ self.close(gains).by_error()) * loads
         power = (np.abs(errors) ** 2).sum(axis=(1, 2)) / frequencies**2.5
         return float(np.trapezoid(power, frequencies))
@@ -142,6 +146,13 @@ def at_rest(scenario: Scenario) -> Simulation:
     """The scenario's starting state, with perfect sensors and with nothing due to happen."""
     initial = Timeline.of(scenario).starting_values(scenario.initial)
     return Simulation(without_noise(Scenario(scenario.site, initial=initial)))
+
+
+def settings_of(loop_id: str, gains: tuple[float, ...], start: Simulation) -> dict[str, float]:
+    """Every one of `SETTINGS`: from a loop's gains, or else as a simulation has it."""
+    tags = {key: f"{loop_id}.{key}" for key in SETTINGS}
+    as_set = {key: start[tag] if tag in start.tags else 0.0 for key, tag in tags.items()}
+    return as_set | dict(zip(SETTINGS, gains, strict=False))
 
 
 def on_fine_grid(scenario: Scenario, loop_id: str) -> Scenario:
@@ -189,25 +200,14 @@ def linearise(
     ]
     columns = [list(simulation.tags).index(tag) for tag in watched]
     start, pulses = simulation.snapshot(), []
-    for loop_id, s in settings.items():
-        simulation.restore(start)
-        room = max(s.output_max - s.command, s.output_min - s.command, key=abs)
-        size = math.copysign(share * (s.output_max - s.output_min), room)
-        before, rows, peak_m = simulation.row()[columns], list[Floats](), 0.0
-        own = loop_ids.index(loop_id)
-        for sample in range(count):
-            # The pulse is too small to shorten the steps by itself, for as long as its waves last.
-            recent = [row[own] - before[own] for row in rows[-3:]]
-            peak_m = max([peak_m, *map(abs, recent)])
-            if sample < 3 or abs(recent[0] - 2 * recent[1] + recent[2]) > _RIPPLE * peak_m:
-                simulation.plant.follow_closely(loop_id)
-            if sample < 2:
-                simulation.set(
-                    {simulation.loops[loop_id].manual_tag: s.command + size * (sample == 0)}
-                )
-            simulation.advance_to(simulation.time_s + period_s)
-            rows.append(simulation.row()[columns])
-        pulses.append((np.array(rows) - before) / size)
+    for index, loop_id in enumerate(loop_ids):
+        while True:
+            simulation.restore(start)
+            pulse = _pulse(simulation, loop_id, share, count, columns, index)
+            if share >= LARGE_MOVE or not _is_lost_in_ripple(pulse[:, : len(loop_ids)]):
+                break
+            share = LARGE_MOVE
+        pulses.append(pulse)
 
     *answers, flows = np.split(np.stack(pulses, axis=2), 4, axis=1)
     levels, *fed = (pulse_spectrum(answer, period_s, frequencies) for answer in answers)
@@ -219,4 +219,38 @@ def linearise(
     first_flows = np.einsum("kii->ki", flows)[:_FIRST_SAMPLES].cumsum(axis=0)
     largest = first_flows[np.abs(first_flows).argmax(axis=0), np.arange(len(loop_ids))]
     flow_per_unit = dict(zip(loop_ids, largest.tolist(), strict=True))
-    return Linearisation(name, frequencies, plant, settings, np.array(fed), flow_per_unit, lags_s)
+    seen = dict.fromkeys(loop_ids, 0.0)
+    for spec in (spec for spec in simulation.site.loops if spec.id in seen):
+        for tag in simulation.site.fed_flows(spec, simulation.plant).decoupler:
+            device, _, quantity = tag.partition(".")
+            seen[spec.id] = 1.0 if quantity == "flow" else flow_per_unit.get(device, 0.0)
+    return Linearisation(
+        name, frequencies, plant, settings, np.array(fed), flow_per_unit, seen, lags_s
+    )
+
+
+def _pulse(
+    simulation: Simulation, loop_id: str, share: float, count: int, columns: list[int], own: int
+) -> Floats:
+    """How the tags at `columns` answer a unit pulse, by sample. Its own level is column `own`."""
+    s = simulation.loops[loop_id].inputs()
+    room = max(s.output_max - s.command, s.output_min - s.command, key=abs)
+    size = math.copysign(share * (s.output_max - s.output_min), room)
+    before, rows, peak_m = simulation.row()[columns], list[Floats](), 0.0
+    for sample in range(count):
+        # The pulse is too small to shorten the steps by itself, for as long as its waves last.
+        recent = [row[own] - before[own] for row in rows[-3:]]
+        peak_m = max([peak_m, *map(abs, recent)])
+        if sample < 3 or abs(recent[0] - 2 * recent[1] + recent[2]) > _RIPPLE * peak_m:
+            simulation.plant.follow_closely(loop_id)
+        if sample < 2:
+            simulation.set({simulation.loops[loop_id].manual_tag: s.command + size * (sample == 0)})
+        simulation.advance_to(simulation.time_s + int(s.sample_time))
+        rows.append(simulation.row()[columns])
+    return np.asarray((np.array(rows) - before) / size)
+
+
+def _is_lost_in_ripple(levels: Floats) -> bool:
+    """On a steep bed the solver's levels never quite rest, and that would pass for a resonance."""
+    late = np.diff(levels[-len(levels) // 4 :], 2, axis=0)
+    return bool(np.abs(late).max() > _RIPPLE * np.abs(levels).max())

@@ -12,6 +12,7 @@ from scadasim.offline.tuning.limits import TuningConditions
 from scadasim.offline.tuning.linear import LARGE_MOVE, SMALL_MOVE, GainsByLoop, on_fine_grid
 
 INSTALLED = "installed"
+AS_WRITTEN = "supply 100%, roughness 100%"  # how the name of such a case ends
 # For a scenario in which nothing happens, every offtake refuses this share of its water.
 _REFUSED_SHARE, _REFUSAL_AT_S, _REFUSAL_RUN_S = 0.2, 7200, 200 * 3600
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -40,13 +41,19 @@ class Robustness:
 class GainRegion:
     """The gains that keep the margins.
 
-    A point is two factors, on the Kp and on the Ti of every loop's `base` gains.
+    A point is two factors, on the Kp and on the Ti of every loop's `base` gains. Each loop also has
+    any `extras`: the settings that follow those two.
     """
 
     def __init__(
-        self, points: Sequence[Linearisation], noise_m: Sequence[float], limits: TuningLimits
+        self,
+        points: Sequence[Linearisation],
+        noise_m: Sequence[float],
+        limits: TuningLimits,
+        extras: GainsByLoop | None = None,
     ) -> None:
         self.points, self._noise_m, self._limits = list(points), noise_m, limits
+        self._extras, self._hardest_first = extras or {}, list(points)
         self.base = {
             name: _base_gains([p.only(name) for p in points]) for name in points[0].settings
         }
@@ -54,9 +61,16 @@ class GainRegion:
             self._balance()
         self.kp_factors = np.geomspace(1 / 64, 8, 55 if len(self.base) == 1 else 19).tolist()
         self.ti_factors = _TI_FACTORS
-        self.grid = [
+
+    @cached_property
+    def grid(self) -> list[list[Robustness]]:
+        """By factor on Ti, and then on Kp."""
+        return [
             [self.robustness(self.gains((kp, ti))) for kp in self.kp_factors] for ti in _TI_FACTORS
         ]
+
+    def with_extras(self, extras: GainsByLoop) -> "GainRegion":
+        return GainRegion(self.points, self._noise_m, self._limits, extras)
 
     def _balance(self) -> None:
         """Loops disturb each other. From safe gains, move each in turn while all gain by it."""
@@ -66,7 +80,8 @@ class GainRegion:
         by_merit = sorted(gentler, key=lambda point: load_error(self.gains(point)))
         if (safe := next(filter(self.allows, by_merit), None)) is None:
             return
-        self.base = {name: (kp, ti) for name, (kp, ti) in self.gains(safe).items()}
+        self.base = {name: (gains[0], gains[1]) for name, gains in self.gains(safe).items()}
+        self._load_error = load_error(self.gains((1, 1)))
         for stride in _STRIDES:
             factors = [
                 (stride, 1.0),
@@ -82,10 +97,10 @@ class GainRegion:
     def _try_move(self, name: str, factors: GainFactors) -> bool:
         before, (kp, ti) = self.base, self.base[name]
         self.base = before | {name: (kp * factors[0], ti * factors[1])}
-        load_error = self.points[0].load_error
-        if not (
-            is_better := load_error(self.base) < 0.999 * load_error(before) and self.allows((1, 1))
-        ):
+        load_error = self.points[0].load_error(self.gains((1, 1)))
+        if is_better := load_error < 0.999 * self._load_error and self.allows((1, 1)):
+            self._load_error = load_error
+        else:
             self.base = before
         return is_better
 
@@ -95,6 +110,7 @@ class GainRegion:
             name: (
                 min(float(f"{kp * point[0]:.3g}"), MAX_GAIN),
                 min(float(f"{ti * point[1]:.3g}"), MAX_TIME_S),
+                *self._extras.get(name, ()),
             )
             for name, (kp, ti) in self.base.items()
         }
@@ -124,7 +140,11 @@ class GainRegion:
         return self.accepts(self.gains(point))
 
     def accepts(self, gains: GainsByLoop) -> bool:
-        return not any(self._at(one, gains).breaches(self._limits) for one in self.points)
+        for index, point in enumerate(self._hardest_first):
+            if self._at(point, gains).breaches(self._limits):
+                self._hardest_first.insert(0, self._hardest_first.pop(index))
+                return False
+        return True
 
     def starts(self) -> list[GainFactors]:
         """Allowed points, those with the most integral action first. The feeblest are left out."""
@@ -147,6 +167,9 @@ def _base_gains(points: Sequence[Linearisation]) -> tuple[float, float]:
     for point in points:
         loop = np.abs(point.open_loop({name: (1.0, 0.0)})[:, 0, 0])
         kp = probe * 10 ** (point.margins({name: (probe, 0.0)}).gain_margin_db / 20) / 2
-        crossover = point.frequencies_rad_s[np.argmax(kp * loop < 1)]
+        # Where a gate only shifts water from the pool above, its loop is weak at low frequency too.
+        strongest = int(loop.argmax())
+        is_weak = kp * loop[strongest:] < min(1, 0.7 * kp * loop[strongest])
+        crossover = point.frequencies_rad_s[strongest + np.argmax(is_weak)]
         limits.append((kp, max(2 / float(crossover), settings.sample_time)))
     return min(limits)

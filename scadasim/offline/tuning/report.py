@@ -8,6 +8,7 @@ import numpy as np
 from scadasim.charts.page import ReportPage, ReportTable, line
 from scadasim.offline.tuning.linear import GainsByLoop
 from scadasim.offline.tuning.margins import each_loop
+from scadasim.offline.tuning.problem import AS_WRITTEN
 from scadasim.offline.tuning.summary import (
     case_table,
     gains_table,
@@ -40,7 +41,7 @@ def render_report(tuning: Tuning, summary: dict[str, Any]) -> str:
     _add_frequency_response(page, tuning, summary)
     for case in problem.cases:
         page.add_table(case_table(summary, case))
-        if case.endswith("supply 100%, roughness 100%") and case != first_case:
+        if case.endswith(AS_WRITTEN) and case != first_case:
             _add_responses(page, tuning, case)
     site = problem.scenarios[0].site
     introduction = " ".join(

@@ -1,4 +1,4 @@
-"""A small seeded search over factors on gains, for a cost that is dear and a limit that is cheap."""
+"""A small seeded search over gains, for a cost that is dear and a limit that is cheap."""
 
 import math
 from collections.abc import Callable, Sequence

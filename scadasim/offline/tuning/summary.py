@@ -31,8 +31,11 @@ def summarise(tuning: Tuning) -> dict[str, Any]:
     `kp` and `ti` are those of the first loop, or null if no gains meet the limits.
     """
     compared = {name: _describe(candidate, tuning) for name, candidate in tuning.compared.items()}
-    simplest = tuning.passed(TUNED, STRUCTURED)
-    loops = compared[simplest]["loops"] if simplest else {}
+    loops = (
+        {}
+        if tuning.shortcoming
+        else compared[TUNED if tuning.has_plain_pi else STRUCTURED]["loops"]
+    )
     first: dict[str, Any] = next(iter(loops.values()), {})
     return {
         "version": VERSION,
@@ -134,7 +137,11 @@ def verdict(tuning: Tuning) -> str:
         f"error and settling time are {response(best)}, against {response(INSTALLED)} as installed."
     )
     if best == STRUCTURED:
-        plain = f"gives {response(TUNED)}" if tuning.passed(TUNED) else "does not meet the limits"
+        plain = "does not meet the limits, so do not use these gains without the rest"
+        if tuning.has_plain_pi:
+            plain = f"gives {response(TUNED)}" + ", but lets swings grow" * (
+                not tuning.passed(TUNED)
+            )
         text += f" Plain PI {plain}."
     return text
 
@@ -166,7 +173,15 @@ def gains_table(summary: dict[str, Any]) -> ReportTable:
 def structure_table(summary: dict[str, Any]) -> ReportTable:
     loops = summary["compared"].get(STRUCTURED, {}).get("loops", {})
     rows = [(name, *(f"{own[key]:g}" for key in SETTINGS[2:])) for name, own in loops.items()]
-    headings = ("", "Filter, s", "Feed-forward", "Decoupler", "Lag on those, s", "Least move")
+    headings = (
+        "",
+        "Filter, s",
+        "Feed-forward",
+        "Decoupler",
+        "Their lag, s",
+        "Rate limit",
+        "Least move",
+    )
     return ReportTable("The structured controller also has", headings, rows)
 
 

@@ -38,7 +38,9 @@ class Trial:
     swing_growth: float
     spill_m3: float
     shortfall_m3: float
+    node_steps: int  # the solver's work
     time_s: Floats
+    fastest_moves_per_min: Floats
     errors_m: Floats
     flows_m3s: Floats
 
@@ -104,7 +106,11 @@ def _run_trial(simulation: Simulation, start: Snapshot, gains: GainsByLoop) -> T
         swing_growth=_swing_growth(simulation, list(gains), flows, changes),
         spill_m3=simulation.balance().spill_m3,
         shortfall_m3=float(simulation.plant.deliveries_m3[:, 1].sum()),
+        node_steps=simulation.plant.read_counts().steps * len(simulation.plant.layout.stations),
         time_s=time_s,
+        fastest_moves_per_min=np.abs(np.diff(commands, axis=0)).max(axis=0, initial=0)
+        * 60
+        / _RECORD_EVERY_S,
         errors_m=errors_m,
         flows_m3s=flows,
     )
@@ -115,7 +121,7 @@ def _swing_growth(
 ) -> float:
     """By how much more than a neighbour's any loop's flow goes past its final value.
 
-    The neighbours are the loops whose flows it has to make up. It is a share of the greatest change.
+    Neighbours are the loops whose flows it makes up. It is a share of the greatest change.
     """
     greatest = np.abs(changes).max()
     if greatest < max(0.1 * np.ptp(flows, axis=0).max(), LEAST_CHANGE) or not _comes_to_rest(
@@ -123,11 +129,12 @@ def _swing_growth(
     ):
         return 0.0
     beyond = ((flows - flows[-1]) * np.sign(changes[np.abs(changes).argmax()])).max(axis=0)
-    overshoots = dict(zip((f"{name}.flow" for name in loop_ids), beyond / greatest, strict=True))
+    overshoots = dict(zip(loop_ids, beyond / greatest, strict=True))
     site, growths = simulation.site, [0.0]
     for spec in (spec for spec in site.loops if spec.id in loop_ids):
-        neighbours = site.fed_flows(spec, simulation.plant).decoupler.keys() & overshoots.keys()
-        growths += [overshoots[f"{spec.id}.flow"] - overshoots[tag] for tag in neighbours]
+        seen = site.fed_flows(spec, simulation.plant).decoupler
+        neighbours = {tag.partition(".")[0] for tag in seen} & overshoots.keys()
+        growths += [overshoots[spec.id] - overshoots[name] for name in neighbours]
     return float(max(growths))
 
 
@@ -142,7 +149,7 @@ def as_tags(gains: GainsByLoop, tags: Collection[str]) -> dict[str, float]:
 def noisy_day(
     scenario: Scenario, gains: GainsByLoop, noise_m: Sequence[float]
 ) -> dict[str, tuple[int, float]]:
-    """In a day at rest under sensor noise: each actuator's reversals, and its standard deviation."""
+    """For a day at rest with sensor noise: each actuator's reversals and standard deviation."""
     simulation = at_rest(scenario)
     noise = {f"{name}.sensor_noise": value for name, value in zip(gains, noise_m, strict=True)}
     simulation.set(as_tags(gains, simulation.tags) | noise)

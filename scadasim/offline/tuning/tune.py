@@ -54,7 +54,7 @@ class TuningResult:
         return f"<TuningResult {found or self.problem}>"
 
     def save(self, folder: str | os.PathLike[str]) -> list[str]:
-        """Write tuning.html, tuning.json and any gains.toml and gains-pi.toml. Returns the names."""
+        """Write tuning.html, tuning.json, gains.toml and gains-pi.toml. Returns those written."""
         files = {
             "tuning.html": render_report(self._tuning, self.summary),
             "tuning.json": json.dumps(self.summary, indent=2),
@@ -68,7 +68,7 @@ class TuningResult:
     def to_control(self, *, open_loop: bool = False) -> dict[str, Any]:
         """The linear model at each operating point, as python-control's frequency response data.
 
-        It goes from each actuator to each level. Levels are signed so that a positive gain corrects.
+        It goes from each actuator to each level, signed so that a positive gain corrects.
 
         Args:
             open_loop: Give instead the open loop under `gains`, from actuators to outputs.
@@ -163,7 +163,7 @@ def tune(
         tuning = find_gains(problem, limits, seed, pool, progress or (lambda _: None))
     summary = summarise(tuning)
     gains = tuned_values(tuning, tuning.passed(STRUCTURED, TUNED))
-    pi_gains = tuned_values(tuning, tuning.passed(TUNED))
+    pi_gains = tuned_values(tuning, TUNED if tuning.has_plain_pi and gains else None)
     return TuningResult(
         summary["kp"], summary["ti"], gains, pi_gains, tuning.shortcoming, summary, tuning
     )

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from statistics import fmean
 
+import numpy as np
+
 from scadasim.errors import InputError
 from scadasim.inputs.formats.scenario import Scenario
 from scadasim.offline.sweeps.workers import NO_WORKERS, Failure, Workers
 from scadasim.offline.tuning import search
 from scadasim.offline.tuning.limits import TuningLimits
-from scadasim.offline.tuning.linear import SETTINGS, GainsByLoop, at_rest, linearise
-from scadasim.offline.tuning.problem import INSTALLED, TuningProblem
+from scadasim.offline.tuning.linear import SETTINGS, GainsByLoop, at_rest, linearise, settings_of
+from scadasim.offline.tuning.problem import AS_WRITTEN, INSTALLED, TuningProblem
 from scadasim.offline.tuning.region import GainRegion, Robustness
 from scadasim.offline.tuning.search import GainFactors
 from scadasim.offline.tuning.structures import SPREADS, StructuredGains
@@ -22,10 +24,17 @@ TUNED, STRUCTURED = "tuned", "structured"
 _LIMITED = ("undershoot_m", "travel", "offset_m", "swing_growth")
 _HARMLESS_UNDERSHOOT_M = 0.1
 _BREACH_COST, _FAILURE_COST = 100.0, 1e6
+_SWING_COST, _SWING_PRICE = 40.0, 10.0
 # A search on the quick grid stands if its winner's cost is this near on the site's own.
 _AGREEMENT = 0.1
+# If not, it is done again on the site's own grid, unless that is this many times the work.
+_MOST_WORK_RATIO = 30
 # Of the structured controllers, at most this many are tried on the site's own grid.
 _FINALISTS = 3
+# They come from a shortlist, on which each has at most this share of the jitter of the one before.
+_SHORTLIST, _CALMER = 5, 0.7
+# The rate limits to try, as multiples of the fastest move in the scenarios as they are written.
+_RATE_LIMITS = (2.0, 1.4, 1.0, 0.7, 0.5)
 # The least moves to try, in standard deviations of what noise does to the actuator.
 _LEAST_MOVES = (1, 2, 3, 4, 6, 9, 15)
 
@@ -60,11 +69,14 @@ class GainCandidate:
         trials = [trial for trial in self.trials.values() if isinstance(trial, Trial)]
         if len(trials) < len(self.trials):
             return _FAILURE_COST
-        excess: float = max(self.worst(name) - getattr(limits, name) for name in _LIMITED)
-        if excess > 0:
-            return _BREACH_COST + excess
+        excesses = {name: self.worst(name) - getattr(limits, name) for name in _LIMITED}
+        swing_excess: float = excesses.pop("swing_growth")
+        if max(excesses.values()) > 0:
+            return float(_BREACH_COST + max(excesses.values()))
         products = ((t.settling_time_h + 0.1) * t.peak_error_m * t.iae_m_h for t in trials)
-        return fmean(math.log(max(product, 1e-30)) for product in products)
+        cost = fmean(math.log(max(product, 1e-30)) for product in products)
+        # If no gains keep this limit, those that come near it should still be good ones.
+        return cost + (_SWING_COST + _SWING_PRICE * swing_excess if swing_excess > 0 else 0)
 
 
 @dataclass(frozen=True)
@@ -88,17 +100,25 @@ class Tuning:
         return next((name for name in found if not self.compared[name].breaches(self.limits)), None)
 
     @property
+    def has_plain_pi(self) -> bool:
+        """Whether plain PI is fit to use. It may let swings grow, having no means to stop them."""
+        return TUNED in self.compared and {*self.compared[TUNED].breaches(self.limits)} <= {
+            "swing_growth"
+        }
+
+    @property
     def shortcoming(self) -> str | None:
         """Why there is no answer, if there is none."""
         if self.passed(STRUCTURED, TUNED):
             return None
-        if TUNED not in self.compared:
-            nearest = min(
+        if not (found := [self.compared[n] for n in (TUNED, STRUCTURED) if n in self.compared]):
+            fewest = min(
                 (cell.breaches(self.limits) for row in self.region.grid for cell in row),
                 key=lambda names: (names == ["stability"], len(names)),
             )
-            return f"No gains meet the limits: the nearest fail on {' and '.join(nearest)}."
-        return f"No gains meet the limits: the nearest have {_excesses(self.compared[TUNED], self.limits)}."
+            return f"No gains meet the limits: the nearest fail on {' and '.join(fewest)}."
+        nearest = min(found, key=lambda candidate: candidate.cost(self.limits))
+        return f"No gains meet the limits: the nearest have {_excesses(nearest, self.limits)}."
 
 
 def _excesses(candidate: GainCandidate, limits: TuningLimits) -> str:
@@ -128,6 +148,7 @@ class _Search:
         progress: Callable[[float], object],
     ) -> None:
         self._problem, self._limits, self._seed = problem, limits, seed
+        self._may_relax_swing = limits.swing_growth == TuningLimits.swing_growth
         self._workers, self._progress, self._stage = workers, progress, 0
         jobs = [(n, point, problem.loop_ids, size) for n, (point, size) in problem.points.items()]
         measured = dict(
@@ -149,16 +170,25 @@ class _Search:
     def run(self) -> Tuning:
         problem, region = self._problem, self._region
         others = self._evaluate(problem.cases, list(problem.others.values()))
-        compared, tried = dict(zip(problem.others, others, strict=True)), {}
+        compared = dict(zip(problem.others, others, strict=True))
+        tried: dict[GainFactors, GainCandidate] = {}
         if self._limits.undershoot_m is None:
             today_m = math.ceil(100 * min(compared[INSTALLED].worst("undershoot_m"), 1.0)) / 100
             self._limits = replace(self._limits, undershoot_m=max(today_m, _HARMLESS_UNDERSHOOT_M))
         if region.starts():
-            point, found, tried = self._find_plain()
+            found, tried = self._find_plain()
             # The site's own gains stand, if they keep the limits and nothing better turned up.
             fit = [c for c in others if not c.breaches(self._limits)]
             compared[TUNED] = min([found, *fit], key=self._cost)
-            compared[STRUCTURED] = self._find_structured(point, compared[TUNED])
+        if structured := self._find_structured(compared.get(TUNED)):
+            compared[STRUCTURED] = structured
+            if structured.breaches(self._limits) == ["swing_growth"] and self._may_relax_swing:
+                growth = math.ceil(100 * structured.worst("swing_growth")) / 100
+                self._notes.append(
+                    f"None of the gains tried keep the growth of flow swings within "
+                    f"{self._limits.swing_growth:.0%} a pool, so {growth:.0%} was allowed."
+                )
+                self._limits = replace(self._limits, swing_growth=growth)
         for name, candidate in compared.items():
             if candidate.reversals is None and candidate.robustness.margins.stable:
                 compared[name] = replace(candidate, reversals=self._reversals(candidate.gains)[0])
@@ -179,58 +209,82 @@ class _Search:
         self,
         cases: Mapping[str, Scenario],
         gains_at: Callable[[GainFactors], GainsByLoop],
+        limits: TuningLimits,
         tried: dict[GainFactors, GainCandidate],
         batch: list[GainFactors],
     ) -> list[float]:
         candidates = self._evaluate(cases, [gains_at(point) for point in batch])
         tried.update(zip(batch, candidates, strict=True))
-        return [self._cost(candidate) for candidate in candidates]
+        return [candidate.cost(limits) for candidate in candidates]
 
-    def _find_plain(self) -> tuple[GainFactors, GainCandidate, dict[GainFactors, GainCandidate]]:
-        """The best point, its response on the site's own grid, and all that were tried."""
+    def _find_plain(self) -> tuple[GainCandidate, dict[GainFactors, GainCandidate]]:
+        """The best gains, with their response on the site's own grid; and all that were tried."""
         region, own_cases = self._region, self._problem.cases
         for cases in (self._quick_cases, own_cases):
             tried: dict[GainFactors, GainCandidate] = {}
-            costs = partial(self._costs, cases, region.gains, tried)
+            costs = partial(self._costs, cases, region.gains, self._limits, tried)
             point = search.minimise(region.starts(), region.allows, costs, self._seed)
             found = tried[point]
             if any(cases[name] is not case for name, case in own_cases.items()):
                 (found,) = self._evaluate(own_cases, [found.gains])
             if abs(self._cost(found) - self._cost(tried[point])) <= _AGREEMENT:
                 break
-        return point, found, tried
+            if found.worst("node_steps") > _MOST_WORK_RATIO * tried[point].worst("node_steps"):
+                break
+        return found, tried
 
-    def _find_structured(self, start: GainFactors, plain: GainCandidate) -> GainCandidate:
+    def _find_structured(self, plain: GainCandidate | None) -> GainCandidate | None:
         """If no structure does better than plain PI, that gets only a least move."""
         space = StructuredGains(self._region, self._problem.scenarios[0].tags)
-        tried: dict[GainFactors, GainCandidate] = {}
-        if starts := space.starts(start):
-            costs = partial(self._costs, self._quick_cases, space.gains, tried)
+        # Travel is left free at first, since a rate limit may mend it.
+        free, tried = replace(self._limits, travel=math.inf), dict[GainFactors, GainCandidate]()
+        if starts := space.starts():
+            costs = partial(self._costs, self._quick_cases, space.gains, free, tried)
             search.refine(starts, space.allows, costs, self._seed, SPREADS)
-        ranked = sorted(tried.values(), key=self._cost)
-        better = [
-            c.gains for c in ranked[:_FINALISTS] if self._cost(c) < self._cost(plain) - _AGREEMENT
-        ]
-        point, finalists = self._region.points[0], []
-        as_set = {
-            name: (
-                *plain.gains[name],
-                s.filter_time,
-                s.feedforward_gain,
-                s.decoupler_gain,
-                point.lags_s[name],
-            )
-            for name, s in point.settings.items()
-        }
-        for gains in (*better, as_set):
-            calmed, reversals = self._with_least_move(gains)
-            (found,) = self._evaluate(self._problem.cases, [calmed])
-            finalists.append(replace(found, reversals=reversals))
-            if not finalists[-1].breaches(self._limits):
+        ranked = sorted(tried.values(), key=lambda candidate: candidate.cost(free))
+        if ranked and ranked[0].breaches(self._limits) == ["travel"]:
+            ranked += self._evaluate(self._quick_cases, self._with_rate_limits(ranked[0]))
+        ranked.sort(key=self._cost)
+        to_beat = self._cost(plain) - _AGREEMENT if plain else math.inf
+        # A least move grows with the answer to noise, and can undo the best, so calmer ones join.
+        shortlist: list[GainCandidate] = []
+        for candidate in (c for c in ranked if self._cost(c) < to_beat):
+            if (
+                not shortlist
+                or candidate.robustness.jitter < _CALMER * shortlist[-1].robustness.jitter
+            ):
+                shortlist.append(candidate)
+        calmed = [self._with_least_move(c.gains) for c in [*shortlist[:_SHORTLIST], plain] if c]
+        quick = self._evaluate(self._quick_cases, [gains for gains, _ in calmed]) if calmed else []
+        quick = [replace(c, reversals=count) for c, (_, count) in zip(quick, calmed, strict=True)]
+        finalists = []
+        for candidate in sorted(quick, key=self._cost)[:_FINALISTS]:
+            (found,) = self._evaluate(self._problem.cases, [candidate.gains])
+            finalists.append(replace(found, reversals=candidate.reversals))
+            expected = {*candidate.breaches(self._limits)} & {"swing_growth"}
+            if {*finalists[-1].breaches(self._limits)} <= expected:
                 break
-        best = min(finalists, key=lambda c: (bool(c.breaches(self._limits)), self._cost(c)))
-        self._note_trade_off(best, ranked)
+        if best := min(
+            finalists, key=lambda c: (bool(c.breaches(self._limits)), self._cost(c)), default=None
+        ):
+            self._note_trade_off(best, ranked)
         return best
+
+    def _with_rate_limits(self, candidate: GainCandidate) -> list[GainsByLoop]:
+        """A canal that hunts by itself drags the valve to and fro faster than any order does."""
+        written = [t for name, t in candidate.trials.items() if name.endswith(AS_WRITTEN)]
+        fastest = np.max([t.fastest_moves_per_min for t in written if isinstance(t, Trial)], axis=0)
+        settings, found = self._region.points[0].settings, list[GainsByLoop]()
+        for factor in _RATE_LIMITS:
+            gains = {}
+            for (name, own), rate in zip(candidate.gains.items(), fastest, strict=True):
+                as_set = settings[name].rate_limit
+                gains[name] = (
+                    *own,
+                    min(float(f"{factor * rate:.2g}"), as_set or math.inf) or as_set,
+                )
+            found.append(gains)
+        return found
 
     def _reversals(self, gains: GainsByLoop) -> tuple[int, dict[str, tuple[int, float]]]:
         found = noisy_day(next(iter(self._quick_cases.values())), gains, self._problem.noise_m)
@@ -238,9 +292,10 @@ class _Search:
 
     def _with_least_move(self, gains: GainsByLoop) -> tuple[GainsByLoop, int]:
         """With the least move that keeps each actuator's reversals within the limit, and those."""
-        tags = self._problem.scenarios[0].tags
         start = at_rest(self._problem.scenarios[0])
-        calmed = {name: (*own, start[f"{name}.least_move"]) for name, own in gains.items()}
+        calmed = {
+            name: tuple(settings_of(name, own, start).values()) for name, own in gains.items()
+        }
         most, found = self._reversals(calmed)
         deviations = {name: deviation for name, (_, deviation) in found.items()}
         for size in _LEAST_MOVES:
@@ -248,20 +303,25 @@ class _Search:
                 break
             for name in (n for n, (count, _) in found.items() if count > self._limits.reversals):
                 move = min(
-                    float(f"{size * deviations[name]:.2g}"), tags[f"{name}.least_move"].highest or 0
+                    float(f"{size * deviations[name]:.2g}"),
+                    start.tags[f"{name}.least_move"].highest or 0,
                 )
-                calmed[name] = (*gains[name], max(move, calmed[name][-1]))
+                calmed[name] = (*calmed[name][:-1], max(move, calmed[name][-1]))
             most, found = self._reversals(calmed)
         return calmed, most
 
     def _note_trade_off(self, best: GainCandidate, tried: Sequence[GainCandidate]) -> None:
         """Say so if a limit costs much in peak error."""
-        closest = min(tried, key=lambda c: c.worst("peak_error_m"), default=best)
-        peak_m, kept_m = closest.worst("peak_error_m"), best.worst("peak_error_m")
-        if peak_m < 0.8 * kept_m and (excesses := _excesses(closest, self._limits)):
+
+        def peak_m(candidate: GainCandidate) -> float:
+            trials = (t for name, t in candidate.trials.items() if name.endswith(AS_WRITTEN))
+            return max(t.peak_error_m if isinstance(t, Trial) else math.inf for t in trials)
+
+        closest = min(tried, key=peak_m, default=best)
+        if peak_m(closest) < 0.7 * peak_m(best) and (excesses := _excesses(closest, self._limits)):
             self._notes.append(
-                f"A trade-off: the worst peak error could be {peak_m:.3f} m and not {kept_m:.3f} m, "
-                f"but only with {excesses}."
+                f"A trade-off: the peak error could be {100 * peak_m(closest):.1f} cm and not "
+                f"{100 * peak_m(best):.1f} cm, but only with {excesses}, which is beyond the limit."
             )
 
 

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 from scadasim.errors import InputError
 from scadasim.offline.validation import (
+    asce,
     experiments,
     ratings,
     silt,
@@ -33,6 +34,7 @@ CHECKS: tuple[Callable[[], ComparisonGroup], ...] = (
     steady_states.machai_design,
     steady_states.machai_second_state,
     steady_states.corning_storage,
+    asce.asce_tests,
     storms.worked_answers,
     silt.formulas,
     silt.years,

@@ -103,7 +103,7 @@ def test_jitter_is_what_noise_does_to_the_valve():
     scenario = varied(
         replace(load_scenario("three-pools"), record_every_s=60, duration_s=200_000), settings
     )
-    predicted = linearise("", scenario, ["head"]).jitter({"head": (10, 4000)}, [0.002])
+    predicted = linearise("", scenario, ["head"]).close({"head": (10, 4000)}).jitter([0.002])
     assert np.diff(run(scenario)["head.command"]).std() / 7 == pytest.approx(predicted, rel=0.05)
 
 
