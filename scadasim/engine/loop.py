@@ -70,9 +70,9 @@ def manual_tag(site: Site, loop_id: str) -> str:
 class Loop:
     """Samples a level, passes it over the link to a controller, and drives the actuator.
 
-    The compiled loop takes the samples of the built-in PID while its link is sound. All others are
-    taken here, with the same functions. Manual mode is here and not in the controller, so that it
-    works when the link is down.
+    The compiled loop takes each sample, and answers it for the built-in PID on a sound link. Others
+    are answered here, with the same functions. Manual mode is here and not in the controller, so
+    that it works when the link is down.
     `is_networked` is set when a live plant takes over the link faults, to apply them to its frames.
     """
 
@@ -82,7 +82,7 @@ class Loop:
         spec = site.loops[index]
         self.id, self.manual_tag = spec.id, manual_tag(site, spec.id)
         self.is_networked = False
-        self._fail_output, self._views, self._index = spec.fail_output, views, index
+        self._fail_output = spec.fail_output
         self._plant, self._random_words = views.plant, views.random_words[index]
         self._pid = views.pids[index]
         own = self.record = views.loops[index]
@@ -165,9 +165,9 @@ class Loop:
         # This runs at every sample of a user's law, and `_make` would check the length each time.
         return tuple.__new__(PidInputs, _read_inputs(self.record))
 
-    def begin_sample(self, time_s: int) -> PidInputs | None:
-        """Take a sample. Returns it as it reaches a controller in this process, if it does."""
-        sampling.begin_sample(self._views, self._index, time_s)
+    def pass_on_sample(self, time_s: int) -> PidInputs | None:
+        """The sample just taken, as it reaches a controller in this process, if it does."""
+        self.record.is_sampled = 0
         if self.law is not None:
             return self._over_link(time_s)
         if not self.is_networked:

@@ -31,7 +31,7 @@ _RECORDED_VALUES = 100_000  # at one call
 class CompiledRunner:
     """Runs a plant and its built-in loops as machine code.
 
-    `views` has the same memory as its arrays, in the forms that Python reads fastest.
+    `views` has the arrays that Python shares with it, in the forms that Python reads fastest.
     """
 
     def __init__(self, site: Site, plant: Plant, values: TagValues) -> None:
@@ -59,12 +59,9 @@ class CompiledRunner:
         )
         self.views = arrays._replace(
             plant=arrays.plant.data,
-            own=arrays.own.data,
             random_words=[words.data for words in arrays.random_words],
             loops=_quick_records(arrays.loops),
             pids=_quick_records(arrays.pids),
-            schedules=_quick_records(arrays.schedules),
-            fed_flows=_quick_records(arrays.fed_flows),
         )
         self._sources = values.sources
         self._control = quick_record(self._arrays.control, 0)

@@ -128,7 +128,8 @@ class Simulation:
             component.start()
         for loop in self.loops.values():
             loop.start()
-        self._take_samples(list(self.loops.values()))
+        self._runner.run(0, NEVER, 0)
+        self._answer_samples([loop for loop in self.loops.values() if loop.record.is_sampled])
         self.adopt(self.timeline)
 
     def _settle(self, holding: Sequence[Loop]) -> None:
@@ -359,14 +360,16 @@ class Simulation:
             if self.time_s == stop_s:
                 self._apply_due(stop_s)
                 self._runner.run(stop_s, NEVER, stop_s)
-            if waiting := [loop for loop in loops if loop.record.next_sample_s == self.time_s]:
-                self._take_samples(waiting)
+            if waiting := [loop for loop in loops if loop.record.is_sampled]:
+                self._answer_samples(waiting)
             if self.time_s == start_s and not waiting:
                 return
 
-    def _take_samples(self, loops: Sequence[Loop]) -> None:
-        """Take the samples that the compiled loop leaves, and run their controllers."""
-        samples = {loop.id: sample for loop in loops if (sample := loop.begin_sample(self.time_s))}
+    def _answer_samples(self, loops: Sequence[Loop]) -> None:
+        """Run the controllers of the samples that the compiled loop has left."""
+        samples = {
+            loop.id: sample for loop in loops if (sample := loop.pass_on_sample(self.time_s))
+        }
         outputs: dict[str, float] = {}
         for loop in loops:
             if loop.id in samples and loop.id not in outputs:

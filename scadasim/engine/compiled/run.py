@@ -19,8 +19,8 @@ CONTROL = record_dtype(
 def run_loops(arrays: RunArrays, time_s: int, end_s: int) -> int:
     """Finish the instant `time_s`, and go on to the last fixed time up to `end_s`.
 
-    Fixed times are the ends of steps, samples and ticks. It returns the time reached: sooner at
-    `stop_s`, at a sample that Python must take, before a row between fixed times, or on a failure.
+    Fixed times are the ends of steps, samples and ticks. It returns the time reached. That is
+    sooner at `stop_s`, at a sample for Python, before a row between fixed times, or on a failure.
     """
     control = arrays.control[0]
     control.has_failed = 0
@@ -56,21 +56,23 @@ def next_loop_time_s(loops: Records, time_s: int) -> int:
 
 @exact_kernel
 def _take_samples(arrays: RunArrays, time_s: int) -> bool:
-    """Take those that are due. Returns False if any is left to Python.
+    """Take those that are due. Returns False if any `is_sampled`, and left for Python to answer.
 
     All are taken before any is answered, as in a live plant. So a decoupler has the last command.
     """
     is_done = True
     for index in range(len(arrays.loops)):
         loop = arrays.loops[index]
-        loop.is_sampled = loop.next_sample_s == time_s and not _needs_python(loop)
-        if loop.is_sampled:
+        if loop.next_sample_s == time_s:
             begin_sample(arrays, index, time_s)
-        is_done &= loop.next_sample_s != time_s
+            loop.is_sampled = 1
     for index in range(len(arrays.loops)):
         loop = arrays.loops[index]
-        if loop.is_sampled:
+        if loop.is_sampled and _needs_python(loop):
+            is_done = False
+        elif loop.is_sampled:
             answer_sample(loop, arrays.plant, update_pid(arrays.pids[index], loop))
+            loop.is_sampled = 0
     return is_done
 
 

@@ -26,7 +26,8 @@ def plot_run(simulation: Simulation, recording: Recording, names: Sequence[str])
     panels = panels or _overview(simulation, recording)
     unit_s, unit = time_unit(simulation.time_s)
     time = recording.column(TIME) / unit_s
-    size = (9, 1.2 + 2.1 * len(panels))
+    widest = max((len(lines) for lines in panels.values() if len(lines) <= _MAX_LEGEND), default=1)
+    size = (8 + 1.4 * -(-widest // _LEGEND_ROWS), 1.2 + 2.1 * len(panels))
     figure, grid = pyplot.subplots(
         len(panels), sharex=True, squeeze=False, figsize=size, layout="constrained"
     )

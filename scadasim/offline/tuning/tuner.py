@@ -123,7 +123,7 @@ class Tuning:
 
 def _excesses(candidate: GainCandidate, limits: TuningLimits) -> str:
     over = (name for name in candidate.breaches(limits) if name in _LIMITED)
-    return " and ".join(f"{name} {candidate.worst(name):.2f}" for name in over)
+    return " and ".join(f"{name} {candidate.worst(name):.3g}" for name in over)
 
 
 def find_gains(

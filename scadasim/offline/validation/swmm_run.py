@@ -111,7 +111,7 @@ def _run_steps(swmm: pyswmm.Simulation, model: SwmmModel, simulation: Simulation
             if time_s % values[f"{name}.sample_time"] == 0:
                 values[f"{name}.level"] = gauges[f"{name}.level"].head
                 inputs = PidInputs(
-                    *(values[f"{name}.{quantity}"] for quantity in PidInputs._fields)
+                    *(values.get(f"{name}.{quantity}", 0.0) for quantity in PidInputs._fields)
                 )
                 manual = values[simulation.loops[name].manual_tag]
                 apply_command(f"{name}.command", law.update(inputs) if inputs.auto else manual)

@@ -77,7 +77,8 @@ def test_margins_count_a_flow_that_is_fed_forward(edited_site):
         linearise("", load_scenario(site).starting_with({"head.feedforward_gain": gain}), ["head"])
         for gain in (0, 0.5)
     )
-    assert fed.plant[20, 0, 0] == pytest.approx(2 * plain.plant[20, 0, 0], rel=0.02)
+    halved, whole = fed.close({"head": (0.01, 0)}), plain.close({"head": (0.02, 0)})
+    assert halved.by_error()[20, 0, 0] == pytest.approx(whole.by_error()[20, 0, 0], rel=0.02)
 
 
 def test_gains_follow_their_schedule(edited_site):

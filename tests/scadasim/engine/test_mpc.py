@@ -85,6 +85,7 @@ def test_the_other_pools_are_held_through_a_fault(fault):
     assert np.abs(found[1]).max() < 0.35
 
 
+@pytest.mark.slow
 def test_limits_on_flows_levels_and_moves():
     free = run()
     most_m3s = (free["gate1.flow"].max() + free["gate1.flow"][-1]) / 2

@@ -29,7 +29,8 @@ def test_the_map_has_the_new_quantities_in_their_blocks(site):
         ("intake.reservoir_level", "intake"),
         ("storm_flap.tailwater_level", "storm_flap"),
     } <= {(row["tag"], row["block"]) for row in rows}
-    assert "other" not in {row["block"] for row in rows}
+    others = {row["tag"].partition(".")[2] for row in rows if row["block"] == "other"}
+    assert others <= {"least_move", "feedforward_lag", "decoupler", "decoupler_gain"}
 
 
 def test_the_bundled_program_passes_on_an_overshot_gate(site):

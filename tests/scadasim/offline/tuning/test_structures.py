@@ -12,12 +12,12 @@ SMALL = scadasim.load_scenario("three-pools")
 
 
 def grows(scenario, gains):
-    """Whether a small knock has grown in the second day."""
+    """Whether a small knock has grown, and still swings after three days."""
     canal = scadasim.Simulation(scenario, gains)
     canal.set({"head.setpoint": canal["head.setpoint"] + 0.002})
     column = [list(canal.tags).index("head.command")]
     commands = np.vstack([rows.copy() for rows in canal.record(range(0, 4 * 86_400, 600), column)])
-    return np.ptp(commands[-100:]) > np.ptp(commands[100:200])
+    return np.ptp(commands[-100:]) > 0.1
 
 
 @pytest.mark.parametrize("fault", [{"head.link_delay": 1500}, {"head.actuator_lag": 1500}])
