@@ -108,7 +108,7 @@ def test_jitter_is_what_noise_does_to_the_valve():
 
 
 def test_run_and_serve_accept_the_gains_file(tuning, folder, tmp_path):
-    flags = ("--gains", folder / "gains.toml", "--set", "gandaf.ti=5000")
+    flags = ("--gains", folder / "gains-pi.toml", "--set", "gandaf.ti=5000")
     done = scadasim("run", "refusal-head", "--out", tmp_path, *flags, "--json")
     assert json.loads(done.stdout)["loops"]["gandaf"]["settling_time_h"] < 20
     with serving(tmp_path, *flags) as live:
