@@ -67,8 +67,9 @@ def test_the_loops_over_nodes_and_cells_are_vectorised():
     counts = {}
     for kernel in (kernel for kernel, options in KERNELS.items() if options.is_vectorised):
         pairs = zip(functions[::2], functions[1::2], strict=True)
-        (code,) = (code for name, code in pairs if f"{kernel.__name__}_noinline" in name)
-        counts[kernel.__name__] = len(re.findall(packed_arithmetic, code))
+        # A kernel has a copy for each set of argument types.
+        copies = [code for name, code in pairs if f"{kernel.__name__}_noinline" in name]
+        counts[kernel.__name__] = min(len(re.findall(packed_arithmetic, code)) for code in copies)
     assert len(counts) >= 10
     assert min(counts.values()) >= 2, counts
     # The weights have two such loops, each of about a hundred operations.

@@ -171,28 +171,56 @@ class _Search:
         problem, region = self._problem, self._region
         others = self._evaluate(problem.cases, list(problem.others.values()))
         compared = dict(zip(problem.others, others, strict=True))
-        tried: dict[GainFactors, GainCandidate] = {}
+        installed, kept_notes = compared[INSTALLED], len(self._notes)
         if self._limits.undershoot_m is None:
-            today_m = math.ceil(100 * min(compared[INSTALLED].worst("undershoot_m"), 1.0)) / 100
+            today_m = math.ceil(100 * min(installed.worst("undershoot_m"), 1.0)) / 100
             self._limits = replace(self._limits, undershoot_m=max(today_m, _HARMLESS_UNDERSHOOT_M))
-        if region.starts():
-            found, tried = self._find_plain()
-            # The site's own gains stand, if they keep the limits and nothing better turned up.
-            fit = [c for c in others if not c.breaches(self._limits)]
-            compared[TUNED] = min([found, *fit], key=self._cost)
-        if structured := self._find_structured(compared.get(TUNED)):
-            compared[STRUCTURED] = structured
-            if structured.breaches(self._limits) == ["swing_growth"] and self._may_relax_swing:
-                growth = math.ceil(100 * structured.worst("swing_growth")) / 100
-                self._notes.append(
-                    f"None of the gains tried keep the growth of flow swings within "
-                    f"{self._limits.swing_growth:.0%} a pool, so {growth:.0%} was allowed."
-                )
-                self._limits = replace(self._limits, swing_growth=growth)
+        found, tried = self._find_both(others)
+        if self._is_swing_limit_too_dear(found, installed):
+            del self._notes[kept_notes:]
+            self._allow_swing_of(installed, "and respond as well as the site's own")
+            found, tried = self._find_both(others)
+        structured = found.get(STRUCTURED)
+        if structured and structured.breaches(self._limits) == ["swing_growth"]:
+            self._allow_swing_of(structured, "and meet the other limits")
+        compared |= found
         for name, candidate in compared.items():
             if candidate.reversals is None and candidate.robustness.margins.stable:
                 compared[name] = replace(candidate, reversals=self._reversals(candidate.gains)[0])
         return Tuning(problem, self._limits, region, tried, compared, self._notes)
+
+    def _find_both(
+        self, others: Sequence[GainCandidate]
+    ) -> tuple[dict[str, GainCandidate], dict[GainFactors, GainCandidate]]:
+        """The best plain PI and structured controller, and all the plain gains that were tried."""
+        found, tried = dict[str, GainCandidate](), dict[GainFactors, GainCandidate]()
+        if self._region.starts():
+            plain, tried = self._find_plain()
+            # The site's own gains stand, if they keep the limits and nothing better turned up.
+            fit = [c for c in others if not c.breaches(self._limits)]
+            found[TUNED] = min([plain, *fit], key=self._cost)
+        if structured := self._find_structured(found.get(TUNED)):
+            found[STRUCTURED] = structured
+        return found, tried
+
+    def _is_swing_limit_too_dear(
+        self, found: Mapping[str, GainCandidate], installed: GainCandidate
+    ) -> bool:
+        """Whether the default limit, which the site's own gains break, leaves only worse gains."""
+        free = replace(self._limits, swing_growth=math.inf)
+        best = min(found.values(), key=self._cost, default=installed)
+        is_broken = self._limits.swing_growth < installed.worst("swing_growth") < math.inf
+        return self._may_relax_swing and is_broken and best.cost(free) > installed.cost(free)
+
+    def _allow_swing_of(self, candidate: GainCandidate, condition: str) -> None:
+        """Widen the limit, with a note, unless the user chose it."""
+        if self._may_relax_swing:
+            growth = math.ceil(100 * candidate.worst("swing_growth")) / 100
+            self._notes.append(
+                f"None of the gains tried keep flow swings from growing by more than "
+                f"{self._limits.swing_growth:.0%} a pool {condition}, so {growth:.0%} was allowed."
+            )
+            self._limits = replace(self._limits, swing_growth=growth)
 
     def _cost(self, candidate: GainCandidate) -> float:
         return candidate.cost(self._limits)

@@ -19,7 +19,13 @@ UPSET = Scenario(
 )
 
 
-@pytest.mark.parametrize("site", [*bundled("site"), EVERY_STRUCTURE])
+@pytest.mark.parametrize(
+    "site",
+    [
+        pytest.param(site, marks=[pytest.mark.slow] * str(site).startswith("corning-asce"))
+        for site in (*bundled("site"), EVERY_STRUCTURE)
+    ],
+)
 def test_a_steady_start_stays_still(site):
     simulation = Simulation(site)
     levels_m = simulation.plant.levels_m

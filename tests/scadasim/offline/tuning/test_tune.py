@@ -120,8 +120,8 @@ def test_the_report(tuning, folder, page):
     expect(page.locator(".js-plotly-plot")).to_have_count(5)
     for name in ("installed", "published", "tuned"):
         expect(page.locator("#plot-0 text", has_text=name)).to_be_visible()
-    expect(page.get_by_role("row", name="gandaf, tuned")).to_contain_text(f"{tuning['kp']:g}")
-    gain_map = page.evaluate("plots[0][1]")
+    expect(page.get_by_role("row", name=f"gandaf, tuned {tuning['kp']:g} m3/s")).to_be_visible()
+    gain_map = page.evaluate("plots.find(([kind]) => kind === 'gainMap')[1]")
     assert {zone for row in gain_map["zones"] for zone in row} == {0, 1, 2}
     for mark in gain_map["marks"]:
         assert all(gain_map[axis][0] < mark[axis] < gain_map[axis][-1] for axis in "xy")
