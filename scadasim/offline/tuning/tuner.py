@@ -210,7 +210,9 @@ class _Search:
         free = replace(self._limits, swing_growth=math.inf)
         best = min(found.values(), key=self._cost, default=installed)
         is_broken = self._limits.swing_growth < installed.worst("swing_growth") < math.inf
-        return self._may_relax_swing and is_broken and best.cost(free) > installed.cost(free)
+        has_higher_peak = best.worst("peak_error_m") > installed.worst("peak_error_m")
+        is_worse = has_higher_peak and best.cost(free) > installed.cost(free)
+        return self._may_relax_swing and is_broken and is_worse
 
     def _allow_swing_of(self, candidate: GainCandidate, condition: str) -> None:
         """Widen the limit, with a note, unless the user chose it."""
