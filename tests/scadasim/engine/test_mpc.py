@@ -8,9 +8,12 @@ import pytest
 import scadasim
 from controllers.mpc import planner
 from scadasim import Simulation, build_scenario, load_scenario
+from scadasim.engine.checkpoints.checkpoint import capture, resume
+from scadasim.offline.scheduling.forecast import forecast
 from scadasim.offline.sweeps.parameters import varied
 from scadasim.offline.validation.asce import TESTS, scores
 from scadasim.offline.validation.comparison import published
+from tests.support.drills import begin, run_to
 from tests.support.sites import three_gates
 from tests.support.tools import scadasim as command
 
@@ -142,3 +145,28 @@ def test_one_flag_builds_it_for_a_canal_of_float_gates(tmp_path, write):
     assert command("run", scenario, "--law", "mpc", "--out", tmp_path).returncode == 0
     peak_m = json.loads((tmp_path / "summary.json").read_text())["loops"]["head"]["peak_error_m"]
     assert peak_m < 0.7 * scadasim.run(scenario).summary["loops"]["head"]["peak_error_m"]
+
+
+@pytest.mark.slow
+def test_a_drill_runs_under_it(write, tmp_path):
+    three_gates().save(tmp_path / "gates.toml")
+    event = '[[events]]\nat = "2h"\nset = { "offtake3.demand" = 5.0 }\n'
+    exercise, _ = begin(write, event, duration="20h", scenario="gates.toml")
+    run_to(exercise, 20)
+    canal = exercise.simulation
+    assert canal.laws["gate1"].plan
+    assert canal["offtake3.flow"] == pytest.approx(5, abs=0.05)
+    assert np.abs(errors_m(canal)).max() < 0.01
+
+
+@pytest.mark.slow
+def test_a_forecast_from_a_checkpoint_runs_under_it():
+    canal = Simulation(three_gates())
+    canal.set({"offtake3.demand": 5.0})
+    canal.advance("1h")
+    twin = Simulation(canal.scenario)
+    resume(twin, capture(canal))
+    forecast(twin, 1)
+    assert twin.laws["gate1"].plan
+    assert twin["offtake3.flow"] == pytest.approx(5, abs=0.05)
+    assert np.abs(errors_m(twin)).max() < 0.01
