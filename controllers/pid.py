@@ -49,6 +49,10 @@ class PidInputs(NamedTuple):
     deadband: float = 0.0
 
 
+# Not every loop has a tag for these.
+OPTIONAL_INPUTS = dict.fromkeys(("decoupler", "decoupler_gain", "deadband"), 0.0)
+
+
 class ControlLaw(Protocol):
     """A controller of one loop: any object that turns a sample into an output."""
 

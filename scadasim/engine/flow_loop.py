@@ -36,7 +36,7 @@ class FlowLoop(Component):
         self._target, self._position = (
             plant.device_slot(spec.id, f) for f in ("target", "position")
         )
-        self._true_flow = tags.truth(spec.flow_tag)
+        self._true_flow, self._failed = tags.truth(spec.flow_tag), tags.failure_of(spec.flow_tag)
         self._span = self._setting.highest - self._setting.lowest
         self._last_try: tuple[float, float] | None = None
         self.state = {"wanted": self._setting.initial}
@@ -87,8 +87,8 @@ class FlowLoop(Component):
 
     def act(self, time_s: int) -> None:
         spec, loop, position = self._spec, self._level_loop, self._plant[self._position]
-        failed, setpoint_m3s = f"{spec.flow_tag}_failed", self._setpoint_m3s()
-        if setpoint_m3s is None or (failed in self._values.places and self._values[failed]):
+        setpoint_m3s = self._setpoint_m3s()
+        if setpoint_m3s is None or (self._failed and self._values[self._failed]):
             self.state["wanted"] = position
             return
         flow_m3s = self._values[spec.flow_tag]

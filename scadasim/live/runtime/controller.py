@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from controllers.canal import AnyController, Order
-from controllers.pid import ControlLaw, Pid, PidInputs, clamp_output
+from controllers.pid import OPTIONAL_INPUTS, ControlLaw, Pid, PidInputs, clamp_output
 from scadasim.engine.timeline import Timeline
 from scadasim.engine.user_laws import GuardedController, guard_laws, with_site_laws
 from scadasim.inputs.formats.scenario import Scenario
@@ -13,8 +13,6 @@ from scadasim.live.runtime.remote_canal import ReadTags, RemoteCanal
 from scadasim.live.runtime.tags import ON_FALLBACK
 
 SAMPLE_QUANTITIES = ("sample", "answered", *PidInputs._fields)
-# Not every loop has these tags.
-_OPTIONAL = dict.fromkeys(("decoupler", "decoupler_gain", "deadband"), 0.0)
 RETRY_WALL_S = 0.5
 HEARTBEAT_WALL_S = 0.2
 WRONG_SITE = "the plant has other loops than this site; give the site that is served"
@@ -39,7 +37,7 @@ class RemoteLoop:
     async def answer(self, sample: Mapping[str, float], read: ReadTags) -> dict[str, float]:
         """The four words of a command. A sample that is repeated is not integrated twice."""
         try:
-            given = _OPTIONAL | dict(sample)
+            given = OPTIONAL_INPUTS | dict(sample)
             number, answered, *values = (float(given[name]) for name in SAMPLE_QUANTITIES)
         except (ValueError, KeyError, TypeError, OverflowError) as error:
             raise SampleError(f"not a sample: {error!r}") from None

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pyswmm
 
-from controllers.pid import Pid, PidInputs
+from controllers.pid import OPTIONAL_INPUTS, Pid, PidInputs
 from plant.sections import Floats
 from scadasim.engine.simulation import Simulation
 from scadasim.inputs.formats.scenario import Scenario
@@ -77,6 +77,7 @@ def _run_steps(swmm: pyswmm.Simulation, model: SwmmModel, simulation: Simulation
     laterals = {name: nodes[name] for shares in model.laterals.values() for name, _ in shares}
     flows = {name: values[f"{name}.flow"] for name in model.laterals}
     laws = {name: Pid() for name in simulation.loops}
+    values = {f"{n}.{q}": value for n in laws for q, value in OPTIONAL_INPUTS.items()} | values
 
     def apply_command(tag: str, value: float) -> None:
         values[tag], device = value, tag.partition(".")[0]
@@ -111,7 +112,7 @@ def _run_steps(swmm: pyswmm.Simulation, model: SwmmModel, simulation: Simulation
             if time_s % values[f"{name}.sample_time"] == 0:
                 values[f"{name}.level"] = gauges[f"{name}.level"].head
                 inputs = PidInputs(
-                    *(values.get(f"{name}.{quantity}", 0.0) for quantity in PidInputs._fields)
+                    *(values[f"{name}.{quantity}"] for quantity in PidInputs._fields)
                 )
                 manual = values[simulation.loops[name].manual_tag]
                 apply_command(f"{name}.command", law.update(inputs) if inputs.auto else manual)
