@@ -8,7 +8,7 @@ import typer
 
 from scadasim.cli import options, terminal
 from scadasim.inputs.files.locate import bundled_by_kind, find_bundled
-from scadasim.inputs.files.output import make_folder
+from scadasim.inputs.files.output import require_writable
 
 
 def run(
@@ -22,13 +22,14 @@ def run(
     """Run a scenario at full speed, and write series.csv, summary.json and report.html."""
     from scadasim.engine.user_laws import load_laws
     from scadasim.offline.runs import runner
+    from scadasim.offline.runs.result import FILES
     from scadasim.offline.runs.tables import HEADLINES, summary_tables
 
     loaded = options.load(scenario, settings, gains)
     own_laws = load_laws(laws or (), loaded.site)
     if loaded.sediment:
         terminal.messages.print("The bed stays as it is in this run; `scadasim sediment` moves it.")
-    make_folder(out)
+    require_writable(*(out / name for name in FILES))
     with terminal.progress_bar("Running") as progress:
         result = runner.run(loaded, laws=own_laws, progress=progress)
     result.save(out)

@@ -14,6 +14,7 @@ import typer
 from scadasim.cli import options, terminal
 from scadasim.inputs.files.dates import FIRST_YEAR, LAST_YEAR
 from scadasim.inputs.files.locate import find
+from scadasim.inputs.files.output import require_writable
 
 if TYPE_CHECKING:
     from scadasim.inputs.formats.schedule import ParsedSchedule
@@ -164,6 +165,8 @@ def plan(
     canal, full_days = load_site(site), [planning.read_days(text) for text in full_supply or ()]
     files, first = NeedFiles(crops, climate, demand), start.date() if start else None
     need, spans = need_and_weeks(canal, files, like or (), first, weeks, offtakes)
+    if out:
+        require_writable(out)
     _silence_the_optimiser()
     with terminal.progress_bar("Planning") as progress:
         schedule = planning.plan_schedule(canal, need, spans, full_days, progress)

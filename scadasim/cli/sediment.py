@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from scadasim.cli import options, terminal
-from scadasim.inputs.files.output import make_folder
+from scadasim.inputs.files.output import require_writable
 
 
 def sediment(
@@ -34,7 +34,9 @@ def sediment(
 
     loaded = [options.load(name, settings, gains) for name in scenarios]
     planned = plan_study(loaded, options.split_pairs("--vary", vary), duration)
-    make_folder(out)
+    suffixes = [f"-{n + 1}" for n in range(len(planned))] if len(planned) > 1 else [""]
+    names = [name for suffix in suffixes for name in (f"bed{suffix}.csv", f"silted{suffix}.toml")]
+    require_writable(*(out / name for name in ("sediment.html", "sediment.json", *names)))
     with terminal.progress_bar("Running") as progress:
         study = run_study(planned, workers, progress)
     files = study.save(out)

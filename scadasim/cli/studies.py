@@ -12,6 +12,8 @@ from scadasim.errors import InputError
 from scadasim.inputs.files.output import require_writable
 from scadasim.offline.tuning.limits import TuningConditions, TuningLimits
 
+_GAINS_FILES = ("gains.toml", "gains-pi.toml")
+
 
 def _limit(purpose: str) -> Any:
     return typer.Option(help=purpose, rich_help_panel="Limits")
@@ -59,7 +61,7 @@ def tune(
     from scadasim.offline.tuning import summary as figures
 
     loaded = [options.load(scenario, settings) for scenario in scenarios]
-    require_writable(out / "tuning.json")
+    require_writable(*(out / name for name in ("tuning.json", "tuning.html", *_GAINS_FILES)))
     with terminal.progress_bar("Tuning") as progress:
         result = scadasim.tune(
             loaded,
@@ -92,7 +94,7 @@ def tune(
             print(f"To try them: scadasim serve {scenarios[0]} --gains {out / 'gains.toml'}")
     for note in filter(None, [*summary["notes"], result.problem]):
         terminal.messages.print(note)
-    for name in ("gains.toml", "gains-pi.toml"):
+    for name in _GAINS_FILES:
         if name not in files and (out / name).exists():
             terminal.messages.print(f"{out / name} is from an earlier tune.")
     if result.problem:

@@ -1,5 +1,6 @@
 """A TOML file that can say on which line a fault lies."""
 
+import json
 import os
 import re
 import tomllib
@@ -21,6 +22,11 @@ MAX_BYTES = 1_000_000
 MAX_NESTING = 12
 # Finding a line means parsing the file again in parts; past this many characters it is given up.
 _SEARCH_BUDGET = 4_000_000
+_ESCAPED = re.compile(r"[\b\t\n\f\r]")
+_BACKSLASH_HINT = (
+    "Between double quotes, a backslash starts an escape such as \\n. Write a Windows path in "
+    "single quotes, as 'C:\\data\\flows.csv', or with forward slashes"
+)
 
 
 class _OverBudgetError(Exception):
@@ -48,7 +54,7 @@ class Document:
         except RecursionError:
             raise InputError(f"{path}: nested more than {MAX_NESTING} deep") from None
         except ValueError as error:
-            raise InputError(f"{path}: not valid TOML: {error}") from None
+            raise InputError(f"{path}: not valid TOML: {error}{self._hint(error)}") from None
         given = self.data.pop("version", 1)
         if type(given) is not int or not 1 <= given <= version:
             raise self.fault(
@@ -56,6 +62,12 @@ class Document:
                 f"this scadasim reads versions up to {version}, not {shorten(given)}; "
                 "a newer file needs a newer scadasim",
             )
+
+    def _hint(self, error: ValueError) -> str:
+        """Advice if the line that does not parse has a backslash between double quotes."""
+        place = re.search(r"at line (\d+)", str(error))
+        line = self._lines[int(place[1]) - 1] if place else self.text.rstrip().rpartition("\n")[2]
+        return f". {_BACKSLASH_HINT}" if "\\" in line.partition('"')[2] else ""
 
     @classmethod
     def of_keys(cls, name: str, keys: Mapping[str, Any]) -> "Document":
@@ -71,6 +83,11 @@ class Document:
     def fault(self, path: KeyPath, message: str) -> InputError:
         line = self._line_of(path)
         place = f"{self.path}, line {line}" if line else str(self.path)
+        # A path such as "data\new.csv" is valid TOML, but holds a line break.
+        if line and _has_escape(_dig(self.data, path)) and '"""' not in self._lines[line - 1]:
+            message = (
+                f"{_ESCAPED.sub(lambda m: json.dumps(m[0])[1:-1], message)}. {_BACKSLASH_HINT}"
+            )
         return InputError(": ".join(filter(None, [place, self._describe(path), message])))
 
     @contextmanager
@@ -146,6 +163,14 @@ def as_toml(keys: Mapping[str, Any], version: int, name: object) -> str:
     text = tomli_w.dumps({"version": version, **keys})
     within_limit(text.encode(errors="replace"), str(name), MAX_BYTES)
     return text
+
+
+def _has_escape(value: Any) -> bool:
+    """Whether a text, or one directly in a table or list, holds a tab, line break or the like."""
+    items = (
+        value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+    )
+    return any(isinstance(item, str) and _ESCAPED.search(item) for item in items)
 
 
 def _dig(data: Any, path: KeyPath) -> Any:

@@ -97,6 +97,6 @@ def read_accounts(folder: Path) -> dict[str, Account]:
 
 def write_accounts(folder: Path, accounts: Mapping[str, Account]) -> None:
     data = _AccountsFile(version=VERSION, accounts=dict(accounts)).model_dump(mode="json")
-    with replacing(folder / FILE_NAME) as (file,):
+    with replacing(folder / FILE_NAME, is_update=True) as (file,):
         Path(file.name).chmod(0o600)
         json.dump(data, file, indent=2, ensure_ascii=False)

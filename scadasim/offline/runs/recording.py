@@ -2,7 +2,9 @@
 
 import weakref
 from collections.abc import Iterator, Sequence
-from tempfile import SpooledTemporaryFile
+from contextlib import suppress
+from io import FileIO
+from tempfile import TemporaryFile
 
 import numpy as np
 
@@ -16,6 +18,7 @@ class Recording:
     """The value of every tag at each recorded time. A long run goes to a temporary file.
 
     Full blocks are stored column by column, so that one tag is read without the others.
+    If the disk is full, they stay in memory.
     """
 
     def __init__(self, names: Sequence[str]) -> None:
@@ -23,8 +26,8 @@ class Recording:
         self._block = np.empty((max(_BLOCK_BYTES // (8 * len(names)), 1), len(names)))
         self._filled = 0
         self._stored_blocks = 0
-        self._file = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self._in_memory: dict[int, bytes] = {}
+        self._file: FileIO | None = None
 
     def __getstate__(self) -> tuple[list[str], list[Floats]]:
         return self.names, list(self.blocks())
@@ -44,8 +47,7 @@ class Recording:
             self._block[self._filled : self._filled + len(taken)] = taken
             self._filled += len(taken)
             if self._filled == len(self._block):
-                self._file.seek(self._stored_blocks * self._block.nbytes)
-                self._file.write(self._block.T.tobytes())
+                self._store(self._stored_blocks, self._block.T.tobytes())
                 self._stored_blocks += 1
                 self._filled = 0
 
@@ -60,6 +62,19 @@ class Recording:
             yield self._read(block, 0, self._block.size).reshape(len(self.names), -1).T
         yield self._block[: self._filled]
 
+    def _store(self, block: int, data: bytes) -> None:
+        if (block + 1) * len(data) > _IN_MEMORY_BYTES:
+            with suppress(OSError):
+                if self._file is None:
+                    self._file = TemporaryFile(buffering=0)  # noqa: SIM115
+                    weakref.finalize(self, self._file.close)
+                self._file.seek(block * len(data))
+                if self._file.write(data) == len(data):
+                    return
+        self._in_memory[block] = data
+
     def _read(self, block: int, offset: int, count: int) -> Floats:
+        if self._file is None or block in self._in_memory:
+            return np.frombuffer(self._in_memory[block], count=count, offset=8 * offset)
         self._file.seek(block * self._block.nbytes + 8 * offset)
         return np.frombuffer(self._file.read(8 * count))

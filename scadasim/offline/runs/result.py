@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+FILES = ("series.csv", "summary.json", "report.html")
+
 
 class Result:
     """The recorded tags of a run, and its summary. It can be copied and pickled.
@@ -117,8 +119,7 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write series.csv, summary.json and report.html. All are replaced, or none."""
-        names = ("series.csv", "summary.json", "report.html")
-        with replacing(*(Path(folder) / name for name in names)) as (series, summary, report):
+        with replacing(*(Path(folder) / name for name in FILES)) as (series, summary, report):
             self._write_series(series)
             summary.write(json.dumps(self.summary, indent=2) + "\n")
             report.write(
