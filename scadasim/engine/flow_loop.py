@@ -6,6 +6,7 @@ from plant.plant import Plant
 from scadasim.engine.compiled.actuator import move
 from scadasim.engine.compiled.records import Record, Records
 from scadasim.engine.component import Component
+from scadasim.engine.motor import Motor
 from scadasim.engine.values import TagValues
 from scadasim.inputs.site.flow_loops import FlowLoopSpec
 from scadasim.inputs.site.loops import actuator_setting
@@ -27,9 +28,16 @@ class FlowLoop(Component):
     stored_kind = "flow_loop"
 
     def __init__(
-        self, spec: FlowLoopSpec, plant: Plant, tags: TagSet, values: TagValues, level_loop: Record
+        self,
+        spec: FlowLoopSpec,
+        plant: Plant,
+        tags: TagSet,
+        values: TagValues,
+        level_loop: Record,
+        motor: Motor | None,
     ) -> None:
         super().__init__(spec.id)
+        self._motor = motor
         self._spec, self._values, self._level_loop = spec, values, level_loop
         self._plant: Records = plant.state.data
         self._setting = actuator_setting(plant.network, spec.id)
@@ -88,7 +96,8 @@ class FlowLoop(Component):
     def act(self, time_s: int) -> None:
         spec, loop, position = self._spec, self._level_loop, self._plant[self._position]
         setpoint_m3s = self._setpoint_m3s()
-        if setpoint_m3s is None or (self._failed and self._values[self._failed]):
+        is_on_contacts = self._motor and self._motor.direction
+        if setpoint_m3s is None or is_on_contacts or (self._failed and self._values[self._failed]):
             self.state["wanted"] = position
             return
         flow_m3s = self._values[spec.flow_tag]

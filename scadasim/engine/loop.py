@@ -160,6 +160,15 @@ class Loop:
         if self.record.link_delay or self.is_cut_off:
             self.record.level = received_m
 
+    def read_now(self, normal: float) -> float:
+        """The level between samples, with new noise. `normal` is a standard normal number."""
+        own = self.record
+        at_sample_m, own.sensor_error = own.sensor_error, normal * own.sensor_noise
+        sensor.measure(own, self._plant)
+        level_m, own.sensor_error = float(own.level), at_sample_m
+        sensor.measure(own, self._plant)
+        return level_m
+
     def inputs(self) -> PidInputs:
         sensor.measure(self.record, self._plant)
         # This runs at every sample of a user's law, and `_make` would check the length each time.

@@ -45,6 +45,15 @@ class Meter(Component):
     def act(self, time_s: int) -> None:
         self._scan(time_s, self._spec.scan_time_s)
 
+    def read_now(self, normal: float) -> float:
+        """The signal between scans, with new noise. `normal` is a standard normal number."""
+        tag, values, step = self._spec.tag, self._values, self._spec.resolution
+        is_held = any(values[f"{tag}_{name}"] for name in ("frozen", "failed", "filter_time"))
+        if is_held or not values[f"{tag}_noise"]:
+            return values[tag]
+        signal = values[self._true_tag] + values[f"{tag}_offset"] + normal * values[f"{tag}_noise"]
+        return round(signal / step) * step if step else signal
+
     def _scan(self, time_s: int, elapsed_s: int) -> None:
         tag, values, state = self._spec.tag, self._values, self.state
         # What the level sensor's functions take for a loop. Here the "level" is the true value.

@@ -12,6 +12,7 @@ from plant.sections import Floats
 from scadasim.engine.compiled.random_numbers import WORDS
 from scadasim.engine.compiled.records import (
     FED_FLOW,
+    MOTOR,
     PID,
     SCHEDULE_POINT,
     Record,
@@ -22,6 +23,7 @@ from scadasim.engine.compiled.records import (
 from scadasim.engine.compiled.run import CONTROL, run_loops
 from scadasim.engine.values import TagValues
 from scadasim.inputs.site.feedforward import FedFlows
+from scadasim.inputs.site.motor_tags import motor_settings
 from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.tags import TIME
 
@@ -51,6 +53,7 @@ class CompiledRunner:
             values.memory,
             values.loops,
             np.zeros(len(site.loops), PID),
+            np.zeros(len(motor_settings(site)), MOTOR),
             np.zeros((len(site.loops), WORDS + 1), np.int64),
             np.array([*chain(*schedules)], SCHEDULE_POINT),
             np.array([*chain(*fed)], FED_FLOW),
@@ -62,6 +65,7 @@ class CompiledRunner:
             random_words=[words.data for words in arrays.random_words],
             loops=_quick_records(arrays.loops),
             pids=_quick_records(arrays.pids),
+            motors=_quick_records(arrays.motors),
         )
         self._sources = values.sources
         self._control = quick_record(self._arrays.control, 0)

@@ -20,6 +20,7 @@ from scadasim.engine.flow_loop import FlowLoop
 from scadasim.engine.journal import JournalEntry
 from scadasim.engine.loop import Loop, manual_tag
 from scadasim.engine.meter import Meter
+from scadasim.engine.motor import Motor
 from scadasim.engine.runner import CompiledRunner
 from scadasim.engine.snapshot import Placeholder, Snapshot, copy_states
 from scadasim.engine.storm import storm_components
@@ -31,6 +32,7 @@ from scadasim.inputs.files.locate import NameOrPath
 from scadasim.inputs.files.units import parse_duration
 from scadasim.inputs.formats.scenario import AnyScenario, Scenario, load_scenario
 from scadasim.inputs.formats.schedule import Schedule, load_schedule
+from scadasim.inputs.site.motor_tags import SIGNALS, motor_settings
 from scadasim.inputs.site.site_tags import site_tags
 from scadasim.inputs.site.tags import TIME
 
@@ -102,12 +104,22 @@ class Simulation:
         records = {name: loop.record for name, loop in self.loops.items()}
         self._steps_at_once = _NODE_STEPS_AT_ONCE // len(self.plant.layout.stations) + 1
         gates = list(self.site.float_gates)
+        motors = zip(motor_settings(self.site).items(), self._runner.views.motors, strict=True)
+        self.motors = {
+            gate: Motor(gate, setting, plant, values, record, records.get(gate))
+            for (gate, setting), record in motors
+        }
+        self.meters = {spec.tag: Meter(spec, tags, values, seed) for spec in self.site.meters}
         self.components: list[Component] = [
             *(loop.actuator for loop in self.loops.values()),
             *(FloatGateFault(gate, self.plant, self._values) for gate in gates),
             *storm_components(self.site, self.plant, self._values),
-            *(Meter(spec, tags, values, seed) for spec in self.site.meters),
-            *(FlowLoop(s, plant, tags, values, records.get(s.id)) for s in self.site.flow_loops),
+            *self.meters.values(),
+            *(
+                FlowLoop(spec, plant, tags, values, records.get(spec.id), self.motors.get(spec.id))
+                for spec in self.site.flow_loops
+            ),
+            *self.motors.values(),
         ]
         self._before_trial: tuple[int, Floats] | None = None
         self.timeline = Timeline.of(self.scenario)
@@ -158,8 +170,9 @@ class Simulation:
 
     def __getitem__(self, name: str) -> float:
         """The present value of a tag, in its SI unit."""
-        self._refresh()
-        return self._values[self.tags.find(name).name]
+        tag = self.tags.find(name)
+        self._refresh(with_motors=name.endswith(SIGNALS))
+        return self._values[tag.name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.tags)
@@ -173,10 +186,12 @@ class Simulation:
         self._refresh()
         return self._values.gather()
 
-    def _refresh(self) -> None:
+    def _refresh(self, with_motors: bool = True) -> None:
         self._values[TIME] = self.time_s
         for loop in self.loops.values():
             loop.refresh_level()
+        for motor in self.motors.values() if with_motors else ():
+            motor.refresh_signals()
 
     @property
     def date(self) -> datetime | None:
@@ -251,6 +266,7 @@ class Simulation:
             for component in self.components
             if device in component.devices
         ]
+        self._values[TIME] = self.time_s
         for component, device, quantity in affected:
             component.written(device, quantity)
         if affected:

@@ -49,7 +49,7 @@ _KEYS = (
     *("version", "time_s", "step_s", "mesh", "canal", "nodes", "start_storage_m3", "structures"),
     *("plant", "tags", "loops", "parts", "programme"),
 )
-_PART_KINDS = ("actuator", "restraint", "storm", "meter", "flow_loop")
+_PART_KINDS = ("actuator", "restraint", "storm", "meter", "flow_loop", "motor")
 _LOOP_KEYS = ("random", "pid", "sensor", "next_sample_s", "manual_preset", "in_transit")
 _PID_KEYS = ("integral", "level", "output", "signals", "gains", "decoupler")
 _SENSOR_KEYS = ("error_m", "frozen_m")

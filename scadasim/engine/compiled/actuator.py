@@ -23,6 +23,8 @@ def drive(loop: Record, plant: Records, command: float) -> None:
 
 @exact_kernel
 def move(loop: Record, plant: Records, position: float, least_move: float) -> None:
+    if loop.is_on_contacts:
+        return
     if loop.actuator_stuck:
         plant[loop.target_slot] = plant[loop.position_slot]
     elif abs(position - loop.obeyed) >= max(loop.actuator_deadband, least_move):
@@ -39,7 +41,7 @@ def _tick_s(loop: Record) -> int:
 @exact_kernel
 def next_tick_s(loop: Record, time_s: int) -> int:
     """The first time after `time_s` at which a lagging actuator moves."""
-    if not loop.actuator_lag or loop.actuator_stuck:
+    if not loop.actuator_lag or loop.actuator_stuck or loop.is_on_contacts:
         return NEVER
     return (time_s // _tick_s(loop) + 1) * _tick_s(loop)
 

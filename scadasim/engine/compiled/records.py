@@ -32,12 +32,17 @@ LOOP_TAGS = (
 LOOP = record_dtype(
     """next_sample_s manual_preset has_built_in_law is_cascaded last_sample_number level_slot
     also_slot target_slot position_slot schedule_source schedule_first schedule_end
-    fed_first fed_end is_sampled""",
+    fed_first fed_end is_sampled is_on_contacts""",
     f"""{" ".join(LOOP_TAGS)}
     also_weight resolution bed_level max_offset sensor_error frozen_level spare_gauss obeyed""",
 )
 # `failed_source` is where to see that its meter has failed, if it `has_meter`.
 FED_FLOW = record_dtype("source has_meter failed_source is_decoupler", "sign")
+# A place is among the tags that do not lie in the plant's state.
+MOTOR = record_dtype(
+    "position_slot target_slot remote_place tripped_place first_signal_place first_fault_place",
+    "open_position closed_position",
+)
 PID = record_dtype("", " ".join(field.name for field in fields(Pid)))
 SCHEDULE_POINT = record_dtype("", "flow kp_factor ti_factor")
 
@@ -55,6 +60,7 @@ class RunArrays(NamedTuple):
     own: Records
     loops: Records
     pids: Records
+    motors: Records
     random_words: Records
     schedules: Records
     fed_flows: Records

@@ -4,6 +4,7 @@ from controllers.pid import update_pid
 from plant.compiler.columns import record_dtype
 from plant.jit import exact_kernel
 from scadasim.engine.compiled.actuator import next_tick_s, tick
+from scadasim.engine.compiled.motor import update_signals
 from scadasim.engine.compiled.records import NEVER, Record, Records, RunArrays, read_source
 from scadasim.engine.compiled.sampling import answer_sample, begin_sample
 from scadasim.engine.compiled.sensor import measure
@@ -87,6 +88,8 @@ def _record_row(arrays: RunArrays, time_s: int) -> None:
     own[control.time_slot] = time_s
     for loop in arrays.loops:
         measure(loop, plant)
+    for motor in arrays.motors:
+        update_signals(motor, plant, own)
     for column in range(control.column_count):
         arrays.recorded[control.filled + column] = read_source(arrays, arrays.sources[column])
     control.filled += control.column_count

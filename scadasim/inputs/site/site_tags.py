@@ -19,6 +19,7 @@ from scadasim.inputs.site.loops import (
     LoopSpec,
     actuator_setting,
 )
+from scadasim.inputs.site.motor_tags import motor_settings, motor_tags
 from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.tags import LAST_SAMPLE, TIME, Tag, TagSet
 
@@ -62,7 +63,9 @@ def site_tags(site: Site, plant: Plant) -> TagSet:
                 ("spill", "m3/s", "Flow over the banks"),
             )
         ]
-    return TagSet([*tags, *_storm_tags(site)])
+    # Motors come last, so that their tags never take the Modbus address of an older tag.
+    motors = (tag for gate in motor_settings(site) for tag in motor_tags(gate))
+    return TagSet([*tags, *_storm_tags(site), *motors])
 
 
 def manual_quantity(setting: Setting) -> str:
