@@ -2,10 +2,12 @@
 
 import io
 import sys
+from collections import Counter
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import scadasim
 from scadasim.cli import (
@@ -24,6 +26,30 @@ from scadasim.cli import (
 )
 from scadasim.cli.options import BAD_INPUT, SOLVER_FAILED
 from scadasim.errors import ArgumentError, InputError
+
+
+class _Command(TyperCommand):
+    """A command that warns when a flag of one value is given more than once."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(args=list(args))
+        for option, count in Counter(given).items():
+            takes_one = not any(getattr(option, key, 0) for key in ("multiple", "is_flag", "count"))
+            if count > 1 and takes_one:
+                flag = max(option.opts, key=len)
+                terminal.messages.print(
+                    f"Warning: {flag} is given {count} times, and only the last is used."
+                )
+        return super().parse_args(ctx, args)
+
+
+def _warn_of_repeated_flags(group: typer.Typer) -> None:
+    for command in group.registered_commands:
+        command.cls = _Command
+    for subgroup in group.registered_groups:
+        if subgroup.typer_instance:
+            _warn_of_repeated_flags(subgroup.typer_instance)
+
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 tests = typer.Typer(no_args_is_help=True, help="Quick models of a pool, and gains by rule.")
@@ -62,6 +88,7 @@ for heading, commands in _COMMANDS.items():
             app.add_typer(command, name=name, rich_help_panel=heading)
         else:
             app.command(name, rich_help_panel=heading)(command)
+_warn_of_repeated_flags(app)
 
 
 def _print_version(asked: bool) -> None:
@@ -82,9 +109,16 @@ def _scadasim(
     """A simulator of automated irrigation canals."""
 
 
+def _make_output_safe() -> None:
+    """Write UTF-8 to a file or a pipe. A terminal keeps its encoding, with ? for what it lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="replace")
+
+
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a name may not fit the console's code page
+    _make_output_safe()
     try:
         app(prog_name="scadasim")
     except ArgumentError as error:

@@ -23,6 +23,12 @@ from scadasim.inputs.site.flow_loops import FlowLoopSpec
 from scadasim.inputs.site.loops import LoopSpec, actuator_setting
 from scadasim.inputs.site.meters import MeterSpec
 from scadasim.inputs.site.mpc import MAX_MPC_LOOPS, MpcSpec
+from scadasim.inputs.site.shorthand import (
+    SETPOINT_DEPTH,
+    Fault,
+    complete_reaches,
+    take_setpoint_depths,
+)
 from scadasim.inputs.site.unit_keys import si_key_of, to_si
 
 VERSION = 1
@@ -67,8 +73,10 @@ class Site(Network):
                     raise SpecError(f"needs {source}, the tag of a flow", ("loops", index, gain))
             bed_m, bank_m = self.sensor_range_m(loop, plant)
             if not bed_m <= loop.setpoint_m <= bank_m:
+                is_depth = 0 < loop.setpoint_m < bank_m - bed_m
                 raise SpecError(
-                    f"must lie between the bed and the bank, {bed_m:.2f} and {bank_m:.2f} m",
+                    f"must lie between the bed and the bank, {bed_m:.2f} and {bank_m:.2f} m"
+                    + f". For a depth, write {SETPOINT_DEPTH}" * is_depth,
                     ("loops", index, "setpoint_m"),
                 )
         if self.mpc:
@@ -137,7 +145,7 @@ class Site(Network):
 
     def sensor_nodes(self, loop: LoopSpec, plant: Plant) -> list[tuple[int, float]]:
         """The one or two nodes whose levels a loop measures, each with its weight."""
-        first = self.level_node(f"{loop.id}.level", plant)
+        first = plant.node(*self.level_field(loop.measures))
         if loop.also_measures is None:
             return [(first, 1.0)]
         second = plant.node(*self.level_field(loop.also_measures))
@@ -207,7 +215,7 @@ class Site(Network):
         tables = list(self.tables(data))
         for name, value in values.items():
             owner, _, key = str(name).partition(".")
-            si_key = si_key_of(key)
+            si_key = si_key_of(key).replace(SETPOINT_DEPTH, "setpoint_m")
             own = [(spec, table) for id_, spec, table in tables if id_ == owner]
             if not (holders := [table for spec, table in own if si_key in type(spec).model_fields]):
                 known = [f"{id_}.{k}" for id_, spec, _ in tables for k in type(spec).model_fields]
@@ -319,7 +327,31 @@ def _read(document: Document, depth: int, base: Site | None = None) -> Site:
             path = (*origin, *path[2:])
         return document.fault(written.get(path, path), message)
 
+    complete_reaches(data, fault)
+    if depths_m := take_setpoint_depths(data, fault):
+        _set_setpoints(data, depths_m, fault)
     return validate(Site, data, fault)
+
+
+def _set_setpoints(data: dict[str, Any], depths_m: Mapping[int, float], fault: Fault) -> None:
+    """Give each of these loops the level that lies so far above the bed at its sensor."""
+    network = validate(Site, data | {"loops": [], "flow_loops": [], "mpc": None}, fault)
+    plant = network.build_plant()
+    for index, depth_m in depths_m.items():
+        keys = data["loops"][index]
+        keys["setpoint_m"] = 0.0
+        try:
+            loop = LoopSpec.model_validate(keys)
+            loop.level_control(network, is_cascaded=True)
+        except ValueError:
+            continue  # the check of the whole site will name this fault
+        if any(node == OUTSIDE for node, _ in network.sensor_nodes(loop, plant)):
+            continue
+        bed_m, bank_m = network.sensor_range_m(loop, plant)
+        if not 0 < depth_m <= bank_m - bed_m:
+            message = f"must be above 0, and within the height of the bank, {bank_m - bed_m:.2f} m"
+            raise fault(("loops", index, SETPOINT_DEPTH), message)
+        keys["setpoint_m"] = min(round(bed_m + depth_m, 9), bank_m)
 
 
 def base_files(path: Path) -> Iterator[Path]:
