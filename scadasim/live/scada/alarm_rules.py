@@ -8,6 +8,7 @@ from scadasim.engine.simulation import Simulation
 from scadasim.inputs.files.units import MINUTE_S
 from scadasim.inputs.site.tags import TagSet
 from scadasim.live.scada.alarm_rule import AlarmLimits, AlarmRule, TagReadings, reading
+from scadasim.live.scada.supply_alarms import supply_alarms
 from scadasim.live.scada.water_alarms import water_alarms
 
 # Not tags: the session adds these to the values that alarms are evaluated on.
@@ -19,7 +20,8 @@ def alarm_rules(simulation: Simulation, tags: TagSet) -> list[AlarmRule]:
     rules = [*_system(), *_links(simulation)]
     for loop_id in simulation.loops:
         rules += _loop(simulation, loop_id)
-    return [*rules, *water_alarms(simulation, tags)]
+    water = {rule.id: rule for rule in water_alarms(simulation, tags)}
+    return [*rules, *supply_alarms(simulation, tags, water), *water.values()]
 
 
 def _system() -> Iterator[AlarmRule]:

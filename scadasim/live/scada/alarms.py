@@ -1,5 +1,6 @@
 """The life of an alarm, after ISA-18.2: raised, acknowledged, cleared, or shelved for a time."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, get_args
@@ -7,8 +8,8 @@ from typing import Any, get_args
 from scadasim.engine.journal import JournalEntry
 from scadasim.errors import InputError, shorten, suggest
 from scadasim.inputs.files.stored_keys import StoredKeys
-from scadasim.inputs.files.units import MINUTE_S
-from scadasim.live.scada.alarm_rule import AlarmLimits, AlarmRule, Priority, TagReadings
+from scadasim.inputs.files.units import DAY_S, MINUTE_S
+from scadasim.live.scada.alarm_rule import USUAL, AlarmLimits, AlarmRule, Priority, TagReadings
 
 MAX_SHELF_S = 7 * 86_400
 _RANK = {priority: rank for rank, priority in enumerate(get_args(Priority))}
@@ -34,6 +35,25 @@ class Alarm:
     past_since_s: int | None = None
     shelved_until_s: int | None = None
     suppresses_until_s: int = 0
+    usual: float | None = None
+    usual_at_s: int = 0
+
+    @property
+    def message(self) -> str:
+        rule = self.rule
+        if not (rule.shows_value and math.isfinite(self.value)):
+            return rule.message
+        figure = f"{self.value:.{int(self.value < 9.95)}f}"
+        return f"{rule.message} ({rule.measure.lower()}: {figure} {rule.unit})"
+
+    def follow_usual(self, now: float, time_s: int) -> float:
+        """Update the mean of about the last day. Nothing, or next to it, never becomes usual."""
+        passed_s, self.usual_at_s = max(time_s - self.usual_at_s, 0), time_s
+        if self.usual is None:
+            self.usual = None if math.isnan(now) else now
+        elif now > self.usual / 10:
+            self.usual += (now - self.usual) * -math.expm1(-passed_s / DAY_S)
+        return self.usual or 0.0
 
     @property
     def is_listed(self) -> bool:
@@ -46,6 +66,8 @@ _STATE = StoredKeys(
     "raised_s",
     "past_since_s",
     "shelved_until_s",
+    "usual",
+    "usual_at_s",
     explains_until_s="suppresses_until_s",
 )
 _LIMITS = StoredKeys("priority", "limit", "deadband", "delay_s")
@@ -79,16 +101,32 @@ class Alarms:
             and self._is_suppressed(alarm, time_s)
         ]
 
+    def start(self, values: TagReadings, time_s: int) -> None:
+        """Take the present values as usual, so that a change before the first scan is seen."""
+        for alarm in self.all.values():
+            if alarm.rule.usual_of:
+                alarm.follow_usual(alarm.rule.usual_of(values), time_s)
+
     def scan(self, values: TagReadings, time_s: int) -> None:
         for alarm in self.all.values():
             rule, limits = alarm.rule, alarm.limits
             if alarm.shelved_until_s is not None and time_s >= alarm.shelved_until_s:
                 self.unshelve(rule.id, time_s, "alarm")
             # A signal that cannot be measured is NaN, and then neither raises nor clears.
-            value = alarm.value = rule.signal(values)
+            if rule.usual_of:
+                usual = alarm.follow_usual(rule.usual_of(values), time_s)
+                value = alarm.value = rule.signal({**values, USUAL: usual})
+            else:
+                value = alarm.value = rule.signal(values)
             excess = value - limits.limit if rule.rising else limits.limit - value
             if alarm.active:
-                if excess <= -limits.deadband:
+                if not excess <= -limits.deadband:
+                    if rule.clear_delay_s:
+                        alarm.past_since_s = time_s  # the delay counts from the last such scan
+                elif (
+                    not rule.clear_delay_s
+                    or time_s >= (alarm.past_since_s or 0) + rule.clear_delay_s
+                ):
                     alarm.active, alarm.past_since_s = False, None
                     alarm.suppresses_until_s = time_s + rule.suppress_for_s
                     self._announce(alarm, "Cleared", time_s)
@@ -122,7 +160,7 @@ class Alarms:
             self._note(alarm, f"{change} ({alarm.limits.priority})", time_s, "alarm")
 
     def _note(self, alarm: Alarm, what: str, time_s: int, source: str, user: str = "") -> None:
-        message = f"{what}: {alarm.rule.message}"
+        message = f"{what}: {alarm.message}"
         self._record(JournalEntry(time_s, source, message, user=user, alarm=alarm.rule.id))
 
     def find(self, alarm_id: str) -> Alarm:
@@ -187,4 +225,5 @@ class Alarms:
         for alarm_id, alarm in self.all.items():
             saved = dict(data.get(alarm_id, {}))
             limits = replace(alarm.rule.limits, **_LIMITS.load(saved.pop("limits", {})))
-            self.all[alarm_id] = Alarm(alarm.rule, limits, **_STATE.load(saved))
+            state = {"usual": alarm.usual, "usual_at_s": alarm.usual_at_s} | _STATE.load(saved)
+            self.all[alarm_id] = Alarm(alarm.rule, limits, **state)

@@ -49,6 +49,7 @@ class PlantSession:
         self.historian = Historian(self.database, self.run_id, list(view.tags))
         self.water = WaterAccount(self.database, self.run_id, self.simulation)
         self.alarms = Alarms(alarm_rules(view.drawn, view.tags), self.record)
+        self.alarms.start(view.values(), self.simulation.time_s)
         self.rewinds = 0
         self._store_failed = False
         self._saved_s: int | None = None
@@ -83,6 +84,8 @@ class PlantSession:
         self.historian.add(self.simulation.time_s, row)
 
     def _scan(self, values: dict[str, float]) -> None:
+        for meter in self.simulation.site.meters:  # one that has failed reads zero
+            values.setdefault(f"{meter.tag}_ok", self.view.quality(meter.tag) == "good")
         values[STORE_FAILED] = self._store_failed
         values[SOLVER_FAILED] = self.plant.fault is not None
         values[FALLBACK_IN_USE] = any(each.is_on_fallback for each in self.plant.handovers.values())

@@ -1,7 +1,6 @@
 """Alarms about the water: too much of it, too little, and gates that can do no more."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +13,7 @@ from plant.structures.weir import Escape
 from scadasim.engine.simulation import Simulation
 from scadasim.inputs.files.units import MINUTE_S
 from scadasim.inputs.site.tags import TagSet
-from scadasim.live.scada.alarm_rule import AlarmLimits, AlarmRule, TagReadings, reading
+from scadasim.live.scada.alarm_rule import AlarmLimits, AlarmRule, measured, reading
 from scadasim.live.scada.pools import WatchedPool, watched_pools
 
 _TRICKLE_M3S = 0.01
@@ -96,7 +95,7 @@ def _high(
     limits = AlarmLimits("medium", round(limit_m, 2), 0.05, 5 * MINUTE_S)
     cause, action = advice
     return AlarmRule(
-        f"{device}.high", message, _level(tag), limits, cause, action, "Level", "m", **more
+        f"{device}.high", message, measured(tag), limits, cause, action, "Level", "m", **more
     )
 
 
@@ -105,11 +104,6 @@ def _low(
 ) -> AlarmRule:
     rule = _high(device, message, tag, limit_m, *advice, **more)
     return replace(rule, id=f"{device}.low", rising=False, suppress_for_s=_REFILL_S)
-
-
-def _level(tag: str) -> Callable[[TagReadings], float]:
-    is_ok = f"{tag}_ok"
-    return lambda values: values[tag] if values.get(is_ok, 1) else math.nan
 
 
 def _unheld_level(

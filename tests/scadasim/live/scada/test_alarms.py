@@ -158,3 +158,44 @@ def test_a_drain_over_its_capacity():
     session = session_of("monsoon")
     work(session, 15)
     assert {"upper_drain.load", "lower_drain.load", "upper_escape.spill"} <= set(raised(session))
+
+
+def test_a_lost_inflow_is_announced_at_once_and_the_shortage_with_it():
+    session = session_of("phlc-maira")
+    session.simulation.set({"machai.inflow": 0})
+    work(session, 1)
+    assert raised(session) == ["machai.lost", "gandaf_pool.supply"]
+    assert "demand exceeds supply (time left: 1" in session.journal.newest(1)[0]["message"]
+    session.alarms.restore(json.loads(json.dumps(session.alarms.as_data())))
+    work(session, 1)
+    assert session.alarms.find("machai.lost").value == 100
+    session.simulation.set({"machai.inflow": 8})
+    work(session, 1)
+    assert not any(alarm.active for alarm in session.alarms.listed())
+
+
+def test_a_loss_that_the_loop_can_make_up_is_no_shortage_and_a_low_start_is_no_loss():
+    session = session_of("phlc-maira")
+    session.simulation.set({"machai.inflow": 3})
+    work(session, 12)
+    assert raised(session) == ["machai.lost"]
+    work(session := session_of("phlc-maira", {"machai.inflow": 3}), 1)
+    assert raised(session) == []
+
+
+def test_the_time_left_is_about_when_the_levels_reach_their_limits():
+    session = session_of("three-pools")
+    session.simulation.set({"head.auto": 0, "head.manual_flow": 4})
+    work(session, 1)
+    due_h = 1 + session.alarms.find("head_pool.supply").value
+    work(session, 7)
+    # The head pool is drawn down first, and the others after it.
+    assert session.alarms.find("head.low").raised_s / 3600 < due_h
+    assert due_h == pytest.approx(session.alarms.find("head.low").raised_s / 3600, rel=0.5)
+
+
+def test_a_reservoir_that_falls_is_a_lost_supply():
+    session = session_of("corning")
+    session.simulation.set({"gate1.reservoir_level": session.simulation["gate1.level_down"] - 0.5})
+    work(session, 1)
+    assert raised(session) == ["gate1.lost"]
