@@ -14,6 +14,7 @@ from scadasim.engine.simulation import Simulation
 from scadasim.errors import ArgumentError
 from scadasim.live.runtime.plant import LivePlant
 from scadasim.live.runtime.tags import MAX_SPEED, PAUSED, SPEED
+from scadasim.live.scada.checkpoint_copies import CheckpointCopies
 from scadasim.live.scada.logins import Logins
 from scadasim.live.scada.plant_session import PlantSession
 from scadasim.live.scada.restart import open_session
@@ -68,7 +69,9 @@ def open_live_system(
     """Open the data folder, and resume its last run unless `fresh`. It is saved after the block."""
     with open_store(data_dir) as database:
         logins = Logins(data_dir, database, required=needs_login)
-        session, how = open_session(database, simulation, make_plant, clock, fresh)
+        session, how = open_session(
+            database, simulation, make_plant, clock, fresh, CheckpointCopies(data_dir)
+        )
         services = make_services(session.plant)
         scada = Scada(data_dir, logins, {"": session}, services.registers)
         try:
@@ -76,3 +79,4 @@ def open_live_system(
         finally:
             simulation.note("system", "Stopped")
             session.save()
+            session.copy_checkpoint()

@@ -20,6 +20,9 @@ def serve(
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Begin a new run, and do not resume the last.")
     ] = False,
+    repair: Annotated[
+        bool, typer.Option("--repair", help="First rebuild a damaged database from what is left.")
+    ] = False,
     speed: Annotated[
         float | None,
         typer.Option(help=f"Simulated seconds in a real one: {USUAL_SPEED}, or as it was left."),
@@ -45,10 +48,14 @@ def serve(
     from hmi.live_system import clock_settings, open_live_system
     from hmi.server import listen
     from scadasim.engine.simulation import Simulation
+    from scadasim.live.scada.repair import repair_database
 
     clock = clock_settings(speed, paused)
     simulation = Simulation(options.load(scenario, settings, gains), external=True)
     is_shared = not web.address.is_loopback
+    repair_report = repair_database(data_dir) if repair else ""
+    if repair_report:
+        terminal.messages.print(repair_report)
 
     def announce() -> None:
         print(simulation.site.name, *flags.describe(system.services), sep="\n  ")
@@ -70,6 +77,8 @@ def serve(
             needs_login=is_shared,
         ) as system,
     ):
+        if repair_report:
+            simulation.note("system", repair_report)
         if is_shared and tls is None:
             terminal.messages.print(
                 "Without --tls-cert, passwords cross the network as plain text."

@@ -6,7 +6,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +85,8 @@ def put_in_place(drafts: Sequence[Draft]) -> None:
     """Rename all drafts to their targets, or none. A draft that could not be has an `error`."""
     backups = {draft: draft.path.with_suffix(".old") for draft in drafts[:-1]}
     done: list[Draft] = []
-    with _locked(drafts[0].target.parent):
+    folder = drafts[0].target.parent
+    with _locked(folder) if len(drafts) > 1 else nullcontext():
         try:
             for draft in drafts:
                 if draft in backups and draft.target.exists():
@@ -103,11 +104,22 @@ def put_in_place(drafts: Sequence[Draft]) -> None:
                     backup.replace(draft.target)
             for backup in backups.values():
                 remove(backup)
+    _sync_folder(folder)
 
 
 def remove(path: Path) -> None:
     with suppress(OSError):
         path.unlink()
+
+
+def _sync_folder(folder: Path) -> None:
+    """Put the new names on the disk, so that they survive a power cut. Windows has no such call."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _link_or_copy(path: Path, backup: Path) -> None:

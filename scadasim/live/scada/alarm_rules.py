@@ -31,7 +31,8 @@ def _system() -> Iterator[AlarmRule]:
         reading(STORE_FAILED),
         AlarmLimits("high"),
         "The data folder's disk is full, or its database is damaged. Control goes on.",
-        "The server's console says which. A restart now would lose what has happened since.",
+        "The server's console says which. Make room before any restart. If it is damaged, "
+        "commands are still kept: start the server again with --repair.",
     )
     yield AlarmRule(
         "sim.solver",

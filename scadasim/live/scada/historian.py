@@ -125,6 +125,14 @@ class Historian:
         return int(self._database.execute(query, (run, tier.step_s)).fetchone()[0])
 
     def _read(self, run: int, tier: Tier, tags: Sequence[str], since_s: int, until_s: int) -> Trace:
+        try:
+            return self._decode(run, tier, tags, since_s, until_s)
+        except (ValueError, TypeError):  # SQLite checks its own structure, and not what a row holds
+            raise sqlite3.DatabaseError("a row of the history is damaged") from None
+
+    def _decode(
+        self, run: int, tier: Tier, tags: Sequence[str], since_s: int, until_s: int
+    ) -> Trace:
         rows = self._database.execute(
             "SELECT time_s, layout, data FROM history"
             " WHERE run = ? AND step_s = ? AND time_s BETWEEN ? AND ? ORDER BY time_s",
@@ -145,6 +153,11 @@ class Historian:
                 pieces.append(np.where(columns < 0, np.nan, table[:, :, columns]))
         values = np.broadcast_to(np.concatenate(pieces), (len(times_s), 3, len(tags)))
         return Trace(tier.step_s, times_s, *values.swapaxes(0, 1))
+
+
+def row_bytes(step_s: int, tag_count: int) -> int:
+    """The size of a sound row of the tier with this step."""
+    return tag_count * (8 if step_s == TIERS[0].step_s else 3 * 4)
 
 
 def _summaries(trace: Trace, step_s: int) -> list[tuple[int, bytes]]:

@@ -1,9 +1,9 @@
 """One running plant with its alarms, history and journal, which are saved together."""
 
 import asyncio
-import logging
 import sqlite3
 from collections.abc import Mapping
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -18,31 +18,32 @@ from scadasim.live.scada.alarm_rules import (
     alarm_rules,
 )
 from scadasim.live.scada.alarms import Alarms
+from scadasim.live.scada.checkpoint_copies import CheckpointCopies
 from scadasim.live.scada.historian import MAX_WAITING, Historian
 from scadasim.live.scada.journal import Journal
-from scadasim.live.scada.runs import begin_run, write_checkpoint
+from scadasim.live.scada.runs import begin_run
+from scadasim.live.scada.saving import Checkpoints, Records, Saver
 from scadasim.live.scada.store import memory_store
 from scadasim.live.scada.view import View
 from scadasim.live.scada.water import WaterAccount
 
 SAVE_EVERY_WALL_S = 1.0
 
-_log = logging.getLogger(__name__)
-
 
 class PlantSession:
     """Ties a running plant to its alarms and records.
-
-    History, journal and checkpoint go into one transaction, so after a crash they agree.
 
     With no database, the records are kept in memory and there is no checkpoint.
     """
 
     def __init__(
-        self, view: View, database: sqlite3.Connection | None = None, run: int | None = None
+        self,
+        view: View,
+        database: sqlite3.Connection | None = None,
+        run: int | None = None,
+        copies: CheckpointCopies | None = None,
     ) -> None:
         self.view, self.plant, self.simulation = view, view.plant, view.plant.simulation
-        self._checkpoints = database is not None
         self.database = database or memory_store()
         self.run_id = run or begin_run(self.database, self.simulation.scenario)
         self.journal = Journal(self.database, self.run_id)
@@ -51,7 +52,16 @@ class PlantSession:
         self.alarms = Alarms(alarm_rules(view.drawn, view.tags), self.record)
         self.alarms.start(view.values(), self.simulation.time_s)
         self.rewinds = 0
-        self._store_failed = False
+        parts: dict[str, Records] = {
+            "journal": self.journal,
+            "water account": self.water,
+            "history": self.historian,
+        }
+        self.checkpoints: Checkpoints | None = None
+        if database:
+            self.checkpoints = Checkpoints(database, self.run_id, copies, self._checkpoint)
+            parts["checkpoint"] = self.checkpoints
+        self._saver, self._is_copy_due = Saver(self.database, parts), False
         self._saved_s: int | None = None
         self._in_order = itemgetter(*view.tags)
         self._sensed = [
@@ -60,7 +70,7 @@ class PlantSession:
         ]
         self.simulation.on_entry = self.record
         self.plant.on_row.append(self.take_row)
-        self.plant.on_command.append(self.save)
+        self.plant.on_command.append(partial(self.save, durable=True))
         if self.simulation.time_s == 0:
             self._add_row(view.values())
 
@@ -73,7 +83,7 @@ class PlantSession:
         self._add_row(values)
         self.water.read_meters()
         self._scan(values)
-        if len(self.historian.waiting) >= MAX_WAITING // 10 and not self._store_failed:
+        if len(self.historian.waiting) >= MAX_WAITING // 10 and not self._saver.has_failed:
             self.save()
 
     def _add_row(self, values: Mapping[str, float]) -> None:
@@ -86,44 +96,48 @@ class PlantSession:
     def _scan(self, values: dict[str, float]) -> None:
         for meter in self.simulation.site.meters:  # one that has failed reads zero
             values.setdefault(f"{meter.tag}_ok", self.view.quality(meter.tag) == "good")
-        values[STORE_FAILED] = self._store_failed
+        values[STORE_FAILED] = self._saver.has_failed
         values[SOLVER_FAILED] = self.plant.fault is not None
         values[FALLBACK_IN_USE] = any(each.is_on_fallback for each in self.plant.handovers.values())
         self.alarms.scan(values, self.simulation.time_s)
 
-    def save(self) -> None:
-        """A disk that fails raises an alarm. It never stops the plant or refuses a command."""
-        writers = (self.journal, self.historian, self.water)
-        try:
-            with self.database:
-                for writer in writers:
-                    writer.write()
-                if self._checkpoints:
-                    write_checkpoint(
-                        self.database, self.run_id, self.simulation.time_s, self._checkpoint()
-                    )
-        except sqlite3.Error as error:
-            if not self._store_failed:
-                _log.error("The data folder cannot be written to: %s", error)
-            self._store_failed = True
-            return
-        self._store_failed, self._saved_s = False, self.simulation.time_s
-        for writer in writers:
-            writer.waiting.clear()
+    def save(self, durable: bool = False) -> None:
+        """A disk that fails raises an alarm. It never stops the plant or refuses a command.
+
+        What is `durable` survives a power cut. So does any save with news for the journal.
+        """
+        durable = durable or bool(self.journal.waiting)
+        if self.checkpoints:
+            self.checkpoints.take()
+        self._saver.save(durable)
+        self._saved_s = self.simulation.time_s
+        self._is_copy_due |= durable
+        if self.checkpoints and self.checkpoints.waiting:
+            self.copy_checkpoint()  # the database did not take it
+
+    def copy_checkpoint(self) -> None:
+        """Write the second copy of the checkpoint, if there has been a command or it is old."""
+        if self.checkpoints:
+            self.checkpoints.copy(at_once=self._is_copy_due)
+        self._is_copy_due = False
 
     def save_if_changed(self) -> None:
         """Save, if anything has happened since the last save."""
-        if self._saved_s != self.simulation.time_s or self.journal.waiting or self._store_failed:
+        if (
+            self._saved_s != self.simulation.time_s
+            or self.journal.waiting
+            or self._saver.has_failed
+        ):
             self.save()
 
     def save_history(self) -> None:
         """For a reader of the past, who needs no checkpoint of a minute that is still running."""
-        if self.historian.waiting and not self._store_failed:
+        if self.historian.waiting and not self._saver.has_failed:
             self.save()
 
-    def _checkpoint(self) -> dict[str, Any]:
+    def _checkpoint(self) -> tuple[int, dict[str, Any]]:
         values, offline = self.plant.values(), self.simulation.tags
-        return {
+        return self.simulation.time_s, {
             "simulation": capture(self.simulation),
             "initial": dict(self.simulation.scenario.initial),
             "live": {
@@ -150,3 +164,4 @@ class PlantSession:
             await asyncio.sleep(SAVE_EVERY_WALL_S)
             self._scan(self.view.values())
             self.save_if_changed()
+            self.copy_checkpoint()

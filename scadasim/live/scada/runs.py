@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -65,12 +64,3 @@ def begin_run(database: sqlite3.Connection, scenario: Scenario) -> int:
         ]:
             database.execute("DELETE FROM runs WHERE id = ?", (old.id,))
     return added.lastrowid or 0
-
-
-def write_checkpoint(
-    database: sqlite3.Connection, run: int, time_s: int, checkpoint: Mapping[str, Any]
-) -> None:
-    database.execute(
-        "UPDATE runs SET saved = ?, time_s = ?, checkpoint = ? WHERE id = ?",
-        (wall_time(), time_s, json.dumps(checkpoint), run),
-    )

@@ -49,23 +49,54 @@ _MIGRATIONS = (
 VERSION = len(_MIGRATIONS)
 
 
+REPAIR_ADVICE = "start scadasim serve again with --repair"
+# These say nothing about the content of the file.
+_NOT_DAMAGE = ("BUSY", "LOCKED", "FULL", "READONLY", "CANTOPEN", "PERM", "NOMEM", "IOERR")
+
+
+class NewerDatabaseError(sqlite3.DatabaseError):
+    """The database is from a later release."""
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    """Whether the fault lies in the content of the file, so that a repair would help."""
+    name = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
+    if name in ("IOERR_READ", "IOERR_SHORT_READ", "IOERR_CORRUPTFS"):
+        return True
+    return not isinstance(error, NewerDatabaseError) and not name.startswith(_NOT_DAMAGE)
+
+
+@contextmanager
+def locked_folder(folder: Path) -> Iterator[None]:
+    """Makes the folder if need be, and keeps other instances out of it."""
+    try:
+        make_folder(folder)
+        lock = _lock(folder)
+    except sqlite3.Error as error:
+        raise InputError(f"{folder}: {error}; choose another --data-dir") from None
+    except InputError as error:
+        raise InputError(f"{error}; choose another --data-dir") from None
+    with closing(lock):
+        yield
+
+
 @contextmanager
 def open_store(folder: Path) -> Iterator[sqlite3.Connection]:
     path = folder / FILE_NAME
-    with ExitStack() as stack:
-        try:
-            make_folder(folder)
-            stack.enter_context(closing(_lock(folder)))
-            database = stack.enter_context(closing(sqlite3.connect(path, timeout=0.1)))
-            migrate(database, _MIGRATIONS)
-        except sqlite3.Error as error:
-            raise InputError(f"{path}: {error}; choose another --data-dir") from None
-        except InputError as error:
-            raise InputError(f"{error}; choose another --data-dir") from None
-        try:
+    try:
+        with locked_folder(folder), closing(connect(path)) as database:
             yield database
-        except sqlite3.DatabaseError as error:
-            raise InputError(f"{path}: {error}; choose another --data-dir") from None
+    except sqlite3.DatabaseError as error:
+        advice = REPAIR_ADVICE if is_damage(error) else "choose another --data-dir"
+        raise InputError(f"{path}: {error}; {advice}") from None
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    with ExitStack() as on_failure:
+        database = on_failure.enter_context(closing(sqlite3.connect(path, timeout=0.1)))
+        migrate(database, _MIGRATIONS)
+        on_failure.pop_all()
+    return database
 
 
 def memory_store() -> sqlite3.Connection:
@@ -88,14 +119,22 @@ def _lock(folder: Path) -> sqlite3.Connection:
     return lock
 
 
+def require_version(database: sqlite3.Connection, newest: int = VERSION) -> int:
+    """The version of a database, which must be one that this release can read."""
+    version: int = database.execute("PRAGMA user_version").fetchone()[0]
+    if version > newest:
+        raise NewerDatabaseError(f"version {version} needs a newer scadasim")
+    return version
+
+
 def migrate(database: sqlite3.Connection, scripts: Sequence[str]) -> None:
     """Make a database ready for use. Each script takes it to the next version, or not at all."""
     database.row_factory = sqlite3.Row
-    if (version := database.execute("PRAGMA user_version").fetchone()[0]) > len(scripts):
-        raise sqlite3.DatabaseError(f"version {version} needs a newer scadasim")
+    version = require_version(database, len(scripts))
     database.executescript(
         "PRAGMA page_size = 16384;"  # a row of history would leave half of a smaller page empty
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA foreign_keys = ON;"
+        "PRAGMA fullfsync = ON;"  # on macOS, a plain fsync leaves the data in the drive's cache
         "PRAGMA journal_size_limit = 16777216;"  # or the log would stay as large as it ever was
     )
     for reached, script in enumerate(scripts[version:], start=version + 1):
