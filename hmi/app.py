@@ -18,8 +18,10 @@ from hmi.routes import (
     alarms,
     diagnostics,
     displays,
+    forecast,
     history,
     instructor,
+    journal,
     schedules,
     session,
     tags,
@@ -29,8 +31,10 @@ from scadasim import __version__, charts
 
 _ROUTES = (
     tags,
+    forecast,
     alarms,
     history,
+    journal,
     schedules,
     displays,
     diagnostics,

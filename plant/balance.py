@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from plant.constants import OUTSIDE
-from plant.layout import Layout
+from plant.layout import Layout, Placement
 from plant.records import Model
 from plant.structures.base import DRAIN, Outlet, StructureKind
 from plant.structures.offtake import Offtake
 
 _NEGLIGIBLE_INFLOW_FRACTION = 1e-6
+# The ways by which water crosses the edge of a network.
+SUPPLY, OFFTAKE, ESCAPE, OUTFLOW = "supply", "offtake", "escape", "outflow"
 
 
 @dataclass(frozen=True)
@@ -53,19 +55,31 @@ def storage_m3(model: Model) -> float:
     return float(in_canals + model.devices["volume"].sum())
 
 
+def boundary_kind(placement: Placement) -> str | None:
+    """How a structure joins the network to the outside. None if its water stays within."""
+    structure = placement.structure
+    if placement.up == OUTSIDE:
+        return SUPPLY
+    if placement.down != OUTSIDE or structure.kind == StructureKind.POND:
+        return None
+    if isinstance(structure, Outlet) and structure.to == DRAIN:
+        return ESCAPE
+    return OFFTAKE if isinstance(structure, Offtake) else OUTFLOW
+
+
 def compute_balance(layout: Layout, model: Model, start_storage_m3: float) -> Balance:
     inflow = delivered = outflow = 0.0
     spill = float(model.nodes["spilled"].sum())
     for placement, device in zip(layout.placements, model.devices, strict=True):
         forward, backward = float(device["forward"]), float(device["backward"])
-        if placement.up == OUTSIDE:
+        if (kind := boundary_kind(placement)) == SUPPLY:
             inflow += forward
             outflow += backward
-        elif placement.down == OUTSIDE and placement.structure.kind != StructureKind.POND:
+        elif kind:
             inflow += backward
-            if isinstance(placement.structure, Outlet) and placement.structure.to == DRAIN:
+            if kind == ESCAPE:
                 spill += forward
-            elif isinstance(placement.structure, Offtake):
+            elif kind == OFFTAKE:
                 delivered += forward
             else:
                 outflow += forward

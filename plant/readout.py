@@ -35,6 +35,8 @@ class NodeValues(NamedTuple):
     top_width_m: Floats
     loss_m3s: Floats
     spilled_m3: Floats
+    seepage_m3s: Floats
+    outlets_m3s: Floats
 
 
 class CellValues(NamedTuple):
@@ -93,6 +95,8 @@ def read_nodes(model: Model) -> NodeValues:
         top_width_m=nodes["width"],
         loss_m3s=nodes["seepage"] + nodes["outlets"] + nodes["spill"],
         spilled_m3=nodes["spilled"],
+        seepage_m3s=nodes["seepage"],
+        outlets_m3s=nodes["outlets"],
     )
     return NodeValues._make(column.copy() for column in values)
 

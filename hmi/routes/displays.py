@@ -14,6 +14,7 @@ from hmi.access import Viewer, request_context
 from hmi.routes.alarms import AlarmReport
 from hmi.routes.site_picture import SitePicture, site_picture
 from hmi.routes.tags import Quality
+from scadasim.live.scada.flow_balance import FlowBalance, flow_balance
 from scadasim.live.scada.logins import LoginError
 from scadasim.live.scada.plant_session import PlantSession
 from scadasim.live.scada.roles import Role
@@ -48,6 +49,7 @@ class State(BaseModel):
     alarms: list[AlarmReport]
     held_back: list[AlarmReport]
     limits: dict[str, float]
+    balance: FlowBalance
 
 
 class Frames:
@@ -69,7 +71,7 @@ class Frames:
             fault=session.plant.fault,
             schedule=(schedule := simulation.timeline.schedule) and schedule.name,
             last_event=session.journal.last_id,
-            values=view.values(),
+            values=(values := view.values()),
             quality={name: quality for name, quality in qualities if quality != "good"},
             owners={name: session.plant.owner(name) for name in simulation.loops},
             levels_m=view.levels_m().round(4).tolist(),
@@ -82,6 +84,7 @@ class Frames:
                 for name, alarm in session.alarms.all.items()
                 if name.endswith((".high", ".low"))
             },
+            balance=flow_balance(view, values),
         )
 
     def text(self, session: PlantSession, frame: int) -> str:

@@ -1,49 +1,26 @@
-"""The past: trends, the water account and the journal, as JSON and as CSV."""
+"""The past: trends and the water account, as JSON and as CSV."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass, fields
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query
-from pydantic import BaseModel
 
 from hmi.access import Viewer
-from hmi.downloads import CsvFile
-from scadasim.live.scada.journal import EntryFilter
+from hmi.downloads import CsvFile, Readable
+from scadasim.charts.long_sections import long_sections, tags_along
 from scadasim.live.scada.plant_session import PlantSession
+from scadasim.live.scada.pools import watched_pools
 from scadasim.live.scada.runs import Run, list_runs
-from scadasim.live.scada.trends import MAX_TREND_TAGS, Trend, find_run
+from scadasim.live.scada.trends import MAX_TREND_TAGS, Trend, find_run, recent_history
 from scadasim.live.scada.water import Delivery
 
 _LAST = 2**53
+_POINTS = {"pools": 72, "level": 300, "flow": 300}
 
 router = APIRouter(tags=["History"])
 
 _Run = Annotated[int | None, Query(ge=1, le=_LAST, description="An earlier run; see /api/runs.")]
 _Days = Annotated[int, Query(ge=1, le=3660)]
-_Before = Annotated[int | None, Query(ge=1, le=_LAST, description="Only ids below this one.")]
-
-
-class EventReport(BaseModel):
-    """One entry of the journal.
-
-    `source` is the route. `time_s` is simulated time in the run `run`.
-
-    `date` is what the simulated clock showed then, if there was a calendar.
-    """
-
-    id: int
-    wall_time: str
-    run: int | None
-    time_s: int
-    date: str | None
-    source: str
-    user: str
-    message: str
-    tag: str | None
-    old: float | None
-    new: float | None
-    alarm: str | None
 
 
 @dataclass
@@ -72,9 +49,32 @@ async def read_trend(
 
 
 @router.get("/trend.csv", response_class=CsvFile)
-async def export_trend(context: Viewer, span: Annotated[TimeWindow, Depends()]) -> CsvFile:
+async def export_trend(
+    context: Viewer, span: Annotated[TimeWindow, Depends()], readable: Readable = False
+) -> CsvFile:
     """The same columns, in SI units, in the finest steps that are kept of the whole span."""
-    return CsvFile("trend", span.trend(context.session).rows())
+    trend = span.trend(context.session)
+    return CsvFile("trend", trend.readable_rows() if readable else trend.rows())
+
+
+@router.get("/recent")
+async def read_recent(
+    context: Viewer,
+    of: Literal["pools", "level", "flow"] = "pools",
+    span_s: Annotated[int, Query(ge=600, le=14 * 86_400)] = 21_600,
+) -> dict[str, list[int | float | None]]:
+    """A coarse trend of the whole network over the last `span_s`, in the form of `/trend`.
+
+    It is of the watched level of all `pools`, or of each `level` or `flow` along the canals.
+    """
+    view = context.session.view
+    if of == "pools":
+        tags = [pool.level for pool in watched_pools(view.drawn, view.tags) if pool.level]
+    else:
+        plant = view.drawn.plant
+        along = (tags_along(plant, route["nodes"], view.tags) for route in long_sections(plant))
+        tags = list(dict.fromkeys(each["tag"] for route in along for each in route[of]))
+    return recent_history(context.session, tags, span_s, _POINTS[of])
 
 
 @router.get("/water")
@@ -84,34 +84,19 @@ async def read_water_account(context: Viewer, days: _Days = 7, run: _Run = None)
 
 
 @router.get("/water.csv", response_class=CsvFile)
-async def export_water_account(context: Viewer, days: _Days = 7, run: _Run = None) -> CsvFile:
+async def export_water_account(
+    context: Viewer, days: _Days = 7, run: _Run = None, readable: Readable = False
+) -> CsvFile:
     deliveries = await read_water_account(context, days, run)
-    return CsvFile("water", [[f.name for f in fields(Delivery)], *map(astuple, deliveries)])
-
-
-@router.get("/events")
-async def read_events(
-    context: Viewer,
-    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
-    kind: EntryFilter = "all",
-    before: _Before = None,
-) -> list[EventReport]:
-    """The journal, newest first."""
-    return [EventReport(**entry) for entry in context.session.journal.newest(limit, kind, before)]
-
-
-@router.get("/events.csv", response_class=CsvFile)
-async def export_events(context: Viewer, kind: EntryFilter = "all") -> CsvFile:
-    """The whole journal, newest first."""
-
-    def rows() -> Iterator[Sequence[object]]:
-        yield (columns := list(EventReport.model_fields))
-        before = None
-        while entries := context.session.journal.newest(1000, kind, before):
-            yield from ([entry[column] for column in columns] for entry in entries)
-            before = entries[-1]["id"]
-
-    return CsvFile("journal", rows())
+    if not readable:
+        return CsvFile("water", [[f.name for f in fields(Delivery)], *map(astuple, deliveries)])
+    names = context.session.view.names
+    headings = ("Day", "Offtake", "Asked for (m3)", "Delivered (m3)", "Short (m3)")
+    rows = (
+        (each.day, names.of(each.offtake), each.asked_m3, each.delivered_m3, each.shortfall_m3)
+        for each in deliveries
+    )
+    return CsvFile("water", [headings, *rows])
 
 
 @router.get("/runs")

@@ -5,11 +5,12 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from hmi.access import RequestContext
+from plant.balance import ESCAPE, boundary_kind
 from plant.constants import OUT_OF_REACH_M, OUTSIDE
 from plant.layout import Placement
 from plant.structures.base import StructureKind
 from plant.structures.movable_crest import Overshot
-from scadasim.charts.long_sections import long_sections
+from scadasim.charts.long_sections import long_sections, tags_along
 from scadasim.engine.simulation import Simulation
 from scadasim.live.scada.pools import watched_pools
 from scadasim.live.scada.roles import Role
@@ -24,8 +25,10 @@ class TagPicture(BaseModel):
     """A tag as the pages need it.
 
     `settable` is whether you may write it. `hidden` marks a fault, or a true value.
+    `label` is the tag in words.
     """
 
+    label: str
     unit: str
     description: str
     lowest: float | None
@@ -35,6 +38,9 @@ class TagPicture(BaseModel):
     settable: bool
 
 
+_TAG_FIELDS = TagPicture.model_fields.keys() - {"settable", "label"}
+
+
 class DevicePicture(BaseModel):
     """A structure as the pages draw it.
 
@@ -42,6 +48,7 @@ class DevicePicture(BaseModel):
 
     An `outlet` is a fixed structure by which water leaves the network. The marks `reservoir` and
     `tailwater` are the site's; the levels of the moment are tags.
+    An escape lets water out to a drain.
     """
 
     name: str
@@ -54,17 +61,20 @@ class DevicePicture(BaseModel):
     below: str | None
     full_supply_m3s: float | None
     marks: dict[str, float]
+    is_escape: bool
 
 
 class PoolPicture(BaseModel):
     """A pool as the pages draw it.
 
     `level` is the tag of the level to watch; `held_by` the loop or gate, if any.
+    `node` is where that level is measured.
     """
 
     name: str
     feeder: str
     nodes: list[int]
+    node: int
     level: str | None
     held_by: str | None
     bed_m: float
@@ -76,7 +86,8 @@ class SitePicture(BaseModel):
 
     `loops` gives each loop's manual tag, and `others` the names of catchments and drains.
 
-    `routes` are long-sections, by node.
+    `routes` are long-sections, by node, with the tags of the levels and flows along them.
+    `normal_levels_m` is the steady water surface of the site as it is written, by node.
     """
 
     name: str
@@ -91,6 +102,7 @@ class SitePicture(BaseModel):
     others: dict[str, str]
     tags: dict[str, TagPicture]
     routes: list[dict[str, Any]]
+    normal_levels_m: list[float]
 
 
 def site_picture(context: RequestContext) -> SitePicture:
@@ -118,11 +130,16 @@ def site_picture(context: RequestContext) -> SitePicture:
             name: TagPicture(
                 settable=(role := view.role_to_set(tag)) is not None
                 and context.role.includes(role),
-                **{key: getattr(tag, key) for key in TagPicture.model_fields.keys() - {"settable"}},
+                label=view.names.of_tag(name),
+                **{key: getattr(tag, key) for key in _TAG_FIELDS},
             )
             for name, tag in view.tags.items()
         },
-        routes=long_sections(simulation.plant),
+        routes=[
+            route | {"tags": tags_along(simulation.plant, route["nodes"], view.tags)}
+            for route in long_sections(simulation.plant)
+        ],
+        normal_levels_m=view.normal_levels_m.round(4).tolist(),
     )
 
 
@@ -165,4 +182,5 @@ def _device(simulation: Simulation, placed: Placement, pool_at: dict[int, str]) 
         below=pool_at.get(placed.down),
         full_supply_m3s=getattr(structure, "full_supply_m3s", None),
         marks=marks,
+        is_escape=boundary_kind(placed) == ESCAPE,
     )

@@ -4,6 +4,7 @@ import { byId, fill, make } from "./lib/dom.js";
 import { know, Scope, slot } from "./lib/scope.js";
 import { listen } from "./lib/stream.js";
 import { PAGES } from "./pages/index.js";
+import { annunciate } from "./widgets/annunciator.js";
 import { banner } from "./widgets/banner.js";
 import { closeFaceplate, redrawFaceplate } from "./widgets/faceplate.js";
 import { header } from "./widgets/header.js";
@@ -16,6 +17,7 @@ async function route(pages) {
   const hash = location.hash;
   const [path, ...rest] = hash.slice(2).split("/");
   const page = pages.find((each) => each.path === path) ?? pages[0];
+  byId("banner").hidden = Boolean(page.aside);
   const { default: build } = await import(`./pages/${page.path}.js`);
   if (hash === location.hash) showPage((ui) => build(ui, ...rest.map(decodeURIComponent)));
 }
@@ -25,7 +27,6 @@ async function start() {
   if (!session.role) return fill(byId("page"), login());
   const [site, state] = await Promise.all([get("site"), get("state")]);
   know({ session, site, state });
-  document.title = `${site.name} · scadasim`;
 
   const pages = PAGES.filter(({ role = "viewer", truth }) => new Scope().can(role) && !(truth && site.in_drill));
   const redraw = () => {
@@ -33,12 +34,19 @@ async function start() {
     redrawFaceplate();
   };
   slot(byId("header"))((ui) => header(ui, pages, redraw));
-  slot(byId("banner"))(banner);
+  byId("banner").hidden = pages.some(({ path, aside }) => aside && location.hash.split("/")[1] === path);
+  slot(byId("banner"))((ui) => {
+    annunciate(ui, () => byId("banner").hidden);
+    return banner(ui);
+  });
   if (site.in_drill) slot(byId("drill"))((await import("./pages/training/strip.js")).default);
   else if (session.accounts) slot(byId("drill"))((await import("./pages/training/call.js")).default);
   fill(byId("footer"), make("span", {}, site.credit), make("a", { href: "docs" }, "HTTP API"));
   // The faceplate hangs below whatever stands at the top.
-  new ResizeObserver(() => document.body.style.setProperty("--top", `${byId("top").offsetHeight}px`)).observe(byId("top"));
+  new ResizeObserver(() => {
+    document.body.style.setProperty("--top", `${byId("top").offsetHeight}px`);
+    document.body.style.setProperty("--header", `${byId("header").offsetHeight}px`);
+  }).observe(byId("top"));
   addEventListener("hashchange", () => {
     closeFaceplate();
     route(pages);

@@ -1,5 +1,6 @@
 """The long-sections of a network: one for each route from head to tail."""
 
+from collections.abc import Container
 from itertools import pairwise
 from typing import Any
 
@@ -21,6 +22,33 @@ def long_sections(plant: Plant) -> list[dict[str, Any]]:
             covered.update(route)
             sections.append(_describe(plant, route))
     return sorted(sections, key=lambda section: -section["distance_km"][-1])
+
+
+def tags_along(
+    plant: Plant, route: list[int], tags: Container[str]
+) -> dict[str, list[dict[str, Any]]]:
+    """Those of `tags` that give the level, and the flow, of the canal along a route of nodes.
+
+    Each has its `tag` and its `place` in the route. They are in order from the head.
+    """
+    places = {node: place for place, node in enumerate(route)}
+    levels: dict[int, str] = {}
+    flows: dict[int, str] = {}
+    for placed in plant.layout.placements[: len(plant.network.structures)]:
+        structure = placed.structure
+        is_in_line = placed.down == route[0] or (placed.up in places and placed.down in places)
+        for reading in structure.readings:
+            if (tag := f"{structure.id}.{reading.name}") not in tags:
+                continue
+            if reading.field.startswith("level"):
+                if (node := plant.node(structure.id, reading.field)) in places:
+                    levels.setdefault(places[node], tag)
+            elif reading.name == "flow" and is_in_line:
+                flows.setdefault(places[placed.down], tag)
+    return {
+        quantity: [{"tag": tag, "place": place} for place, tag in sorted(found.items())]
+        for quantity, found in (("level", levels), ("flow", flows))
+    }
 
 
 def _extend(layout: Layout, route: list[int]) -> list[int]:

@@ -59,9 +59,11 @@ class ReportPage:
         footer = f'<p class="faint">{escape(note)}</p>' if note else ""
         self._sections.append(f"<section><h2>{escape(title)}</h2>{body}{footer}</section>")
 
-    def render(self, title: str, introduction: str, credit: str) -> str:
+    def render(self, title: str, introduction: str, credit: str, findings: str = "") -> str:
+        """The page. `findings` say in a sentence or two what came out, and stand first."""
         return Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
             title=escape(title),
+            findings=escape(findings),
             introduction=escape(introduction),
             credit=escape(credit),
             sections="\n".join(self._sections),

@@ -82,7 +82,9 @@ def test_an_offtake_by_keyboard_in_cusecs(live, page):
     page.keyboard.press("Escape")
     expect(page.get_by_role("button", name="Dagai Distributary")).to_be_focused()
     page.get_by_role("link", name="Journal").click()
-    expect(page.get_by_role("row").nth(1)).to_contain_text("dagai.demand from 67.098 to 60 cusecs")
+    expect(page.get_by_role("row").nth(1)).to_contain_text(
+        "Dagai Distributary: demand lowered from 67.1 cusecs to 60.0 cusecs"
+    )
 
 
 def test_an_upset_is_found_understood_acknowledged_and_shelved(live, page):
@@ -130,8 +132,11 @@ def test_trends_the_water_account_and_the_api_page(live, page):
     page.goto(f"{live.url}/#/trends")
     page.get_by_label("Tag to add").fill("xr9.opening")
     press(page, "Add")
-    drawn = eventually(lambda: plotted(page, "Trend of xr9.opening", "xr9.opening"))
-    assert [float(row["xr9.opening"]) for row in downloaded(page)] == drawn
+    label = "Cross regulator 9: opening"
+    drawn = eventually(lambda: plotted(page, f"Trend of {label}", label))
+    rows = downloaded(page)
+    assert [float(row[f"{label} (m)"]) for row in rows] == drawn
+    assert rows[61]["Simulated time"] == "Day 1, 01:01"
     page.get_by_role("link", name="Water", exact=True).click()
     expect(page.get_by_role("row", name="Chauki")).to_be_visible()
     assert len(downloaded(page)) == 25

@@ -20,18 +20,18 @@ export function address(path, query = {}) {
 }
 
 /** A Blob goes as it is, and any other body as JSON. Resolves to the reply, a file as a Blob; or throws Refused. */
-export async function send(method, path, body, query) {
+export async function send(method, path, body, query, signal) {
   const asJson = body !== undefined && !(body instanceof Blob);
   const reply = await fetch(address(path, query), {
     method,
     body: asJson ? JSON.stringify(body) : body,
     headers: asJson ? { "Content-Type": "application/json" } : {},
-    signal: AbortSignal.timeout(120_000),
+    signal: AbortSignal.any([AbortSignal.timeout(120_000), signal].filter(Boolean)),
   });
   if (reply.headers.has("Content-Disposition")) return reply.blob();
   const answer = reply.status === 204 ? null : await reply.json();
   if (!reply.ok) throw new Refused(answer.detail, reply.status);
-  if (method !== "GET" && path !== "session") document.dispatchEvent(new Event("commanded"));
+  if (method !== "GET" && path !== "session" && !query?.check_only) document.dispatchEvent(new Event("commanded"));
   return answer;
 }
 

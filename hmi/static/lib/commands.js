@@ -31,7 +31,7 @@ export function outcome() {
 /** Resolves to whether the answer was yes. Cancel has the focus, so a second Enter does no harm. */
 export function ask(question, yes = "Confirm", ...fields) {
   const dialog = make("dialog.question", { ariaLabel: question });
-  const cancel = button("Cancel", () => dialog.close(), { autofocus: !fields.length });
+  const cancel = button("Cancel", () => dialog.close(), { autofocus: !fields.some((field) => field?.querySelector?.("input, select")) });
   const answers = make("div.row", {}, cancel, make("button.primary", { value: "yes" }, yes));
   dialog.append(make("form", { method: "dialog" }, make("p", {}, question), fields, answers));
   document.body.append(dialog);

@@ -5,6 +5,8 @@ export const quantityOf = (tag) => tag.slice(tag.indexOf(".") + 1);
 
 export const nameOf = (site, id) => (site.devices[id] ?? site.pools[id])?.name ?? site.others[id] ?? id;
 
+export const labelOf = (site, tag) => site.tags[tag].label;
+
 export const tagsOf = (site, id) => Object.keys(site.tags).filter((tag) => deviceOf(tag) === id);
 
 export const ofKind = (site, ...kinds) => Object.keys(site.devices).filter((id) => kinds.includes(site.devices[id].kind));

@@ -27,8 +27,30 @@ export const unitOf = (unit) => entry(unit)[0];
 export const fromSi = (value, unit) => (value == null ? null : value / entry(unit)[1]);
 export const toSi = (value, unit) => value * entry(unit)[1];
 
-/** What was typed, in SI. Text with a unit of its own is left for the server to read. */
-export const typed = (text, unit) => (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text.trim()) ? toSi(Number(text), unit) : text.trim());
+/** For a text such as "1,500", whose comma may part thousands: that reading, as a number in the unit shown. */
+export const asThousands = (text) => (/^[+-]?[1-9]\d{0,2},\d{3}(?![\d.,])/.test(text.trim()) ? Number.parseFloat(text.replace(",", "")) : null);
+
+/** What was typed, in SI. A comma is a decimal point. Text with a unit of its own is left for the server to read. */
+export function typed(text, unit) {
+  const plain = text.trim().replace(/^([+-]?\d*),(?=\d+(?![\d.,]))/, "$1.");
+  return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(plain) ? toSi(Number(plain), unit) : plain;
+}
+
+/** The unit of a small difference of level, and its size in m. */
+export const smallLength = () => (system() === "metric" ? ["cm", 0.01] : ["ft", FOOT]);
+
+/** A difference of level with its sign, as in "+3 cm". */
+export function signedLength(metres) {
+  const [[unit, size], decimals] = [smallLength(), system() === "metric" ? 0 : 2];
+  const options = { minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay: "exceptZero" };
+  return `${(metres / size).toLocaleString("en", options).replace("-", "−")} ${unit}`;
+}
+
+const QUANTITY = /(?<![\w.,])(\d+(?:\.\d+)?) (m[3³]\/s(?: per m)?|m)(?![\w³²/]| per m)/g;
+
+/** A text from the server, with its levels and flows in the units that the user has chosen. */
+export const inUnits = (text) => (system() === "metric" ? text
+  : text.replace(QUANTITY, (_, value, unit) => amount(Number(value), unit.replace("³", "3"))));
 
 /** The least height of a plot, so that a still value does not fill it. */
 export const leastSpan = (unit) => fromSi({ m: 0.2, "m3/s": 0.5 }[unit] ?? 0, unit);
@@ -53,6 +75,12 @@ export function elapsed(seconds) {
 }
 
 export const toTheMinute = (iso) => iso.slice(0, 16).replace("T", " ");
+
+/** A real time, on this computer's clock, in the style of the simulated dates. */
+export function wallTime(iso) {
+  const date = new Date(iso);
+  return toTheMinute(new Date(date.getTime() - 60_000 * date.getTimezoneOffset()).toISOString());
+}
 
 export const moment = (state, seconds) => (state.date ? toTheMinute(dateAt(state, seconds).toISOString()) : elapsed(seconds));
 

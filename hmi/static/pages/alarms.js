@@ -2,21 +2,21 @@
 import { get, send } from "../lib/api.js";
 import { ask, outcome } from "../lib/commands.js";
 import { button, fill, make, menu, panel, table } from "../lib/dom.js";
-import { amount, duration, exact, toSi, unitOf } from "../lib/units.js";
+import { amount, duration, exact, typed, unitOf } from "../lib/units.js";
 import { acknowledge, alarmList } from "../widgets/alarm-list.js";
 import { isShelved, PRIORITIES } from "../widgets/alarm-mark.js";
 import { words } from "../widgets/value.js";
 
 async function edit(alarm, status) {
-  const box = (shown) => make("input", { type: "number", step: "any", required: true, value: shown });
+  const box = (shown) => make("input", { type: "text", inputMode: "decimal", pattern: "-?(\\d+[.,]?\\d*|[.,]\\d+)", title: "A number", required: true, value: shown });
   const boxes = alarm.measure ? { limit: box(exact(alarm.limit, alarm.unit)), deadband: box(exact(alarm.deadband, alarm.unit)) } : {};
   const [priority, delay] = [menu("Priority", PRIORITIES.map((name) => [name, name]), alarm.priority), box(alarm.delay_s)];
   const fields = [["Priority", priority], ["Limit", boxes.limit, unitOf(alarm.unit)], ["Deadband", boxes.deadband, unitOf(alarm.unit)], ["Delay", delay, "s"]];
   const labels = fields.map(([name, control, unit]) => control && make("label", {}, `${name}${unit ? `, ${unit}` : ""} `, control));
   if (!(await ask(alarm.message, "Save", ...labels))) return;
   const changed = Object.entries(boxes).filter(([key, input]) => input.value !== exact(alarm[key], alarm.unit));
-  const amounts = Object.fromEntries(changed.map(([key, input]) => [key, toSi(Number(input.value), alarm.unit)]));
-  await status.run(() => send("PATCH", `alarms/${alarm.id}`, { priority: priority.value, delay_s: Number(delay.value), ...amounts }));
+  const amounts = Object.fromEntries(changed.map(([key, input]) => [key, typed(input.value, alarm.unit)]));
+  await status.run(() => send("PATCH", `alarms/${alarm.id}`, { priority: priority.value, delay_s: typed(delay.value, "s"), ...amounts }));
 }
 
 function limits(ui) {

@@ -12,5 +12,6 @@ export const PAGES = [
   { path: "diagnostics", title: "Diagnostics", role: "engineer", truth: true },
   { path: "training", title: "Training" },
   { path: "instructor", title: "Instructor", role: "instructor", aside: true },
+  { path: "help", title: "Help" },
   { path: "debrief", aside: true },
 ];

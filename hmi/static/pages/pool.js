@@ -1,4 +1,5 @@
 // One pool: what feeds it, how its water lies, and what draws on it.
+import { recentLevels } from "../lib/deviation.js";
 import { make, panel, table } from "../lib/dom.js";
 import { besidePool, nameOf, ofKind } from "../lib/site.js";
 import { unitOf } from "../lib/units.js";
@@ -7,6 +8,7 @@ import { alarmMark } from "../widgets/alarm-mark.js";
 import { devicePanel, flowTrend, levelTrend } from "../widgets/device-panels.js";
 import { deviceButton } from "../widgets/faceplate.js";
 import { longSection } from "../widgets/long-section.js";
+import { poolDeviation } from "../widgets/pool-deviation.js";
 import { facts, value } from "../widgets/value.js";
 
 function way({ kind, above, below }, poolId) {
@@ -33,7 +35,7 @@ export default function pool(ui, poolId) {
   const link = (other, text) => make("a", { href: `#/pool/${other}` }, text);
   const above = site.devices[feeder].above;
   return [
-    make("div.row.heading", {}, make("h2", {}, name), above && link(above, `← ${nameOf(site, above)}`), onward.map((other) => link(other, `${nameOf(site, other)} →`))),
+    make("div.row.heading", {}, make("h2", {}, name), poolDeviation(ui, poolId, recentLevels(ui)), above && link(above, `← ${nameOf(site, above)}`), onward.map((other) => link(other, `${nameOf(site, other)} →`))),
     alarmList(ui, ({ device }) => device === poolId || device === feeder || besidePool(site, poolId).includes(device)),
     make("div.columns.narrow-first", {},
       make("section", { ariaLabel: nameOf(site, feeder) }, make("h2", {}, deviceButton(ui, feeder)), devicePanel(ui, feeder)),

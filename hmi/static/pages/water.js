@@ -29,7 +29,7 @@ export default function water(ui) {
   const [holder, link] = [make("div"), make("a", { download: "" }, "Export CSV")];
   let days = 7;
   const reload = ui.follow((state) => `${Math.floor(state.values["sim.time_s"] / 60)} ${state.rewinds}`, async () => {
-    link.href = address("water.csv", { days });
+    link.href = address("water.csv", { days, readable: true });
     const [deliveries, scrolled] = [await get("water", { days }), holder.firstChild?.scrollLeft];
     fill(holder, account(ui, deliveries));
     holder.firstChild.scrollLeft = scrolled;

@@ -4,6 +4,7 @@ import { marksOf, quantityOf, tagsOf } from "../lib/site.js";
 import { amount } from "../lib/units.js";
 import { gateDrawing } from "./gate-drawing.js";
 import { levelGauge } from "./level-gauge.js";
+import { MOTOR_QUANTITIES, motorPanel } from "./motor-panel.js";
 import { plannedPath } from "./planned-path.js";
 import { change, choice, setting } from "./setting.js";
 import { trend } from "./trend.js";
@@ -39,7 +40,7 @@ export const poolHeldBy = (site, id) => Object.keys(site.pools).find((pool) => s
 function readings(ui, id) {
   const shown = tagsOf(ui.site, id).filter((tag) => {
     const { hidden, lowest } = ui.site.tags[tag];
-    return !hidden && (quantityOf(tag) in READINGS || (lowest === null && !(id in ui.site.loops)));
+    return !hidden && !MOTOR_QUANTITIES.has(quantityOf(tag)) && (quantityOf(tag) in READINGS || (lowest === null && !(id in ui.site.loops)));
   });
   return facts(...shown.map((tag) => [READINGS[quantityOf(tag)] ?? ui.site.tags[tag].description, value(ui, tag)]));
 }
@@ -93,7 +94,7 @@ function offtake(ui, id) {
 }
 
 function other(ui, id) {
-  const settings = tagsOf(ui.site, id).filter((tag) => ui.site.tags[tag].lowest !== null && !ui.site.tags[tag].hidden);
+  const settings = tagsOf(ui.site, id).filter((tag) => ui.site.tags[tag].lowest !== null && !ui.site.tags[tag].hidden && !MOTOR_QUANTITIES.has(quantityOf(tag)));
   return [readings(ui, id), settings.map((tag) => setting(ui, tag))];
 }
 
@@ -102,13 +103,13 @@ export function devicePanel(ui, id) {
   if (kind === "float_gate") return floatGate(ui, id);
   if (kind === "offtake") return offtake(ui, id);
   if (kind === "pond") return facts(...tagsOf(ui.site, id).map((tag) => [ui.site.tags[tag].description, value(ui, tag)]));
-  return [kind === "gate" && gateDrawing(ui, id), kind === "movable_crest" && movableCrest(ui, id), id in ui.site.loops ? loop(ui, id) : other(ui, id)];
+  return [kind === "gate" && gateDrawing(ui, id), kind === "movable_crest" && movableCrest(ui, id), id in ui.site.loops ? loop(ui, id) : other(ui, id), motorPanel(ui, id)];
 }
 
 /** The faults that can be put on a device. A drill's trainee is told of none. */
 export function faultPanel(ui, id) {
   const tags = tagsOf(ui.site, id).filter((tag) => ui.site.tags[tag].hidden);
-  const label = (tag) => quantityOf(tag).replace("_", " ").replace(/^./, (first) => first.toUpperCase());
+  const label = (tag) => quantityOf(tag).replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase());
   const controls = tags.map((tag) => Object.assign(setting(ui, tag, label(tag)), { title: ui.site.tags[tag].description }));
   return tags.length > 0 && make("details", {}, make("summary", {}, "Simulated faults"), controls);
 }

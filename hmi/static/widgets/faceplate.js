@@ -25,7 +25,7 @@ function faceplate(ui, id) {
   const [name, pool] = [nameOf(ui.site, id), poolHeldBy(ui.site, id)];
   dialog.ariaLabel = name;
   return [
-    make("div.title", {}, make("h2", {}, name, name !== id && make("span.faint", {}, ` ${id}`)), button("✕", closeFaceplate, { ariaLabel: "Close the faceplate" })),
+    make("div.title", {}, make("h2", { title: `Its tags begin with ${id}` }, name), button("✕", closeFaceplate, { ariaLabel: "Close the faceplate" })),
     alarmList(ui, (alarm) => alarm.device === id),
     extras.map((extra) => extra(ui, id)),
     devicePanel(ui, id),

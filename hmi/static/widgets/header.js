@@ -3,6 +3,7 @@ import { send, write } from "../lib/api.js";
 import { outcome } from "../lib/commands.js";
 import { button, make, menu, say } from "../lib/dom.js";
 import { chooseSystem, moment, system } from "../lib/units.js";
+import { soundButton } from "./annunciator.js";
 import { words } from "./value.js";
 
 const SPEEDS = [1, 10, 60, 300, 600, 1800, 3600, 10_000, 100_000];
@@ -50,7 +51,8 @@ export function header(ui, pages, redraw) {
   return [
     button("Skip to the page", () => document.querySelector("main").focus(), { className: "skip" }),
     make("h1", {}, ui.site.name),
-    make("div.row.tools", {}, timepiece, units, accounts && [make("span.faint", {}, `${name}, ${role}`), button("Log out", logOut)]),
+    make("span.simulated", { title: "No real water moves" }, "Simulator"),
+    make("div.row.tools", {}, timepiece, units, soundButton(), accounts && [make("span.faint", {}, `${name}, ${role}`), button("Log out", logOut)]),
     make("nav", { ariaLabel: "Pages" }, links),
   ];
 }

@@ -1,9 +1,10 @@
 // Controls that set a tag. What the operator has typed is never overwritten.
-import { Refused, write } from "../lib/api.js";
+import { Refused, send, write } from "../lib/api.js";
 import { ask, outcome } from "../lib/commands.js";
 import { button, make } from "../lib/dom.js";
 import { deviceOf, nameOf, quantityOf } from "../lib/site.js";
-import { exact, typed, unitOf } from "../lib/units.js";
+import { asThousands, exact, inUnits, toSi, typed, unitOf } from "../lib/units.js";
+import { commandForecast } from "./command-forecast.js";
 import { facts, value } from "./value.js";
 
 const LARGE_SHARE = 0.2;
@@ -17,12 +18,24 @@ function isLarge(tag, { lowest, highest }, from, to) {
   return Math.abs(to - from) > LARGE_SHARE * (highest - lowest);
 }
 
-/** Write one tag, asking first if the change is large. Resolves to whether it was done. */
+/** What the server has to say of a setpoint. One that it would refuse is refused when it is written. */
+async function warningOf(tag, to) {
+  if (quantityOf(tag) !== "setpoint") return undefined;
+  return send("PUT", "tags", { [tag]: to }, { check_only: true }).then((checked) => checked[tag].warning, () => undefined);
+}
+
+/** Write one tag, asking first if the change is large or has a warning. Resolves to whether it was done. */
 export async function change(ui, tag, label, to, status) {
   const [about, from] = [ui.site.tags[tag], ui.state.values[tag]];
   const shown = (given) => (typeof given === "number" ? `${exact(given, about.unit)} ${unitOf(about.unit)}`.trim() : given);
   const question = `${nameOf(ui.site, deviceOf(tag))}: change ${label} from ${shown(from)} to ${shown(to)}?`;
-  if (isLarge(tag, about, from, to) && !(await ask(question))) return false;
+  const warning = await warningOf(tag, to);
+  if (warning || isLarge(tag, about, from, to)) {
+    const forecast = commandForecast(ui, () => ({ [tag]: to }));
+    const isConfirmed = await ask(question, "Confirm", warning && make("p.warning", { role: "alert" }, `▲ ${inUnits(warning)}`), forecast);
+    if (forecast) forecast.discard();
+    if (!isConfirmed) return false;
+  }
   return status.run(() => write({ [tag]: to }));
 }
 
@@ -49,7 +62,10 @@ export function setting(ui, tag, label = ui.site.tags[tag].description, { enable
     to = [lowest, highest].find((limit) => exact(limit, unit) === text) ?? to;
     // The server would refuse these too, but in SI units, and only after the question.
     const refuse = (why) => status.run(() => Promise.reject(new Refused(why)));
-    if (!/^[+-]?\.?\d/.test(text)) await refuse(`type a number, from ${range}`);
+    const thousands = asThousands(text);
+    const isAmbiguous = thousands !== null && (typeof to !== "number" || (toSi(thousands, unit) >= lowest && toSi(thousands, unit) <= highest));
+    if (!/^[+-]?[.,]?\d/.test(text)) await refuse(`type a number, from ${range}`);
+    else if (isAmbiguous) await refuse(`${text} could mean ${thousands} or ${thousands / 1000}; type one of those`);
     else if (to < lowest || to > highest) await refuse(`${text} is outside its range, ${range}`);
     else if (await change(ui, tag, label.toLowerCase(), to, status)) input.classList.remove("edited");
   };

@@ -13,6 +13,13 @@ const Charts = (() => {
     modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
   };
 
+  // Dates as the control room's clock shows them.
+  const DATES = {
+    hoverformat: "%Y-%m-%d %H:%M",
+    tickformatstops: [{ dtickrange: [null, 86_399_999], value: "%H:%M\n%Y-%m-%d" }, { dtickrange: [86_400_000, null], value: "%Y-%m-%d" }],
+  };
+  const sizeOf = (element) => (typeof element === "string" ? document.getElementById(element) : element).getBoundingClientRect();
+
   // plotly reads some HTML in labels, and names come from users' files.
   const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 
@@ -52,9 +59,10 @@ const Charts = (() => {
     const frame = { ...layout(xTitle, yTitle, view), showlegend: true, hovermode: many ? "closest" : "x" };
     if (logarithmic) frame.xaxis = { ...frame.xaxis, type: "log", exponentformat: "power", dtick: 1 };
     if (xRange) frame.xaxis = { ...frame.xaxis, range: xRange, type: typeof xRange[0] === "string" ? "date" : "linear" };
+    if (typeof (xRange ?? lines[0]?.x ?? [])[0] === "string") Object.assign(frame.xaxis, DATES);
     if (bare) {
       frame.margin.b = 20;
-      frame.xaxis = { ...frame.xaxis, title: undefined, tickformat: frame.xaxis.type === "date" ? "%H:%M" : "" };
+      frame.xaxis = { ...frame.xaxis, title: undefined, tickformatstops: [], tickformat: frame.xaxis.type === "date" ? "%H:%M" : "" };
     }
     if (many) frame.legend = { font: { size: 11 } };
     frame.shapes = limits.map(({ name, y }) => ({
@@ -106,18 +114,18 @@ const Charts = (() => {
     });
     // One that would run into the label before it is left to the pointer.
     const spaced = (structures) => {
-      const widthPx = (typeof element === "string" ? document.getElementById(element) : element).clientWidth;
-      const [shown, letter] = [new Set(), (8 * (x.at(-1) - x[0])) / (widthPx || 800)];
+      const [shown, letter] = [new Set(), (6.2 * (x.at(-1) - x[0])) / Math.max((sizeOf(element).width || 800) - 80, 100)];
       let free = -Infinity;
       for (const each of [...structures].sort((a, b) => a.place - b.place)) {
-        if (x[each.place] < free) continue;
+        const end = x[each.place] + letter * (each.name.length + 1);
+        if (x[each.place] < free || end > x.at(-1) + 3 * letter) continue;
         shown.add(each);
-        free = x[each.place] + letter * each.id.length;
+        free = end;
       }
-      return structures.map((each) => (shown.has(each) ? each.id : ""));
+      return structures.map((each) => (shown.has(each) ? plain(each.name) : ""));
     };
     const labels = (structures) => ({
-      mode: "markers+text", text: spaced(structures), textposition: "top right", cliponaxis: false, showlegend: false,
+      mode: "markers+text", text: spaced(structures), textposition: "top right", textfont: { size: 11 }, cliponaxis: false, showlegend: false,
     });
     const gates = ofKind("gate");
     const lip = (gate) => Math.min(gate.sill_m + values[`${gate.id}.opening`], gate.top_m);
@@ -143,7 +151,7 @@ const Charts = (() => {
       marks("Movable crest", crests, crestLevel, { size: 4, color: FAINT }, labels(crests)),
       marks("Pond", ofKind("pond"), ({ place }) => water[place], { symbol: "square", size: 10, color: WATER }),
       marks("Supply", ofKind("source"), ({ place }) => route.bank_m[place],
-        { symbol: "triangle-right", size: 11, color: WATER }, { ...labels(ofKind("source")), textposition: "top center" }),
+        { symbol: "triangle-right", size: 11, color: WATER }, { showlegend: false }),
       marks("Offtake (hollow when not flowing)", ofKind("offtake"), ({ place }) => route.bed_m[place], {
         size: 9, color: INK,
         symbol: ofKind("offtake").map(({ id }) => (values[`${id}.flow`] > 1e-3 ? "triangle-down" : "triangle-down-open")),
@@ -152,12 +160,82 @@ const Charts = (() => {
     if (earlier) traces.push(line("Water at the start", along(earlier), { color: INK, width: 1, dash: "dot" }));
     if (aim !== undefined) traces.push(line("Level to hold", x.map(() => aim), { color: INK, width: 1, dash: "dash" }));
     const frame = layout(`Distance, ${units.unitOf("km")}`, `Level, ${units.unitOf("m")}`, route.name);
-    frame.shapes = troubles.map(({ places, text, colour }) => ({
-      type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: x[places[0]], x1: x[places.at(-1)],
-      fillcolor: `${colour}55`, line: { width: 0 }, label: { text, textposition: "bottom center", font: { size: 13, weight: 700 } },
-    }));
+    frame.shapes = shaded(x, troubles);
+    frame.showlegend = sizeOf(element).width > 480;
     frame.legend = { ...frame.legend, x: 1, xanchor: "right", traceorder: "normal" };
     return Plotly.react(element, traces, frame, CONFIG);
+  }
+
+  const shaded = (x, troubles) => troubles.map(({ places, text, colour }) => ({
+    type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: x[places[0]], x1: x[places.at(-1)],
+    fillcolor: `${colour}55`, line: { width: 0 }, label: { text, textposition: "bottom center", font: { size: 13, weight: 700 } },
+  }));
+
+  const regulatorsOf = (route) => route.structures.filter(({ kind, place }) => kind === "gate" || kind === "movable_crest" || (kind === "source" && !place))
+    .sort((a, b) => a.place - b.place);
+
+  /** Those of `structures` that are at least `gap` apart along `distances`. */
+  function apart(structures, distances, gap) {
+    let free = -Infinity;
+    return structures.filter(({ place }) => distances[place] >= free && (free = distances[place] + gap));
+  }
+
+  /** The water's height above its normal surface along a route. `deviations` are by node, in `unit`. */
+  function deviation(element, route, deviations, { unit, leastSpan, units = METRIC, troubles = [] }) {
+    const x = route.distance_km.map((km) => units.fromSi(km, "km"));
+    const y = route.nodes.map((node) => deviations[node]);
+    const side = (name, pick, fillcolor) => ({ name, x, y: y.map((each) => pick(each, 0)), mode: "none", fill: "tozeroy", fillcolor, hoverinfo: "skip" });
+    const traces = [
+      side("Too high", Math.max, "rgba(47,111,159,0.45)"),
+      side("Too low", Math.min, "rgba(150,100,40,0.45)"),
+      {
+        name: "Deviation", x, y, mode: "lines", line: { color: INK, width: 1.2 }, showlegend: false,
+        hovertemplate: `%{y:+.2~f} ${unit} at %{x:.1f} ${units.unitOf("km")}<extra></extra>`,
+      },
+    ];
+    const frame = layout(`Distance, ${units.unitOf("km")}`, `Deviation, ${unit}`, `deviation ${route.name}`);
+    const most = 1.15 * Math.max(leastSpan / 2, ...y.map(Math.abs));
+    Object.assign(frame.yaxis, { range: [-most, most], zeroline: true, zerolinecolor: FAINT });
+    Object.assign(frame.xaxis, { range: [x[0], x.at(-1)], showgrid: false });
+    frame.legend = { ...frame.legend, x: 1, xanchor: "right", traceorder: "normal" };
+    const regulators = regulatorsOf(route);
+    frame.shapes = [...shaded(x, troubles), ...regulators.map(({ place }) => ({
+      type: "line", layer: "below", yref: "paper", y0: 0, y1: 1, x0: x[place], x1: x[place], line: { color: "#c3c9cf", width: 1 },
+    }))];
+    frame.annotations = apart(regulators, x, (13 * (x.at(-1) - x[0])) / Math.max(sizeOf(element).width - 80, 100)).map(({ name, place }) => ({
+      text: plain(name), x: x[place], yref: "paper", y: 1, xanchor: "left", yanchor: "top", textangle: -90, showarrow: false, font: { size: 10, color: FAINT },
+    }));
+    return Plotly.react(element, traces, frame, CONFIG);
+  }
+
+  /**
+   * changes[row][column] is at the route's places[row] and at times[column], in `unit`. The head is at
+   * the top. `leastChange` stops a still canal from showing its rounding as waves.
+   */
+  function distanceTime(element, route, { times, places, changes, xTitle, unit, leastChange = 0, units = METRIC }) {
+    const distances = route.distance_km.map((km) => units.fromSi(km, "km"));
+    // The two sides of a gate are at one distance, and the rows of a heatmap must not be.
+    const y = places.map((place, row) => distances[place] + 1e-5 * row);
+    const most = changes.flat().reduce((largest, change) => Math.max(largest, Math.abs(change)), leastChange);
+    const { width, height } = sizeOf(element);
+    const trace = {
+      type: "heatmap", x: times, y, z: changes, zmin: -most, zmax: most, zsmooth: "best",
+      colorscale: [[0, "#6b3f0c"], [0.3, "#cfa465"], [0.5, "#f7f7f5"], [0.7, "#7fb0d3"], [1, "#17466b"]],
+      colorbar: { title: { text: `Change, ${unit}`, side: "right" }, thickness: 10, outlinewidth: 0, xpad: 4 },
+      hovertemplate: `%{z:+.2f} ${unit} at %{y:.1f} ${units.unitOf("km")}, %{x}<extra></extra>`,
+    };
+    const frame = layout(xTitle, `Distance, ${units.unitOf("km")}`, `${route.name} ${unit}`);
+    if (typeof times[0] === "string") Object.assign(frame.xaxis, DATES);
+    frame.margin.t = 12;
+    frame.yaxis.range = [y.at(-1), y[0]];
+    if (width > 560) {
+      const named = apart(regulatorsOf(route), distances, (12 * (y.at(-1) - y[0])) / Math.max(height - 60, 100));
+      Object.assign(frame.yaxis, {
+        title: undefined, tickfont: { size: 10 }, tickvals: named.map(({ place }) => distances[place]),
+        ticktext: named.map(({ name, place }) => `${plain(name)}, ${distances[place].toFixed(0)} ${units.unitOf("km")}`),
+      });
+    }
+    return Plotly.react(element, [trace], frame, CONFIG);
   }
 
   /** zones[row][column]: 0 unstable, 1 stable, 2 within the limits. marks: [{name, x, y}]. */
@@ -183,5 +261,5 @@ const Charts = (() => {
     return Plotly.react(element, traces, frame, CONFIG);
   }
 
-  return { plain, layout, trend, longSection, gainMap };
+  return { plain, layout, trend, longSection, deviation, distanceTime, gainMap };
 })();

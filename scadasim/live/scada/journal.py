@@ -12,10 +12,20 @@ from scadasim.live.scada.runs import wall_time
 
 MAX_ENTRIES = 1_000_000
 MAX_WAITING = 10_000
+NOTE = "note"  # the source of what an operator writes in the journal
 
-EntryFilter = Literal["all", "alarms", "changes"]
+EntryFilter = Literal["all", "alarms", "changes", "notes"]
 _COLUMNS = StoredKeys("time_s", "source", "message", "tag", "old", "new", "user", "alarm")
-_CONDITIONS = {"all": "1", "alarms": "alarm IS NOT NULL", "changes": "alarm IS NULL"}
+_CONDITIONS = {
+    "all": "1",
+    "alarms": "alarm IS NOT NULL",
+    "changes": f"alarm IS NULL AND source != '{NOTE}'",
+    "notes": f"source = '{NOTE}'",
+}
+
+
+def _kind_of(entry: dict[str, Any]) -> EntryFilter:
+    return "alarms" if entry["alarm"] else "notes" if entry["source"] == NOTE else "changes"
 
 
 class Journal:
@@ -59,7 +69,7 @@ class Journal:
         waiting = [
             entry
             for entry in reversed(self.waiting)
-            if entry["id"] < before and kind in ("all", "alarms" if entry["alarm"] else "changes")
+            if entry["id"] < before and kind in ("all", _kind_of(entry))
         ]
         rows = self._database.execute(
             f"SELECT * FROM journal WHERE id < ? AND {_CONDITIONS[kind]} ORDER BY id DESC LIMIT ?",

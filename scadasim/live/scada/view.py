@@ -1,11 +1,14 @@
 """What users can see of a plant, and may set."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 from plant.sections import Floats
 from scadasim.engine.journal import JournalEntry
+from scadasim.inputs.site.names import Names
 from scadasim.inputs.site.tags import Tag, TagSet
 from scadasim.live.runtime.plant import LivePlant
+from scadasim.live.scada.normal_levels import normal_levels_m
 from scadasim.live.scada.roles import Role, User
 
 # Inflows, rain and the levels of reservoirs and tailwaters are the world's doing, so not here.
@@ -19,6 +22,10 @@ _OPERATING = {
     "manual_height",
     "demand",
     "command",
+    "raise",
+    "lower",
+    "stop",
+    "tripped",
 }
 
 
@@ -36,6 +43,15 @@ class View:
         self.plant = plant
         self.tags: TagSet = plant.tags
         self.drawn = plant.simulation  # the canal as the drawings have it: bed, banks and limits
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.drawn.site, self.drawn.plant.layout)
+
+    @cached_property
+    def normal_levels_m(self) -> Floats:
+        """The water surface at every node, in the steady state of the site as it is drawn."""
+        return normal_levels_m(self.drawn) if self.shows_true_state else self.drawn.plant.levels_m
 
     def values(self) -> dict[str, float]:
         """One for each of `tags`, in a new dictionary."""

@@ -1,20 +1,28 @@
 """The report of a run: one HTML file that needs nothing else."""
 
 from collections.abc import Iterable, Iterator
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from plant.sections import Floats
-from scadasim.charts.long_sections import long_sections
+from scadasim.charts.long_sections import long_sections, tags_along
 from scadasim.charts.page import ReportPage, ReportTable, line
+from scadasim.charts.wording import entry_in_words, simulated_time
 from scadasim.engine.simulation import Simulation
+from scadasim.inputs.site.names import Names
 from scadasim.inputs.site.tags import TIME
+from scadasim.offline.runs.findings import findings
 from scadasim.offline.runs.recording import Recording
 from scadasim.offline.runs.tables import summary_tables
 
 MAX_CHANGES = 200
 MAX_LINES = 40
+MAX_PICTURE_TIMES = 600
+MAX_PICTURE_ROUTES = 4
+# A smaller change than this is not worth a picture, in m or m3/s.
+_LEAST_CHANGE = 0.002
 
 
 def time_unit(duration_s: int) -> tuple[int, str]:
@@ -26,39 +34,104 @@ def render_report(
     simulation: Simulation, recording: Recording, first_levels_m: Floats, summary: dict[str, Any]
 ) -> str:
     scenario, page = simulation.scenario, ReportPage()
-    headline, *tables = summary_tables(summary)
-    warnings = [(f"{w['place']}: {w['problem']} {w['remedy']}",) for w in summary["warnings"]]
+    names = Names(scenario.site, simulation.plant.layout)
+    headline, *tables = summary_tables(_with_names(summary, names, simulation))
+    warnings = [
+        (f"{names.of(w['place'])}: {w['problem']} {w['remedy']}",) for w in summary["warnings"]
+    ]
     page.add_table(ReportTable("Warnings", ("These results may be wrong",), warnings))
     page.add_table(headline)
     per_unit, unit = time_unit(simulation.time_s)
-    for title, y_title, lines in _trends(simulation, recording, summary, per_unit):
+    for title, y_title, lines in _trends(simulation, recording, summary, names, per_unit):
         if lines:
             axes = {"xTitle": f"Time, {unit}", "yTitle": y_title, "leastSpan": 0.02}
             page.add_plot(title, "trend", lines, axes)
+    routes = long_sections(simulation.plant)
+    for route in routes[:MAX_PICTURE_ROUTES]:
+        _add_distance_time(page, simulation, recording, route)
     ends = (simulation.plant.levels_m.tolist(), simulation.values(), first_levels_m.tolist())
-    for route in long_sections(simulation.plant):
+    for route in routes:
         page.add_plot(f"At the end: {route['name']}", "longSection", route, *ends, tall=True)
-    changes = [(e.message, e.source, f"{e.time_s / 3600:.2f}") for e in simulation.journal]
+    epoch = simulation.timeline.epoch
+    changes = [
+        (
+            entry_in_words(names, simulation.tags, e.message, e.tag, e.old, e.new),
+            e.source,
+            simulated_time(e.time_s, epoch and epoch + timedelta(seconds=e.time_s)),
+            f"{e.time_s / 3600:.2f}",
+        )
+        for e in simulation.journal
+    ]
     for table in (
         *tables,
-        ReportTable("Changes", ("Change", "By", "At, h"), changes[:MAX_CHANGES]),
+        ReportTable("Changes", ("Change", "By", "When", "At, h"), changes[:MAX_CHANGES]),
     ):
         page.add_table(table)
     gains = [
-        f"{name}: Kp {simulation[f'{name}.kp']:g}, Ti {simulation[f'{name}.ti']:g} s."
+        f"{names.of(name)}: Kp {simulation[f'{name}.kp']:g}, Ti {simulation[f'{name}.ti']:g} s."
         for name in simulation.loops
     ]
     title = f"{scenario.name}: {scenario.site.name}"
-    return page.render(title, " ".join([scenario.description, *gains]), scenario.site.credit)
+    introduction = " ".join([scenario.description, *gains])
+    return page.render(title, introduction, scenario.site.credit, findings(summary, names))
+
+
+def _with_names(summary: dict[str, Any], names: Names, simulation: Simulation) -> dict[str, Any]:
+    """A summary with names in place of its ids."""
+    canals = {canal.id: canal.title for canal in simulation.site.canals}
+    spills = [
+        spill | {"place": names.of(spill["place"]), "canal": canals[spill["canal"]]}
+        for spill in summary["spills"]
+    ]
+    renamed = {
+        key: {names.of(id_): figures for id_, figures in summary[key].items()}
+        for key in ("loops", "gates", "offtakes", "catchments", "drains")
+    }
+    return summary | renamed | {"spills": spills}
+
+
+def _add_distance_time(
+    page: ReportPage, simulation: Simulation, recording: Recording, route: dict[str, Any]
+) -> None:
+    """Pictures of the change of flow and of level along a route, where there is any."""
+    per_unit, unit = time_unit(simulation.time_s)
+    rows = np.array_split(np.arange(len(recording)), min(len(recording), MAX_PICTURE_TIMES))
+    times = (recording.column(TIME)[[part[0] for part in rows]] / per_unit).round(4).tolist()
+    along = tags_along(simulation.plant, route["nodes"], simulation.tags)
+    for quantity, si_unit in (("flow", "m³/s"), ("level", "m")):
+        changes = []
+        for each in along[quantity]:
+            values = recording.column(simulation.tags.truth(each["tag"]))
+            change = values - values[0]
+            # The largest of each stretch, so that a short wave is not lost between two columns.
+            changes.append([round(change[part[abs(change[part]).argmax()]], 4) for part in rows])
+        if len(changes) < 2 or np.abs(changes).max() < _LEAST_CHANGE:
+            continue
+        places = [each["place"] for each in along[quantity]]
+        picture = {"times": times, "places": places, "changes": changes}
+        page.add_plot(
+            f"Change of {quantity} by distance and time: {route['name']}",
+            "distanceTime",
+            route,
+            picture | {"xTitle": f"Time, {unit}", "unit": si_unit},
+            tall=True,
+            note="Blue is more than at the start, and brown is less. The head is at the top, so a "
+            "band that rises to the right is a wave that travels upstream.",
+        )
 
 
 def _trends(
-    simulation: Simulation, recording: Recording, summary: dict[str, Any], per_unit_s: int
+    simulation: Simulation,
+    recording: Recording,
+    summary: dict[str, Any],
+    names: Names,
+    per_unit_s: int,
 ) -> Iterator[tuple[str, str, list[dict[str, Any]]]]:
     time = recording.column(TIME) / per_unit_s
 
-    def each(names: Iterable[str], quantity: str) -> list[dict[str, Any]]:
-        return [line(n, time, recording.column(f"{n}.{quantity}")) for n in list(names)[:MAX_LINES]]
+    def each(ids: Iterable[str], quantity: str) -> list[dict[str, Any]]:
+        shown = list(ids)[:MAX_LINES]
+        return [line(names.of(id_), time, recording.column(f"{id_}.{quantity}")) for id_ in shown]
 
     for name in list(simulation.loops)[:MAX_LINES]:
         level, measured, setpoint = (
@@ -67,7 +140,7 @@ def _trends(
         lines = [line("Level", time, level), line("Setpoint", time, setpoint, dashed=True)]
         if (measured != level).any():
             lines.append(line("Sensor", time, measured))
-        yield f"Level held by {name}", "Level, m", lines
+        yield f"Level held by {names.of(name)}", "Level, m", lines
     pools = (pool.id for pool in simulation.plant.layout.pools)
     yield "Release", "Flow, m³/s", each(simulation.loops, "flow")
     for title, quantity in (("Gate openings", "opening"), ("Crest heights", "height")):
@@ -78,8 +151,8 @@ def _trends(
         ("Tailwaters", "Level, m", "tailwater_level"),
         ("Ponds", "Volume, m³", "volume"),
     ):
-        names = (tag.device for tag in simulation.tags.values() if tag.quantity == quantity)
-        moving = (name for name in names if np.ptp(recording.column(f"{name}.{quantity}")))
+        ids = (tag.device for tag in simulation.tags.values() if tag.quantity == quantity)
+        moving = (name for name in ids if np.ptp(recording.column(f"{name}.{quantity}")))
         yield title, y_title, each(moving, quantity)
     yield "Deliveries", "Flow, m³/s", each(summary["offtakes"], "flow")
     yield "Rain", "Rain, mm/h", each(summary["catchments"], "rain")

@@ -100,7 +100,24 @@ def render_report(seasons: Sequence[Season], summaries: Sequence[Summary]) -> st
         page.add_table(table)
     name = first.name if len(seasons) == 1 else f"{len(seasons)} options"
     introduction = first.description if len(seasons) == 1 else ""
-    return page.render(f"Silt, {name}: {first.site.name}", introduction, first.site.credit)
+    title = f"Silt, {name}: {first.site.name}"
+    return page.render(title, introduction, first.site.credit, _findings(summaries))
+
+
+def _findings(summaries: Sequence[Summary]) -> str:
+    if len(summaries) > 1:
+        least, *_, most = sorted(summaries, key=lambda summary: summary["dredge_m3"])
+        short = sum(bool(summary["short_from_day"]) for summary in summaries)
+        return (
+            f"The silt left to dredge is from {least['dredge_m3']:,.0f} m³ ({least['scenario']}) "
+            f"to {most['dredge_m3']:,.0f} m³ ({most['scenario']}), and deliveries fall short in "
+            f"{short} of the {len(summaries)} options."
+        )
+    summary, day = summaries[0], summaries[0]["short_from_day"]
+    return (
+        f"{summary['deposit_m3']:z,.0f} m³ of silt were deposited, {summary['dredge_m3']:,.0f} m³ "
+        f"are left to dredge, and deliveries {f'fell short from day {day}' if day else 'held'}."
+    )
 
 
 def _trends(seasons: Sequence[Season]) -> Iterator[tuple[str, str, float, list[dict[str, Any]]]]:

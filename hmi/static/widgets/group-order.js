@@ -1,0 +1,67 @@
+// One order for a group of offtakes: cut each by a share, or set each to a share of its full supply.
+import { write } from "../lib/api.js";
+import { ask, outcome } from "../lib/commands.js";
+import { button, make, menu, say } from "../lib/dom.js";
+import { poolsFrom } from "../lib/network.js";
+import { nameOf, ofKind } from "../lib/site.js";
+import { amount, number, typed } from "../lib/units.js";
+import { commandForecast } from "./command-forecast.js";
+
+const ORDERS = [["cut", "Cut the present demand by"], ["set", "Set to this share of full supply"]];
+
+/** [label, offtakes] for all, for each canal, and for all that lie below each regulator. */
+function groupsOf(site, offtakes) {
+  const canals = Object.entries(site.canals).map(([canal, name]) => [`On ${name}`, offtakes.filter((id) => site.devices[id].canal === canal)]);
+  const below = Object.entries(site.pools).map(([pool, { feeder }]) => {
+    const reached = poolsFrom(site, pool);
+    return [`Below ${nameOf(site, feeder)}`, offtakes.filter((id) => reached.has(site.devices[id].above))];
+  });
+  return [["All offtakes", offtakes], ...[...canals, ...below].filter(([, ids]) => ids.length > 0 && ids.length < offtakes.length)];
+}
+
+async function order(ui, offtakes, status) {
+  const { site } = ui;
+  const groups = groupsOf(site, offtakes);
+  const rows = offtakes.map((id) => ({ id, tag: `${id}.demand`, box: make("input", { type: "checkbox", checked: true }), change: make("span.value") }));
+  const share = make("input", { type: "text", inputMode: "decimal", autocomplete: "off", value: "20", ariaLabel: "Share, %" });
+  const kind = menu("Order", ORDERS, "cut");
+  const group = menu("Group", groups.map(([label], index) => [index, label]), 0, (index) => {
+    for (const { id, box } of rows) box.checked = groups[index][1].includes(id);
+  });
+  const total = make("p", { role: "status" });
+  const forecast = commandForecast(ui, () => demands);
+  let demands = {};
+
+  function update() {
+    const [percent, chosen, { values }] = [typed(share.value.replace(/%\s*$/, ""), "%"), rows.filter(({ box }) => box.checked), ui.state];
+    const isShare = typeof percent === "number" && percent >= 0 && percent <= 100;
+    const problem = !isShare ? "Type a share from 0 to 100%." : !chosen.length ? "Tick at least one offtake." : "";
+    const demandOf = ({ id, tag }) => (kind.value === "cut" ? values[tag] * (100 - percent) : site.devices[id].full_supply_m3s * percent) / 100;
+    demands = problem ? {} : Object.fromEntries(chosen.map((row) => [row.tag, Number(demandOf(row).toPrecision(10))]));
+    for (const { tag, change } of rows) say(change, number(values[tag], "m3/s") + (tag in demands ? ` → ${number(demands[tag], "m3/s")}` : ""));
+    const sum = (from) => amount(chosen.reduce((soFar, { tag }) => soFar + from[tag], 0), "m3/s");
+    say(total, problem || `${chosen.length} of ${rows.length} offtakes: from ${sum(values)} to ${sum(demands)} in all.`);
+    share.setCustomValidity(problem);
+    if (forecast) {
+      forecast.discard();
+      forecast.hidden = Boolean(problem);
+    }
+  }
+
+  const list = make("div.group-list", {}, rows.map(({ id, box, change }) => make("label", {}, box, make("span", {}, nameOf(site, id)), change)));
+  const fields = make("div.group-order", { onchange: ({ target }) => target !== share && update() },
+    make("label", {}, "Group", group), make("div.share", {}, kind, share, "%"), list, total);
+  share.oninput = update;
+  update();
+  const schedule = ui.state.schedule && make("p.faint", {}, "The schedule will set these offtakes again at its next change.");
+  const isConfirmed = await ask("Change the demand of a group of offtakes", "Give the order", fields, schedule, forecast);
+  if (forecast) forecast.discard();
+  if (isConfirmed) await status.run(() => write(demands));
+}
+
+/** The button that opens the order, if this user may set the demand of several offtakes. */
+export function groupOrder(ui) {
+  const offtakes = ofKind(ui.site, "offtake").filter((id) => ui.site.tags[`${id}.demand`]?.settable);
+  const status = outcome();
+  return offtakes.length > 1 && make("span.row", {}, status, button("Cut a group of offtakes…", () => order(ui, offtakes, status)));
+}
