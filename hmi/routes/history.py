@@ -72,7 +72,7 @@ async def read_recent(
         tags = [pool.level for pool in watched_pools(view.drawn, view.tags) if pool.level]
     else:
         plant = view.drawn.plant
-        along = (tags_along(plant, route["nodes"], view.tags) for route in long_sections(plant))
+        along = (tags_along(plant, route, view.tags) for route in long_sections(plant))
         tags = list(dict.fromkeys(each["tag"] for route in along for each in route[of]))
     return recent_history(context.session, tags, span_s, _POINTS[of])
 

@@ -136,7 +136,7 @@ def site_picture(context: RequestContext) -> SitePicture:
             for name, tag in view.tags.items()
         },
         routes=[
-            route | {"tags": tags_along(simulation.plant, route["nodes"], view.tags)}
+            route | {"tags": tags_along(simulation.plant, route, view.tags)}
             for route in long_sections(simulation.plant)
         ],
         normal_levels_m=view.normal_levels_m.round(4).tolist(),

@@ -10,6 +10,8 @@ from plant.plant import Plant
 from plant.structures.base import StructureKind
 
 _REGULATORS = (StructureKind.GATE, StructureKind.FLOAT_GATE, StructureKind.MOVABLE_CREST)
+# A stretch between two structures is a chamber if it is shorter than both of these.
+_CHAMBER_KM, _CHAMBER_SHARE = 0.2, 0.01
 
 
 def long_sections(plant: Plant) -> list[dict[str, Any]]:
@@ -25,12 +27,13 @@ def long_sections(plant: Plant) -> list[dict[str, Any]]:
 
 
 def tags_along(
-    plant: Plant, route: list[int], tags: Container[str]
+    plant: Plant, section: dict[str, Any], tags: Container[str]
 ) -> dict[str, list[dict[str, Any]]]:
-    """Those of `tags` that give the level, and the flow, of the canal along a route of nodes.
+    """Those of `tags` that give the level, and the flow, of the canal along a long-section.
 
     Each has its `tag` and its `place` in the route. They are in order from the head.
     """
+    route = section["nodes"]
     places = {node: place for place, node in enumerate(route)}
     levels: dict[int, str] = {}
     flows: dict[int, str] = {}
@@ -41,7 +44,8 @@ def tags_along(
             if (tag := f"{structure.id}.{reading.name}") not in tags:
                 continue
             if reading.field.startswith("level"):
-                if (node := plant.node(structure.id, reading.field)) in places:
+                node = plant.node(structure.id, reading.field)
+                if node in places and not section["in_chamber"][places[node]]:
                     levels.setdefault(places[node], tag)
             elif reading.name == "flow" and is_in_line:
                 flows.setdefault(places[placed.down], tag)
@@ -66,6 +70,21 @@ def _extend(layout: Layout, route: list[int]) -> list[int]:
                 break
         else:
             return route
+
+
+def _in_chamber(distance_km: list[float]) -> list[bool]:
+    """Which places are in a very short stretch, as between a siphon and its gate.
+
+    The level there moves with the head loss of the structure above, far more than the canal's does.
+    """
+    steps = enumerate(pairwise(distance_km), start=1)
+    starts = [0, *(place for place, (above, below) in steps if above == below), len(distance_km)]
+    longest_km = min(_CHAMBER_KM, _CHAMBER_SHARE * distance_km[-1])
+    return [
+        distance_km[end - 1] - distance_km[start] < longest_km
+        for start, end in pairwise(starts)
+        for _ in range(start, end)
+    ]
 
 
 def _describe(plant: Plant, route: list[int]) -> dict[str, Any]:
@@ -107,6 +126,7 @@ def _describe(plant: Plant, route: list[int]) -> dict[str, Any]:
         "name": " > ".join(names),
         "nodes": route,
         "distance_km": distance_km,
+        "in_chamber": _in_chamber(distance_km),
         "bed_m": bed_m.tolist(),
         "bank_m": nodes.bank_m[route].tolist(),
         "structures": structures,

@@ -3,7 +3,8 @@ import { get } from "./api.js";
 
 export const RECENT_S = 6 * 3600;
 const DIRECTION_S = 1800;
-const STEADY_M_PER_H = 0.01;
+const STEADY_M_PER_H = 0.005;
+const FAST_M_PER_H = 0.1;
 const RELOAD_MS = 30_000;
 const MIN_POINTS = 3;
 
@@ -46,7 +47,7 @@ export function directionOf(points) {
   const scatter = sum(([timeS, level]) => (level - meanM - slope * (timeS - meanS)) ** 2);
   const standardError = Math.sqrt(scatter / Math.max(recent.length - 2, 1) / spread);
   // Few points tell little of their own scatter, and a sudden change is itself scatter.
-  const isLarge = Math.abs(slope) * 3600 > 10 * STEADY_M_PER_H;
+  const isLarge = Math.abs(slope) * 3600 > FAST_M_PER_H;
   if (Math.abs(slope) * 3600 < STEADY_M_PER_H || (!isLarge && Math.abs(slope) < 3 * standardError)) return "steady";
   return slope > 0 ? "rising" : "falling";
 }

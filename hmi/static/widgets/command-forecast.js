@@ -5,7 +5,6 @@ import { marksOf, nameOf } from "../lib/site.js";
 import { amount, duration, fromSi, leastSpan, signedLength, unitOf } from "../lib/units.js";
 import { plotly } from "./plot.js";
 
-const SPILL_FREEBOARD_M = 0;
 const MAX_NAMED = 3;
 
 /** The alarm limits that a forecast passes and that are not passed now, the earliest first. */
@@ -18,14 +17,14 @@ function limitsPassed(ui, { forecast, levels_m: levels }) {
     });
   }).sort((a, b) => a.hours - b.hours);
   const named = passed.slice(0, MAX_NAMED).map(({ hours, text }) => `${text} in ${duration(Math.round(3600 * hours))}`);
-  return [...named, passed.length > MAX_NAMED && `${passed.length - MAX_NAMED} more`].filter(Boolean).join("; ") || "None";
+  return [...named, passed.length > MAX_NAMED && `${passed.length - MAX_NAMED} more`].filter(Boolean).join("\n") || "None";
 }
 
 function comparison(ui, outcomes) {
   const row = (label, cell) => make("tr", {}, make("th", { scope: "row" }, label), outcomes.map((outcome) => make("td", {}, cell(outcome))));
   const freeboard = ({ forecast }) => {
     const least = Math.min(...forecast.pools.map((pool) => pool.least_freeboard_m));
-    return least <= SPILL_FREEBOARD_M ? "None: over the banks" : amount(least, "m");
+    return least <= 0 ? "None: over the banks" : amount(least, "m");
   };
   return table(["Next 24 hours", "With the command", "Without it"], make("tbody", {},
     row("New level alarms", (outcome) => limitsPassed(ui, outcome)),

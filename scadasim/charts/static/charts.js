@@ -183,13 +183,13 @@ const Charts = (() => {
   /** The water's height above its normal surface along a route. `deviations` are by node, in `unit`. */
   function deviation(element, route, deviations, { unit, leastSpan, units = METRIC, troubles = [] }) {
     const x = route.distance_km.map((km) => units.fromSi(km, "km"));
-    const y = route.nodes.map((node) => deviations[node]);
+    const y = route.nodes.map((node, place) => (route.in_chamber[place] ? null : deviations[node]));
     const side = (name, pick, fillcolor) => ({ name, x, y: y.map((each) => pick(each, 0)), mode: "none", fill: "tozeroy", fillcolor, hoverinfo: "skip" });
     const traces = [
-      side("Too high", Math.max, "rgba(47,111,159,0.45)"),
-      side("Too low", Math.min, "rgba(150,100,40,0.45)"),
+      side("Above normal", Math.max, "rgba(47,111,159,0.45)"),
+      side("Below normal", Math.min, "rgba(150,100,40,0.45)"),
       {
-        name: "Deviation", x, y, mode: "lines", line: { color: INK, width: 1.2 }, showlegend: false,
+        name: "Deviation", x, y, mode: "lines", connectgaps: true, line: { color: INK, width: 1.2 }, showlegend: false,
         hovertemplate: `%{y:+.2~f} ${unit} at %{x:.1f} ${units.unitOf("km")}<extra></extra>`,
       },
     ];

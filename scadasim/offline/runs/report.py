@@ -97,7 +97,7 @@ def _add_distance_time(
     per_unit, unit = time_unit(simulation.time_s)
     rows = np.array_split(np.arange(len(recording)), min(len(recording), MAX_PICTURE_TIMES))
     times = (recording.column(TIME)[[part[0] for part in rows]] / per_unit).round(4).tolist()
-    along = tags_along(simulation.plant, route["nodes"], simulation.tags)
+    along = tags_along(simulation.plant, route, simulation.tags)
     for quantity, si_unit in (("flow", "m³/s"), ("level", "m")):
         changes = []
         for each in along[quantity]:
