@@ -1,5 +1,6 @@
 """The instructor's station. No other route shows the true state of a drill that is under way."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Request
@@ -10,11 +11,14 @@ from hmi.body import RequestBody
 from hmi.routes.tags import Given
 from hmi.routes.training import DrillCanal, JobReport, TraineeName, Training
 from scadasim.errors import InputError, shorten, suggest
+from scadasim.inputs.formats.drill import Prose
 from scadasim.live.scada.accounts import check_name
 from scadasim.live.training.attempt import Attempt
+from scadasim.live.training.debrief import Trends, trends_of
+from scadasim.live.training.drill_check import idle_and_reference_scores
 from scadasim.live.training.exercise import TimedText
 from scadasim.live.training.manager import MAX_CANALS, MAX_SEED, TrainingManager
-from scadasim.live.training.score import Band, Score
+from scadasim.live.training.score import PASS_MARK, Band, Score
 
 router = APIRouter(prefix="/instructor", tags=["Instructor"])
 
@@ -97,6 +101,25 @@ class RestoreTarget(RequestBody):
     time_s: StrictInt | None = None
 
 
+class NewDrillFile(RequestBody):
+    """What to call a saved run. Without a `briefing`, it keeps that of its drill."""
+
+    title: Annotated[str, Field(min_length=1, max_length=100)]
+    briefing: Prose = ""
+
+
+class SavedDrill(BaseModel):
+    """A drill that has been saved, and what two simulated operators score in it.
+
+    `warning` says why it may not be fit to teach with.
+    """
+
+    name: str
+    score_none: float
+    score_reference: float
+    warning: str
+
+
 def _find(training: TrainingManager, canal_id: str) -> Attempt:
     if canal_id not in training.attempts:
         raise HTTPException(404, "there is no such canal")
@@ -160,6 +183,26 @@ async def set_every_clock(context: Instructor, training: Training, clock: ClockS
 @router.get("/canals/{canal_id}")
 async def read_truth(context: Instructor, training: Training, canal_id: str) -> InstructorReport:
     return _instructor_report(_find(training, canal_id))
+
+
+@router.get("/canals/{canal_id}/trends")
+async def read_true_trends(context: Instructor, training: Training, canal_id: str) -> Trends:
+    return trends_of(_find(training, canal_id).exercise)
+
+
+@router.post("/canals/{canal_id}/drill", status_code=201)
+async def save_as_drill(
+    context: Instructor, training: Training, canal_id: str, asked: NewDrillFile
+) -> SavedDrill:
+    """Write this run, with all that has been injected, as a drill. It is on offer at once."""
+    drill = await training.save_as_drill(_find(training, canal_id), asked.title, asked.briefing)
+    none, reference = await asyncio.to_thread(idle_and_reference_scores, drill.case(0))
+    warning = ""
+    if none >= PASS_MARK:
+        warning = "Doing nothing passes. Put the canal back, answer the upset, and save again."
+    elif reference < PASS_MARK:
+        warning = "The reference response fails it. Inject less, or earlier, and save again."
+    return SavedDrill(name=drill.name, score_none=none, score_reference=reference, warning=warning)
 
 
 @router.get("/canals/{canal_id}/tags")

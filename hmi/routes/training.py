@@ -1,7 +1,7 @@
 """Training, for the trainee: starting a drill, working in it, and the results."""
 
 import asyncio
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Request
@@ -20,6 +20,7 @@ from scadasim.live.training.debrief import Debrief
 from scadasim.live.training.drill import DrillSummary
 from scadasim.live.training.exercise import TimedText
 from scadasim.live.training.manager import TrainingManager
+from scadasim.live.training.score import PASS_MARK, ObjectiveScore, costliest
 from scadasim.live.training.staff import StaffJob
 from scadasim.live.training.store import DrillResult, as_rows
 
@@ -87,11 +88,15 @@ class DrillCanal(BaseModel):
 
 
 class ObjectiveReport(BaseModel):
-    """One objective of a drill, and the points that it is worth."""
+    """One objective of a drill, and the points that it is worth.
+
+    To miss one that `is_main` fails the drill.
+    """
 
     measure: Measure
     text: str
     points: float
+    is_main: bool
 
 
 class JobReport(BaseModel):
@@ -126,6 +131,7 @@ class Progress(DrillCanal):
     """All that a trainee is told of their drill."""
 
     briefing: str
+    pass_mark: int = PASS_MARK
     objectives: list[ObjectiveReport]
     hints: list[str]
     hints_left: int
@@ -148,9 +154,14 @@ class StaffOrder(RequestBody):
 
 @dataclass(frozen=True)
 class DebriefReport(Debrief):
-    """A debrief with its result."""
+    """A debrief with its result.
+
+    `costliest` is the objective on which the trainee lost most, or null if none cost a point.
+    """
 
     result: DrillResult
+    pass_mark: int = PASS_MARK
+    costliest: ObjectiveScore | None = None
 
 
 _DEBRIEF_REPORT = TypeAdapter(DebriefReport)
@@ -177,7 +188,9 @@ def _progress(attempt: Attempt) -> Progress:
         **DrillCanal.of(attempt).model_dump(),
         briefing=case.briefing,
         objectives=[
-            ObjectiveReport(measure=o.measure, text=o.text, points=100 * o.weight / weight)
+            ObjectiveReport(
+                measure=o.measure, text=o.text, points=100 * o.weight / weight, is_main=o.is_main
+            )
             for o in case.objectives
         ],
         hints=list(case.hints[:shown]),
@@ -201,12 +214,10 @@ def _only(context: RequestContext, trainee: str | None = None) -> str | None:
 
 @router.get("/training/drills")
 async def list_drills(context: Viewer, training: Training) -> DrillList:
-    """Easiest first."""
-    drills, faults = await asyncio.to_thread(training.catalogue.listing)
+    """Easiest first. The first request makes the served site's drills, which takes seconds."""
+    drills, faults = await asyncio.to_thread(training.catalogue.summaries)
     is_instructor = context.role is Role.INSTRUCTOR
-    return DrillList(
-        drills=[drill.summary for drill in drills], faults=faults if is_instructor else []
-    )
+    return DrillList(drills=drills, faults=faults if is_instructor else [])
 
 
 @router.get("/training/canals")
@@ -283,4 +294,6 @@ async def read_debrief(
 ) -> DebriefReport:
     if not (found := training.records.results(_only(context), result)):
         raise HTTPException(404, "there is no such result open to you")
-    return _DEBRIEF_REPORT.validate_python(training.records.debrief(result) | {"result": found[0]})
+    stored = training.records.debrief(result)
+    report = _DEBRIEF_REPORT.validate_python(stored | {"result": found[0]})
+    return replace(report, costliest=costliest(report.runs["trainee"].marks))

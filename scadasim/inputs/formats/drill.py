@@ -10,6 +10,7 @@ from scadasim.inputs.files.document import Document
 from scadasim.inputs.files.schema import validate
 
 VERSION = 1
+MAX_EVENTS, MAX_OBJECTIVES, MAX_RESPONSES = 200, 20, 100
 
 Task = Literal["read", "set", "free", "chain", "mend"]
 Measure = Literal["delivery", "fairness", "spill", "limits", "response", "commands"]
@@ -31,6 +32,7 @@ class ObjectiveEntry(Spec):
 
     measure: Measure
     text: Text
+    main: bool = False
     weight: Annotated[float, Field(gt=0, le=1000)]
     good: Any
     bad: Any
@@ -76,7 +78,9 @@ class DrillHeading(Spec):
     duration: Any
     speed: Annotated[float, Field(ge=1, le=3600)] = 600
     vary: Annotated[dict[str, Any], Field(max_length=50)] = Field(default_factory=dict)
-    response: Annotated[list[dict[str, Any]], Field(max_length=100)] = Field(default_factory=list)
+    response: Annotated[list[dict[str, Any]], Field(max_length=MAX_RESPONSES)] = Field(
+        default_factory=list
+    )
 
 
 class DrillBody(Spec):
@@ -89,8 +93,10 @@ class DrillBody(Spec):
     delay: Any = 0
     initial: dict[str, Any] = Field(default_factory=dict)
     staff: StaffEntry = StaffEntry()
-    events: Annotated[list[DrillEventEntry], Field(max_length=200)] = Field(default_factory=list)
-    objectives: Annotated[list[ObjectiveEntry], Field(min_length=1, max_length=20)]
+    events: Annotated[list[DrillEventEntry], Field(max_length=MAX_EVENTS)] = Field(
+        default_factory=list
+    )
+    objectives: Annotated[list[ObjectiveEntry], Field(min_length=1, max_length=MAX_OBJECTIVES)]
 
 
 def split(document: Document) -> tuple[DrillHeading, dict[str, Any]]:

@@ -14,7 +14,7 @@ Read = Callable[[str], float]
 _Term = Callable[[Read], float]
 
 HOURS = "hours"
-CHANGE = "change"
+CHANGE, SWING = "change", "swing"
 CHANGE_OVER_S = 3600
 MAX_LENGTH = 400
 MAX_DEPTH = 30
@@ -33,7 +33,7 @@ _OPERATORS: dict[type[ast.AST], Callable[[float, float], float]] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
 }
-_ALLOWED = "use numbers, names, + - * /, comparisons, and, or, not, abs, min, max and change"
+_ALLOWED = "use numbers, names, + - * /, comparisons, and, or, not, abs, min, max, change and swing"
 
 
 def _is_true(value: float) -> bool:
@@ -45,12 +45,13 @@ def _is_true(value: float) -> bool:
 class Expression:
     """A parsed expression. `value` evaluates it, given a function that reads names.
 
-    `changes` has the names that it uses in `change()`, whose history is needed.
+    `changes` has the names that it uses in `change()` or `swing()`, whose history is needed.
     """
 
     text: str
     changes: frozenset[str]
     value: _Term = field(compare=False, repr=False)
+    swings: frozenset[str] = frozenset()
 
     def holds(self, read: Read) -> bool:
         """Whether the expression is true."""
@@ -75,7 +76,7 @@ def parse_expression(
     except (SyntaxError, ValueError, MemoryError):
         raise InputError(f"{shorten(text)} cannot be read; {_ALLOWED}") from None
     term = compiler.term(tree.body, MAX_DEPTH)
-    return Expression(text, frozenset(compiler.changes), term)
+    return Expression(text, frozenset(compiler.changes), term, frozenset(compiler.swings))
 
 
 class _Compiler:
@@ -85,6 +86,7 @@ class _Compiler:
         self._names, self._functions = names, functions
         self._original_names: dict[str, str] = {}
         self.changes: set[str] = set()
+        self.swings: set[str] = set()
 
     def substitute_name(self, match: re.Match[str]) -> str:
         self._original_names[placeholder := f"_{len(self._original_names)}"] = match[0]
@@ -138,8 +140,10 @@ class _Compiler:
 
     def _lookup(self, function: str, argument: str) -> _Term:
         name = f"{function}({argument})"
-        if function == CHANGE:
+        if function in (CHANGE, SWING):
             self.changes.add(self._require_known(argument))
+            if function == SWING:
+                self.swings.add(argument)
         elif function in self._functions:
             self._require_known(name)
         else:
@@ -148,16 +152,22 @@ class _Compiler:
 
 
 class Past:
-    """Records the last hour of each value that the expressions use in `change()`."""
+    """Records the last hour of each value that the expressions use in `change()` or `swing()`."""
 
     def __init__(self, expressions: Iterable[Expression | None]) -> None:
-        self._names = {name for each in expressions if each for name in each.changes}
+        given = [each for each in expressions if each]
+        self._names = {name for each in given for name in each.changes}
+        self._swung = {name for each in given for name in each.swings}
         self._rows: deque[tuple[int, dict[str, float]]] = deque()
 
     def changes(self, time_s: int, read: Read) -> dict[str, float]:
-        """Record the current values, and return the value of each `change(name)`."""
+        """Record the current values, and return the value of each `change()` and `swing()`."""
         now, rows = {name: read(name) for name in self._names}, self._rows
         rows.append((time_s, now))
         while rows[0][0] < time_s - CHANGE_OVER_S:
             rows.popleft()
-        return {f"{CHANGE}({name})": now[name] - then for name, then in rows[0][1].items()}
+        found = {f"{CHANGE}({name})": now[name] - then for name, then in rows[0][1].items()}
+        for name in self._swung:
+            values = [row[name] for _, row in rows]
+            found[f"{SWING}({name})"] = max(values) - min(values)
+        return found

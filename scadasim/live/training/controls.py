@@ -7,6 +7,8 @@ from scadasim.live.training.instruments import Instruments
 
 # A gate with a loop may have these, but they are the world's doing, as an inflow is.
 _OUTSIDE_LEVELS = ("reservoir_level", "tailwater_level")
+# These are set at the gate's own panel, by whoever commissions it.
+_PANEL_SETTINGS = ("latching", "max_starts", "remote")
 
 
 class TraineeControls:
@@ -29,7 +31,7 @@ class TraineeControls:
 
     def is_remote(self, tag: Tag) -> bool:
         """Whether the control room can set it: a loop's settings, or a motorised gate or crest."""
-        if tag.quantity in _OUTSIDE_LEVELS:
+        if tag.quantity in (*_OUTSIDE_LEVELS, *_PANEL_SETTINGS):
             return False
         is_connected = tag.device in self._loops or tag.quantity == "command"
         is_open = tag.writable and not (tag.hidden or tag.cyclic)

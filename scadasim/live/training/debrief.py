@@ -26,6 +26,19 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Trends:
+    """The true course of a run so far.
+
+    `values` has a list for each of the `charts`, and `levels_m` one for each held level.
+    """
+
+    times_s: list[int]
+    charts: list[Chart]
+    values: list[list[float]]
+    levels_m: list[list[float]]
+
+
+@dataclass(frozen=True)
 class Replay:
     """One of the runs that a debrief compares.
 
@@ -74,16 +87,20 @@ def prepare(exercise: Exercise) -> Generator[None, None, Debrief]:
             )
             continue
         runs[name] = _replay(playing.exercise, playing.player.reasons if playing.player else [])
+    own = trends_of(exercise)
+    return Debrief(case.lesson, truths, own.times_s, own.charts, exercise.meters.bands, runs)
+
+
+def trends_of(exercise: Exercise) -> Trends:
+    case = exercise.case
     charts = [Chart("Short at the offtakes", "m3/s"), Chart("Spilt or not wanted", "m3/s")]
     for tag in map(case.drill.tags.find, case.watch):
         what = "True level" if tag.quantity == "true_level" else tag.description
         charts.append(Chart(f"{exercise.staff.name(tag.device)}: {what}", tag.unit))
-    times_s = [round(frame[0]) for frame in history.frames]
-    return Debrief(case.lesson, truths, times_s, charts, exercise.meters.bands, runs)
+    times_s, *columns = np.round(exercise.history.frames, 3).T.tolist()
+    return Trends([*map(round, times_s)], charts, columns[: len(charts)], columns[len(charts) :])
 
 
 def _replay(exercise: Exercise, reasons: list[TimedText]) -> Replay:
-    score, history = exercise.score(), exercise.history
-    columns, first_band = np.round(history.frames, 3).T.tolist(), 3 + len(exercise.case.watch)
-    charts, levels_m = columns[1:first_band], columns[first_band:]
-    return Replay(score.score, score.marks, [*history.commands], reasons, charts, levels_m)
+    score, trends, actions = exercise.score(), trends_of(exercise), [*exercise.history.commands]
+    return Replay(score.score, score.marks, actions, reasons, trends.values, trends.levels_m)

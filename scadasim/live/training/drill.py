@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 from plant.spec import KeyPath
 from scadasim.errors import InputError, shorten
@@ -20,7 +20,7 @@ from scadasim.inputs.formats.variation import Chosen, Filler, Variation
 from scadasim.inputs.site.tags import TagSet
 from scadasim.live.training.controls import TraineeControls
 from scadasim.live.training.instruments import DUE, Instruments
-from scadasim.live.training.rules import ResponseRule, read_rules
+from scadasim.live.training.rules import GAUGE, GAUGE_ERROR, ResponseRule, gauge_names, read_rules
 
 MAX_DURATION_S = 14 * 86_400
 UNITS: dict[Measure, str] = {
@@ -52,6 +52,7 @@ class Objective:
     """One thing that a drill is scored on.
 
     Full marks at `good` or less, none at `bad` or more, and a straight line between.
+    To win less than half of the points of one that `is_main` fails the drill.
     """
 
     measure: Measure
@@ -64,6 +65,7 @@ class Objective:
     when: Expression | None
     done: Expression | None
     allowed: int
+    is_main: bool = False
 
 
 @dataclass(frozen=True)
@@ -83,10 +85,19 @@ class Case:
     takes_s: Mapping[Task, int]
     controls: TraineeControls
 
+    @property
+    def onset_s(self) -> int | None:
+        """When the first change happens of which the trainee is not told, if there is one."""
+        hidden = (e.at_s for e in self.events if e.values and e.at_s and not e.say)
+        return min(hidden, default=None)
+
 
 @dataclass(frozen=True)
 class DrillSummary:
-    """What a list shows of a drill. `speed` is the one that it starts at."""
+    """What a list shows of a drill. `speed` is the one that it starts at.
+
+    Its `origin` is "site" if it was made for the served site, and "own" for an instructor's file.
+    """
 
     name: str
     title: str
@@ -94,6 +105,7 @@ class DrillSummary:
     level: int
     duration_s: int
     speed: float
+    origin: Literal["bundled", "site", "own"] = "bundled"
 
 
 class Drill:
@@ -106,7 +118,7 @@ class Drill:
         """With `text`, it is the drill that once stood in that file."""
         path = find("drill", reference) if text is None else Path(reference)
         self._document = document = Document(path, VERSION, text)
-        self.name, self.text = document.name, document.text
+        self.path, self.name, self.text = path, document.name, document.text
         self.heading, self._body = split(document)
         self._variation = Variation(self.heading.vary, document)
         with document.at("duration"):
@@ -157,7 +169,16 @@ class Drill:
                         raise InputError(f"a trainee cannot set {name}, nor have the staff set it")
 
     def case(self, seed: int) -> Case:
-        return self._case(seed, self._variation.draw(seed))
+        return self._case(seed, self.chosen(seed))
+
+    def chosen(self, seed: int) -> Chosen:
+        """The value that a seed gives to each placeholder."""
+        return self._variation.draw(seed)
+
+    def keys_for(self, seed: int) -> dict[str, Any]:
+        """The keys of a drill file that gives this seed's case with every seed."""
+        filler = Filler(self.chosen(seed), self.instruments.titles, self._document)
+        return {**self.heading.model_dump(exclude={"vary"}), **filler.fill(self._body, ())}
 
     def _case(self, seed: int, chosen: Chosen) -> Case:
         document = self._document
@@ -214,7 +235,13 @@ class Drill:
 
     def _condition(self, given: str | None, *path: str | int) -> Expression | None:
         with self._document.at(*path):
-            return None if given is None else parse_expression(given, self.tags)
+            if given is None:
+                return None
+            return parse_expression(given, self._condition_names, (GAUGE, GAUGE_ERROR))
+
+    @cached_property
+    def _condition_names(self) -> list[str]:
+        return [*self.tags, *gauge_names(self.instruments)]
 
     def _values(self, table: dict[str, Any], *path: str | int) -> dict[str, float]:
         given = {name: self._in_flow(name, value, path) for name, value in by_tag(table).items()}
@@ -269,6 +296,7 @@ class Drill:
             when,
             done,
             entry.allowed or 0,
+            entry.main,
         )
 
 

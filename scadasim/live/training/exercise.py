@@ -1,5 +1,6 @@
 """One run of a drill. A trainee, the reference response and a replay all go through here."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -21,7 +22,14 @@ from scadasim.live.scada.roles import NotAllowedError
 from scadasim.live.training import staff
 from scadasim.live.training.drill import Case
 from scadasim.live.training.instruments import DUE
-from scadasim.live.training.score import Meters, ObjectiveTotals, Score, score_of
+from scadasim.live.training.score import (
+    PASS_MARK,
+    Meters,
+    ObjectiveTotals,
+    Score,
+    best_score,
+    score_of,
+)
 from scadasim.live.training.staff import JobQueue, Staff, StaffJob
 
 DRILL = "drill"
@@ -141,6 +149,10 @@ class Exercise:
     def score(self) -> Score:
         return score_of(self.history.totals)
 
+    def can_pass(self) -> bool:
+        """False once no action could make up for the points that have been lost."""
+        return best_score(self.history.totals, self.time_s) >= PASS_MARK
+
     def hidden_faults(self) -> list[str]:
         """The tags of the faults that are in force."""
         values = self.simulation.values()
@@ -207,7 +219,11 @@ class Exercise:
             return float(self._row[self._columns[name]])
         if name == HOURS:
             return self.time_s / 3600
-        return self._changes[name] if name in self._changes else self.history.due_m3s[name]
+        if name in self._changes:
+            return self._changes[name]
+        if name in self.history.due_m3s:
+            return self.history.due_m3s[name]
+        return self.staff.queue.gauge_readings().get(name, math.nan)
 
     def _update_dues(self) -> None:
         farmer_demands = self.simulation.farmer_demands
@@ -239,6 +255,11 @@ class Exercise:
     def _describe_values(self, values: Mapping[str, float]) -> str:
         tags = self.case.drill.tags
         return ", ".join(f"{n} = {v:.6g} {tags[n].unit}".strip() for n, v in values.items())
+
+    def describe(self, action: Action) -> str:
+        if action.kind != "order":
+            return self._describe_values(action.values)
+        return self.staff.describe(StaffJob(action.task, action.device, action.value, 0, 0))
 
     def _count(self, time_s: int, changed_anything: bool) -> None:
         for total in self.history.totals:

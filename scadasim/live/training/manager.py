@@ -19,7 +19,7 @@ from scadasim.live.scada.runs import wall_time
 from scadasim.live.training.attempt import SOURCE, Attempt, Enrolment, ReplayPoint, run_in_slices
 from scadasim.live.training.catalogue import DrillCatalogue
 from scadasim.live.training.debrief import Debrief, prepare
-from scadasim.live.training.drill import Case
+from scadasim.live.training.drill import Case, Drill
 from scadasim.live.training.store import DrillResult, TrainingStore
 
 MAX_CANALS = 40
@@ -36,7 +36,8 @@ class TrainingManager:
     """Starts, saves and scores attempts. It adds each one's session to `sessions`, by its id."""
 
     def __init__(self, folder: Path, sessions: dict[str, PlantSession]) -> None:
-        self.catalogue, self.attempts = DrillCatalogue(folder), dict[str, Attempt]()
+        served = sessions[""].simulation.scenario if "" in sessions else None
+        self.catalogue, self.attempts = DrillCatalogue(folder, served), dict[str, Attempt]()
         self._folder, self._sessions = folder, sessions
         self._saved_at: dict[str, tuple[int, int]] = {}
         self._unresumed: dict[str, str] = {}  # by trainee, the id of one that could not be resumed
@@ -126,6 +127,12 @@ class TrainingManager:
         for attempt in in_class:
             attempt.set_clock(frozen, speed, user)
             self.save(attempt)
+
+    async def save_as_drill(self, attempt: Attempt, title: str, briefing: str) -> Drill:
+        """A new drill, of the attempt's case and all that has been injected so far."""
+        attempt.require_idle()
+        run = (attempt.case, attempt.replay_point().actions)
+        return await asyncio.to_thread(self.catalogue.save_run, *run, title, briefing)
 
     def take_hint(self, attempt: Attempt) -> None:
         attempt.enrolment.hints = min(attempt.enrolment.hints + 1, len(attempt.case.hints))

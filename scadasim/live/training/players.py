@@ -18,7 +18,7 @@ from scadasim.live.scada.alarm_rules import (
 from scadasim.live.scada.alarms import Alarms
 from scadasim.live.training.drill import Case
 from scadasim.live.training.exercise import Action, Exercise, TimedText
-from scadasim.live.training.rules import ALARM, GAUGE, GAUGE_ERROR, ResponseRule
+from scadasim.live.training.rules import ALARM, ResponseRule
 from scadasim.live.training.view import TraineeView
 
 PlayerName = Literal["none", "reference", "random"]
@@ -53,11 +53,8 @@ class ReferencePlayer:
         seen = self._view.values() | sound | {HOURS: time_s / 3600}
         self._alarms.scan(seen, time_s)
         seen |= {f"{ALARM}({id_})": alarm.active for id_, alarm in self._alarms.all.items()}
-        for job in self._view.jobs():
-            if job.gauge_m is not None and job.shown_m is not None:
-                seen[f"{GAUGE}({job.device})"] = job.gauge_m
-                seen[f"{GAUGE_ERROR}({job.device})"] = job.shown_m - job.gauge_m
-        seen |= self._past.changes(time_s, seen.__getitem__)
+        seen |= self._view.gauge_readings()
+        seen |= self._past.changes(time_s, lambda name: seen.get(name, math.nan))
         return lambda name: seen.get(name, math.nan)
 
     def look(self, time_s: int) -> None:

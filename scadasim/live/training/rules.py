@@ -37,6 +37,11 @@ class ResponseRule:
     path: KeyPath
 
 
+def gauge_names(instruments: Instruments) -> list[str]:
+    """The names under which a condition finds the staff's gauge readings."""
+    return [f"{f}({id_})" for f in (GAUGE, GAUGE_ERROR) for id_ in instruments.staff_gauges]
+
+
 def read_rules(
     entries: list[dict[str, Any]], instruments: Instruments, document: Document
 ) -> list[ResponseRule]:
@@ -55,7 +60,7 @@ class _Reader:
         self._names = {
             *self._tags,
             *(f"{ALARM}({rule.id})" for rule in alarm_rules(drawn, self._tags)),
-            *(f"{f}({id_})" for f in (GAUGE, GAUGE_ERROR) for id_ in instruments.staff_gauges),
+            *gauge_names(instruments),
         }
         self._titles = instruments.titles
         self._groups = {

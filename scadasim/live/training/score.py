@@ -1,7 +1,7 @@
 """The score: what happened to the water, minute by minute, held against a drill's objectives."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,9 @@ from scadasim.live.training.instruments import Instruments
 
 # An offtake may run this much above what is due before the rest counts as wasted.
 MOST_OVER_DUE = 1.1
+PASS_MARK = 70
+# The most that a run scores if it has missed a main objective.
+MOST_IF_MAIN_MISSED = 40
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,12 @@ class ObjectiveScore:
     points: float
     most: float
     detail: str
+    is_main: bool = False
+
+    @property
+    def fails_drill(self) -> bool:
+        """Whether it is a main objective, and less than half of its points were won."""
+        return self.is_main and self.points < self.most / 2
 
 
 @dataclass(frozen=True)
@@ -164,7 +173,6 @@ class ObjectiveTotals:
     def mark(self, most: float) -> ObjectiveScore:
         objective = self.objective
         value, detail = self._measured()
-        share = 0.0 if value is None else (objective.bad - value) / (objective.bad - objective.good)
         return ObjectiveScore(
             objective.measure,
             objective.text,
@@ -172,10 +180,26 @@ class ObjectiveTotals:
             UNITS[objective.measure],
             objective.good,
             objective.bad,
-            most * min(max(share, 0.0), 1.0),
+            0.0 if value is None else most * self._share(value),
             most,
             detail,
+            objective.is_main,
         )
+
+    def best_mark(self, most: float, time_s: int) -> ObjectiveScore:
+        """A mark that nothing done after `time_s` can better."""
+        objective, mark = self.objective, self.mark(most)
+        if time_s >= objective.until_s:
+            return mark
+        if objective.measure in ("delivery", "fairness"):  # a share can still fall
+            return replace(mark, points=most)
+        if mark.value is None:  # the response may come in the next minute
+            return replace(mark, points=most * self._share(self._seconds))
+        return mark
+
+    def _share(self, value: float) -> float:
+        good, bad = self.objective.good, self.objective.bad
+        return min(max((bad - value) / (bad - good), 0.0), 1.0)
 
     def _measured(self) -> tuple[float | None, str]:
         objective = self.objective
@@ -216,6 +240,26 @@ class ObjectiveTotals:
 
 
 def score_of(totals: list[ObjectiveTotals]) -> Score:
+    marks = [total.mark(most) for total, most in _with_points(totals)]
+    return Score(_added(marks), marks)
+
+
+def costliest(marks: list[ObjectiveScore]) -> ObjectiveScore | None:
+    """The objective that cost most, if any cost a point. One that fails the drill comes first."""
+    missed = (mark for mark in marks if mark.fails_drill or mark.most - mark.points >= 0.5)
+    return max(missed, key=lambda mark: (mark.fails_drill, mark.most - mark.points), default=None)
+
+
+def best_score(totals: list[ObjectiveTotals], time_s: int) -> float:
+    """A score that nothing done after `time_s` can better."""
+    return _added([total.best_mark(most, time_s) for total, most in _with_points(totals)])
+
+
+def _with_points(totals: list[ObjectiveTotals]) -> list[tuple[ObjectiveTotals, float]]:
     weight = sum(total.objective.weight for total in totals)
-    marks = [total.mark(100 * total.objective.weight / weight) for total in totals]
-    return Score(round(sum(mark.points for mark in marks), 1), marks)
+    return [(total, 100 * total.objective.weight / weight) for total in totals]
+
+
+def _added(marks: list[ObjectiveScore]) -> float:
+    most = MOST_IF_MAIN_MISSED if any(mark.fails_drill for mark in marks) else 100
+    return round(float(min(sum(mark.points for mark in marks), most)), 1)

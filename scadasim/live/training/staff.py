@@ -7,6 +7,7 @@ from scadasim.errors import InputError
 from scadasim.inputs.files.units import MINUTE_S
 from scadasim.inputs.formats.drill import Task
 from scadasim.live.training.drill import Case
+from scadasim.live.training.rules import GAUGE, GAUGE_ERROR
 
 SOURCE = "field"
 MAX_WAITING = 200
@@ -19,6 +20,18 @@ _FREED = {
     "damper_blocked": "slowed by a blocked damper",
     "float_leak": "riding low on a leaking float",
 }
+
+
+def _faulty_part(quantity: str) -> str:
+    """The part of a loop that a hidden tag is a fault of, or nothing if it is no such fault."""
+    if quantity == "leaf_jammed" or quantity.endswith("_fault"):
+        return "actuator"
+    return next((part for part in _MENDED if quantity.startswith(part)), "")
+
+
+def task_that_clears(quantity: str) -> Task | None:
+    """The task that puts a hidden fault right, if the staff have one."""
+    return "free" if quantity in _FREED else "mend" if _faulty_part(quantity) else None
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,15 @@ class JobQueue:
 
     def copy(self) -> "JobQueue":
         return JobQueue([*self.free_s], [*self.waiting], [*self.done])
+
+    def gauge_readings(self) -> dict[str, float]:
+        """The last reading of each gauge, by the names that conditions use."""
+        readings = {}
+        for job in self.done:
+            if job.gauge_m is not None and job.shown_m is not None:
+                readings[f"{GAUGE}({job.device})"] = job.gauge_m
+                readings[f"{GAUGE_ERROR}({job.device})"] = job.shown_m - job.gauge_m
+        return readings
 
 
 class Staff:
@@ -106,7 +128,7 @@ class Staff:
             return self._read(job)
         if job.task == "mend":
             tags = [t for t in simulation.tags.values() if t.device == device and t.hidden]
-            values = {t.name: t.initial for t in tags if t.quantity.startswith(_MENDED)}
+            values = {t.name: t.initial for t in tags if _faulty_part(t.quantity)}
         elif job.task == "free":
             values = {f"{device}.{fault}": 0 for fault in _FREED}
         else:
@@ -124,7 +146,7 @@ class Staff:
         elif job.task == "free":
             report = f"{name} was {' and '.join(_FREED[f] for f in found)}. It is free now."
         else:
-            parts = [part for part in _MENDED if any(fault.startswith(part) for fault in found)]
+            parts = dict.fromkeys(map(_faulty_part, found))
             report = f"{name} had a faulty {' and '.join(parts)}. It is mended."
         return replace(job, report=report, was_needless=not found)
 

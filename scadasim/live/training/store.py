@@ -11,6 +11,7 @@ from typing import Any, get_args
 from scadasim.errors import InputError
 from scadasim.inputs.formats.drill import Measure
 from scadasim.live.scada.store import migrate
+from scadasim.live.training.score import PASS_MARK
 
 FILE_NAME = "training.db"
 _VERSION_1 = """
@@ -30,6 +31,7 @@ class DrillResult:
     """The result of one finished drill.
 
     `finished` is a wall time. `points` are those won by each measure that the drill has.
+    `passed` follows from the score.
     """
 
     id: int
@@ -44,16 +46,20 @@ class DrillResult:
     hints: int
     rewinds: int
     points: dict[str, float]
+    passed: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "passed", self.score >= PASS_MARK)
 
 
-_COLUMNS = [column.name for column in fields(DrillResult)]
+_COLUMNS = [column.name for column in fields(DrillResult)][:-1]
 
 
 def as_rows(results: Sequence[DrillResult]) -> Iterator[Sequence[object]]:
     measures = get_args(Measure)
-    yield [*_COLUMNS[:-1], *(f"points_{measure}" for measure in measures)]
+    yield [*_COLUMNS[:-1], *(f"points_{measure}" for measure in measures), "passed"]
     for result in results:
-        yield [*astuple(result)[:-1], *map(result.points.get, measures)]
+        yield [*astuple(result)[:-2], *map(result.points.get, measures), int(result.passed)]
 
 
 class TrainingStore:
@@ -74,7 +80,7 @@ class TrainingStore:
     def add(self, attempt_id: str, result: DrillResult, debrief: Mapping[str, Any]) -> int:
         """The attempt goes as its result comes, so that a crash cannot count it twice."""
         packed = zlib.compress(json.dumps(debrief).encode())
-        row = (None, *astuple(result)[1:-1], json.dumps(result.points), packed)
+        row = (None, *astuple(result)[1:-2], json.dumps(result.points), packed)
         with self._database as database:
             database.execute("DELETE FROM attempts WHERE id = ?", (attempt_id,))
             added = database.execute(

@@ -61,6 +61,9 @@ class TraineeView(View):
         queue = self._exercise.staff.queue
         return [*queue.done, *queue.waiting]
 
+    def gauge_readings(self) -> dict[str, float]:
+        return self._exercise.staff.queue.gauge_readings()
+
     def role_of(self, user: User) -> Role | None:
         """Any trainee may tune here. An instructor may look over their shoulder, and no more."""
         if user.name == self.account:

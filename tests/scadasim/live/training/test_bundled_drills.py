@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from scadasim.cli.drill import app
 from scadasim.inputs.files.locate import bundled
 from scadasim.live.training.drill import Drill
-from scadasim.live.training.drill_check import check_drill
+from scadasim.live.training.drill_check import check_scores
 from scadasim.live.training.players import play
 from tests.support.drills import drill_text
 
@@ -19,7 +19,7 @@ NAMES = list(bundled("drill"))
 @pytest.mark.parametrize("name", NAMES)
 def test_the_reference_passes_and_idleness_and_random_commands_do_not(name):
     drill = Drill(name).check()
-    proof = check_drill(drill, seed=NAMES.index(name))
+    proof = check_scores(drill, seed=NAMES.index(name))
     assert proof.reference >= 80
     assert proof.random <= 40
     assert proof.reference - proof.none >= 25 or name == "refusal"
