@@ -52,6 +52,7 @@ class TraineeStatus(DrillCanal):
 class InjectableTag(BaseModel):
     """A tag that an instructor can set."""
 
+    device_name: str
     unit: str
     description: str
     lowest: float | None
@@ -210,12 +211,15 @@ async def list_levers(
     context: Instructor, training: Training, canal_id: str
 ) -> dict[str, InjectableTag]:
     """What can be injected. Setting a fault to its `normal` clears it."""
+    attempt = _find(training, canal_id)
+    copied = InjectableTag.model_fields.keys() - {"normal", "device_name"}
     return {
         name: InjectableTag(
             normal=tag.initial,
-            **{key: getattr(tag, key) for key in InjectableTag.model_fields.keys() - {"normal"}},
+            device_name=attempt.exercise.staff.name(tag.device),
+            **{key: getattr(tag, key) for key in copied},
         )
-        for name, tag in _find(training, canal_id).case.drill.tags.items()
+        for name, tag in attempt.case.drill.tags.items()
         if tag.writable and not tag.cyclic
     }
 

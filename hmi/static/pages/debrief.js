@@ -2,17 +2,19 @@
 import { get } from "../lib/api.js";
 import { fill, make, panel, table } from "../lib/dom.js";
 import { replay, RUNS } from "./training/replay.js";
-import { inUnits, measured, notes, outcomeOf } from "./training/parts.js";
+import { inUnits, measured, notes, objectiveText, outcomeOf } from "./training/parts.js";
+import { failsDrill, verdict } from "./training/verdict.js";
 
 function marks(runs) {
   const cell = (mark) => make("td.number", {}, make("strong", {}, String(Math.round(mark.points))), make("div.faint", {}, outcomeOf(mark)));
   const rows = runs.trainee.marks.map((mark, index) => make("tr", {},
-    make("td", {}, inUnits(mark.text), make("div.faint", {}, mark.detail)),
+    make("td", {}, objectiveText(mark), make("div.faint", {}, mark.detail)),
     make("td.number", {}, String(Math.round(mark.most)), make("div.faint", {}, `${measured(mark.good, mark.unit)} to ${measured(mark.bad, mark.unit)}`)),
     Object.values(runs).map((run) => cell(run.marks[index]))));
   return [
     table(["Objective", ">Points to win", ...Object.keys(runs).map((run) => `>${RUNS[run].name}`)], make("tbody", {}, rows)),
     make("p.faint", {}, "Under each score is what was measured. Points fall in a straight line, from all of them to none, over the range shown."),
+    runs.trainee.marks.some(failsDrill) && make("p.faint", {}, "A run that wins less than half of a main objective's points scores at most 40."),
   ];
 }
 
@@ -27,8 +29,9 @@ function sheet(ui, debrief) {
   const help = [`Seed ${result.seed}`, `hints taken: ${result.hints}`, result.rewinds > 0 && `times put back: ${result.rewinds}`];
   return [
     make("div.row.heading", {}, make("h2", {}, `${result.title} · ${result.trainee}`), make("span.faint", {}, help.filter(Boolean).join("; ")), make("a", { href: "./#/training" }, "All drills")),
+    verdict(ui, debrief),
     make("div.columns.wide-first", {},
-      panel("Score", make("div.scores", {}, Object.entries(runs).map(([run, { score }]) => make("div", {}, make("strong", {}, String(Math.round(score))), RUNS[run].name))), marks(runs)),
+      panel("Score", make("div.scores", {}, Object.entries(runs).map(([run, { score }]) => make("div", {}, make("strong", {}, String(Math.floor(score))), RUNS[run].name))), marks(runs)),
       make("div.stack", {},
         story("What really happened", truths),
         runs.reference && story("What the reference response did, and why", runs.reference.reasons),

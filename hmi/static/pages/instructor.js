@@ -6,13 +6,14 @@ import { poll } from "../lib/poll.js";
 import { elapsed } from "../lib/units.js";
 import { clock, station } from "./training/station.js";
 import { results, standing } from "./training/parts.js";
+import { withProgress } from "./training/progress.js";
 
 function newClass() {
   const [drills, faults, status] = [make("span"), make("div"), outcome()];
   const names = make("input.wide", { required: true, placeholder: "Names, between commas" });
   const seed = make("input", { inputMode: "numeric", pattern: "\\d{1,6}", title: "With a seed, all get the same case." });
   get("training/drills").then((offer) => {
-    fill(drills, menu("Drill", offer.drills.map(({ name, title }) => [name, title])));
+    fill(drills, menu("Drill", withProgress(offer.drills, []).map(({ name, title, origin }) => [name, origin === "site" ? `${title} (this canal)` : title])));
     fill(faults, offer.faults.map((fault) => make("p.trouble.prose", {}, `Left out: ${fault}`)));
   });
   const onsubmit = (event) => {

@@ -1,11 +1,12 @@
 // Choosing a drill, and past results. Within a drill, its briefing.
-import { get, send } from "../lib/api.js";
+import { get } from "../lib/api.js";
 import { outcome } from "../lib/commands.js";
-import { button, lively, make, panel, table } from "../lib/dom.js";
+import { button, lively, make, panel } from "../lib/dom.js";
 import { poll } from "../lib/poll.js";
 import { duration } from "../lib/units.js";
 import { briefing } from "./training/briefing.js";
 import { deskOf, results, standing } from "./training/parts.js";
+import { history, nextDrill, ORIGINS, progressBar, startDrill, withProgress } from "./training/progress.js";
 
 export default function training(ui) {
   if (ui.site.in_drill) return briefing(ui);
@@ -13,22 +14,23 @@ export default function training(ui) {
   name.oninput = () => localStorage.setItem("trainee", name.value);
   const trainee = () => (ui.session.accounts ? ui.session.name : name.value.trim());
   const status = outcome();
-  const start = (drill) => (ui.session.accounts || name.reportValidity()) && status.run(async () => {
-    const { id } = await send("POST", "training/canals", { drill, trainee: trainee() });
-    location.assign(deskOf(id, "training"));
-  });
+  const start = (drill) => (ui.session.accounts || name.reportValidity()) && status.run(() => startDrill(drill, trainee()));
 
-  const drills = lively("div", ([offered, best]) => table(["Drill", ">Lasts", ">At its usual speed", ">Your best", ""],
-    make("tbody", {}, offered.map((drill) => make("tr", {},
-      make("td", {}, make("strong", {}, drill.title), make("div.faint", {}, drill.summary)),
-      make("td.number", {}, duration(drill.duration_s)), make("td.number", {}, duration(Math.round(drill.duration_s / drill.speed))),
-      make("td.number", {}, String(best[drill.name] ?? "")),
-      make("td.number", {}, button("Start", () => start(drill.name), { ariaLabel: `Start ${drill.title}` })))))));
+  const line = (drill) => make("li", {},
+    make("div", {}, make("strong", {}, drill.title), make("div.faint", {}, drill.summary)),
+    make("span.faint", {}, `${duration(drill.duration_s)} in ${Math.ceil(drill.duration_s / drill.speed / 60)} min`),
+    make("span", {}, history(drill)),
+    button("Start", () => start(drill.name), { ariaLabel: `Start ${drill.title}` }));
+  const drills = lively("div", (offered) => {
+    const next = nextDrill(offered);
+    return [
+      make("p.row", {}, progressBar(offered), next && button(`Next: ${next.title}`, () => start(next.name), { className: "primary" })),
+      [...Map.groupBy(offered, ({ origin }) => origin)].map(([origin, some]) => [make("h3", {}, ORIGINS[origin]), make("ul.drills", {}, some.map(line))]),
+    ];
+  });
+  drills.append(make("p.faint", {}, "Making the drills for this canal. The first time, it takes some seconds."));
   const offer = get("training/drills");
-  const showBest = async (rows) => {
-    const scores = Map.groupBy(trainee() ? rows : [], (row) => row.drill);
-    drills.show([(await offer).drills, Object.fromEntries([...scores].map(([drill, some]) => [drill, Math.round(Math.max(...some.map((row) => row.score)))]))]);
-  };
+  const showBest = async (rows) => drills.show(withProgress((await offer).drills, trainee() ? rows : []));
 
   const underWay = lively("div", (canals) => canals.length > 0 && panel("Under way", canals.map((canal) => make("p", {},
     make("a", { href: deskOf(canal.id, "training") }, `${canal.title} · ${canal.trainee}`), " ", make("span.faint", {}, standing(canal))))));

@@ -2,6 +2,7 @@
 
 from scadasim.errors import InputError, shorten, suggest
 from scadasim.inputs.formats.drill import Task
+from scadasim.inputs.site.motor_tags import motor_settings
 from scadasim.inputs.site.tags import Tag
 from scadasim.live.training.instruments import Instruments
 
@@ -19,6 +20,7 @@ class TraineeControls:
 
     def __init__(self, instruments: Instruments, staff_set: frozenset[str]) -> None:
         self.staff_set, self._loops = staff_set, instruments.drawn.loops
+        self._motors = motor_settings(instruments.drawn.site)
         gates = list(instruments.drawn.site.float_gates)
         # For each task, where it can be done, and the tag whose value it needs, if any.
         self.places: dict[Task, dict[str, str | None]] = {
@@ -26,14 +28,15 @@ class TraineeControls:
             "set": {tag.partition(".")[0]: tag for tag in sorted(staff_set)},
             "free": dict.fromkeys(gates),
             "chain": {gate: f"{gate}.chain_opening" for gate in gates},
-            "mend": dict.fromkeys(self._loops),
+            "mend": dict.fromkeys([*self._loops, *self._motors]),
         }
 
     def is_remote(self, tag: Tag) -> bool:
         """Whether the control room can set it: a loop's settings, or a motorised gate or crest."""
         if tag.quantity in (*_OUTSIDE_LEVELS, *_PANEL_SETTINGS):
             return False
-        is_connected = tag.device in self._loops or tag.quantity == "command"
+        is_driven = tag.device in self._loops or tag.device in self._motors
+        is_connected = is_driven or tag.quantity == "command"
         is_open = tag.writable and not (tag.hidden or tag.cyclic)
         return is_connected and is_open and tag.name not in self.staff_set
 

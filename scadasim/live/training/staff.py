@@ -23,7 +23,7 @@ _FREED = {
 
 
 def _faulty_part(quantity: str) -> str:
-    """The part of a loop that a hidden tag is a fault of, or nothing if it is no such fault."""
+    """The part of a loop or a motor that a hidden tag is a fault of, or nothing if it is no such fault."""
     if quantity == "leaf_jammed" or quantity.endswith("_fault"):
         return "actuator"
     return next((part for part in _MENDED if quantity.startswith(part)), "")
@@ -104,13 +104,14 @@ class Staff:
 
     def describe(self, job: StaffJob) -> str:
         name, tag = self.name(job.device), self.places[job.task][job.device]
+        driven_by = "loop" if job.device in self._simulation.loops else "motor"
         amount = tag and f"{job.value:.4g} {self._simulation.tags[tag].unit}"
         return {
             "read": f"Read the gauge at {name}",
             "set": f"Set {name} to {amount}",
             "free": f"Free the float of {name}",
             "chain": f"Chain {name} at {amount}",
-            "mend": f"Check and mend the loop of {name}",
+            "mend": f"Check and mend the {driven_by} of {name}",
         }[job.task]
 
     def work(self) -> list[StaffJob]:

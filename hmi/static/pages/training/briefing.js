@@ -5,7 +5,7 @@ import { button, lively, make, menu, panel, say, table } from "../../lib/dom.js"
 import { poll } from "../../lib/poll.js";
 import { slot } from "../../lib/scope.js";
 import { nameOf } from "../../lib/site.js";
-import { inUnits, jobLine, notes } from "./parts.js";
+import { inUnits, jobLine, notes, objectiveText } from "./parts.js";
 import { errands } from "./staff.js";
 
 function staff(ui) {
@@ -30,13 +30,15 @@ function ending() {
 export function briefing(ui) {
   const [text, status, end] = [make("p.prose"), outcome(), ending()];
   const objectives = lively("div", (aims) => table(["Objective", ">Points"],
-    make("tbody", {}, aims.map((aim) => make("tr", {}, make("td", {}, inUnits(aim.text)), make("td.number", {}, String(Math.round(aim.points))))))));
+    make("tbody", {}, aims.map((aim) => make("tr", {}, make("td", {}, objectiveText(aim)), make("td.number", {}, String(Math.round(aim.points))))))));
+  const toPass = make("p.faint");
   const hints = lively("ol.prose", (taken) => taken.map((hint) => make("li", {}, inUnits(hint))));
   const hint = button("Give me a hint", () => status.run(() => send("POST", "drill/hints")));
   const [messages, jobs] = [notes("None yet."), notes("Nobody has been sent out. Each device's faceplate can do that too.")];
   poll(ui, () => get("drill"), (drill) => {
     say(text, inUnits(drill.briefing));
     objectives.show(drill.objectives);
+    say(toPass, `To pass, score ${drill.pass_mark}${drill.objectives.some((aim) => aim.is_main) ? " and meet each main objective" : ""}.`);
     hints.show(drill.hints);
     hint.disabled = !drill.hints_left || !ui.can("operator");
     end.hidden = (drill.is_over && !drill.trouble) || !drill.self_paced || !ui.can("operator");
@@ -45,7 +47,7 @@ export function briefing(ui) {
   });
   return make("div.columns", {},
     make("div.stack", {},
-      panel("Briefing", text, objectives),
+      panel("Briefing", text, objectives, toPass),
       panel("Hints", hints, make("div.row", {}, hint, make("span.faint", {}, "They cost no marks."), make("span.only-refusals", {}, status)))),
     make("div.stack", {},
       panel("Messages", messages),

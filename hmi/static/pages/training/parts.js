@@ -16,6 +16,9 @@ export const debriefOf = (result) => `./#/debrief/${result}`;
 export const inUnits = (text) => (system() === "metric" ? text
   : text.replace(QUANTITY, (_, value, unit) => amount(Number(value), unit.replace("³", "3"))));
 
+export const verdictMark = (isPassed) => make(`span.verdict-mark.${isPassed ? "passed" : "failed"}`, {}, isPassed ? "Passed" : "Failed");
+export const objectiveText = ({ text, is_main: isMain }) => [inUnits(text), isMain && make("span.main-objective", {}, "main")];
+
 export const note = ([timeS, text]) => make("li", {}, make("span", {}, elapsed(timeS)), make("span", {}, inUnits(text)));
 export const notes = (none) => lively("ul.notes", (lines) => (lines.length ? lines.map(note) : make("li", {}, none)));
 
@@ -44,12 +47,13 @@ export function standing({ result, trouble, is_over: isOver, is_frozen: isFrozen
 /** Past results. `trainee()` names whose, or is empty for all that the user may see. */
 export function results(ui, trainee, onLoad) {
   const link = make("a", { download: "" }, "Export CSV");
-  const number = (value) => make("td.number", {}, value === null ? "–" : String(Math.round(value)));
+  const number = (value) => make("td.number", {}, value === null ? "–" : String(Math.floor(value)));
   const list = lively("div", (rows) => (!rows.length ? make("p.faint", {}, "None yet.") : table(
-    ["Trainee", "Drill", ">Score", ">Doing nothing", ">Reference", ">Hints", ">Put back", "Finished"],
+    ["Trainee", "Drill", ">Score", "Verdict", ">Doing nothing", ">Reference", ">Hints", ">Put back", "Finished"],
     make("tbody", {}, rows.slice(0, 200).map((row) => make("tr", {},
       make("td", {}, row.trainee), make("td", {}, make("a", { href: debriefOf(row.id) }, row.title)),
-      [row.score, row.score_none, row.score_reference, row.hints, row.rewinds].map(number),
+      number(row.score), make("td", {}, verdictMark(row.passed)),
+      [row.score_none, row.score_reference, row.hints, row.rewinds].map(number),
       make("td.faint.unbroken", {}, new Date(row.finished).toLocaleString())))))));
   poll(ui, () => get("training/results", { trainee: trainee() }), (rows) => {
     link.href = address("training/results.csv", { trainee: trainee() });

@@ -4,7 +4,9 @@ import { ask, outcome } from "../../lib/commands.js";
 import { button, fill, lively, make, menu, panel, say, table } from "../../lib/dom.js";
 import { poll } from "../../lib/poll.js";
 import { amount, elapsed, exact, number, typed, unitOf } from "../../lib/units.js";
-import { deskOf, inUnits, jobLine, notes, outcomeOf, standing } from "./parts.js";
+import { deskOf, jobLine, notes, objectiveText, outcomeOf, standing } from "./parts.js";
+import { saveDrill } from "./save-drill.js";
+import { traineeCanal, trueTrends } from "./trainee-canal.js";
 
 const SPEEDS = [1, 60, 300, 600, 1200, 1800, 3600];
 const STEPS_BACK = [[600, "10 min"], [3600, "1 h"], [21_600, "6 h"]];
@@ -57,10 +59,10 @@ function faults(route) {
       describe();
     };
     const offer = (device) => {
-      fill(quantities, menu("Fault or setting", devices.get(device).map((tag) => [tag, tag.split(".")[1]]), "", choose));
+      fill(quantities, menu("Fault or setting", devices.get(device).map((tag) => [tag, tag.split(".")[1].replaceAll("_", " ")]), "", choose));
       choose(devices.get(device)[0]);
     };
-    fill(chooser, menu("Device", [...devices.keys()].map((id) => [id, id]), "", offer), quantities);
+    fill(chooser, menu("Device", [...devices.keys()].map((id) => [id, tags[devices.get(id)[0]].device_name]), "", offer), quantities);
     offer([...devices.keys()][0]);
   }, () => {});
   const onsubmit = (event) => {
@@ -118,9 +120,11 @@ export function station(ui, id) {
   const parts = [levels(), faults(route), timeTravel(route)];
   const [events, coming, actions] = [notes("Nothing yet."), notes("Nothing more."), notes("Nothing yet.")];
   const marks = lively("div", (score) => table(["Objective", ">So far", ">Points"], make("tbody", {}, score.marks.map((mark) => make("tr", {},
-    make("td", {}, inUnits(mark.text)), make("td.number", {}, outcomeOf(mark).replace("never", "not yet")),
+    make("td", {}, objectiveText(mark)), make("td.number", {}, outcomeOf(mark).replace("never", "not yet")),
     make("td.number", {}, `${Math.round(mark.points)} of ${Math.round(mark.most)}`))))));
+  let bands;
   poll(ui, () => get(route), (truth) => {
+    bands = truth.bands;
     say(title, `${truth.trainee} · ${truth.title} · seed ${truth.seed}`);
     say(time, elapsed(truth.time_s));
     const { result, trouble, is_over, is_frozen, is_paused, speed } = truth;
@@ -133,8 +137,11 @@ export function station(ui, id) {
   });
   return [
     make("div.row.heading", {}, title, time, state, make("a", { href: deskOf(id), target: "_blank" }, "The trainee's screen"), ending(route)),
+    make("div.columns", {}, parts.slice(1)),
+    traineeCanal(ui, id),
+    trueTrends(ui, route, () => bands),
     make("div.columns", {},
       make("div.stack", {}, panel("True beside measured", parts[0]), panel("Score so far", marks)),
-      make("div.stack", {}, parts.slice(1), panel("Still to come", coming), panel("What has happened", events), panel("What the trainee has done", actions))),
+      make("div.stack", {}, panel("Still to come", coming), panel("What has happened", events), panel("What the trainee has done", actions), saveDrill(route))),
   ];
 }
