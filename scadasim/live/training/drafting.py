@@ -39,6 +39,12 @@ def no_wasted_errands() -> Keys:
     return objective("commands", text, 20, 0, 3, allowed=10_000, main=True)
 
 
+def no_guess(device: str, until: object) -> Keys:
+    """A main objective that a crew misses if it is sent to the right place, but too early."""
+    text, when = "No crew is sent before there is a sign of trouble", f"sent({device})"
+    return objective("limits", text, 5, 0, "1min", until=until, when=when, main=True)
+
+
 def repair_objective(text: str, after: object, done: str, takes_h: float, **more: Any) -> Keys:
     """A main objective that leaves two hours to find a fault, besides the time to repair it."""
     times = (f"{takes_h + spare_h:g}h" for spare_h in (2, 6))

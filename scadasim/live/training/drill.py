@@ -23,6 +23,7 @@ from scadasim.live.training.instruments import DUE, Instruments
 from scadasim.live.training.rules import GAUGE, GAUGE_ERROR, ResponseRule, gauge_names, read_rules
 
 MAX_DURATION_S = 14 * 86_400
+SENT = "sent"
 UNITS: dict[Measure, str] = {
     "delivery": "%",
     "fairness": "%",
@@ -237,11 +238,12 @@ class Drill:
         with self._document.at(*path):
             if given is None:
                 return None
-            return parse_expression(given, self._condition_names, (GAUGE, GAUGE_ERROR))
+            return parse_expression(given, self._condition_names, (GAUGE, GAUGE_ERROR, SENT))
 
     @cached_property
     def _condition_names(self) -> list[str]:
-        return [*self.tags, *gauge_names(self.instruments)]
+        sent = (f"{SENT}({id_})" for id_ in self.instruments.titles)
+        return [*self.tags, *gauge_names(self.instruments), *sent]
 
     def _values(self, table: dict[str, Any], *path: str | int) -> dict[str, float]:
         given = {name: self._in_flow(name, value, path) for name, value in by_tag(table).items()}

@@ -20,7 +20,7 @@ from scadasim.live.runtime.plant import LivePlant
 from scadasim.live.runtime.tags import PAUSED
 from scadasim.live.scada.roles import NotAllowedError
 from scadasim.live.training import staff
-from scadasim.live.training.drill import Case
+from scadasim.live.training.drill import SENT, Case
 from scadasim.live.training.instruments import DUE
 from scadasim.live.training.score import (
     PASS_MARK,
@@ -223,6 +223,9 @@ class Exercise:
             return self._changes[name]
         if name in self.history.due_m3s:
             return self.history.due_m3s[name]
+        function, _, device = name.removesuffix(")").partition("(")
+        if function == SENT:
+            return self.staff.queue.is_sent(device)
         return self.staff.queue.gauge_readings().get(name, math.nan)
 
     def _update_dues(self) -> None:

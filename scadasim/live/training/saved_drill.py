@@ -9,6 +9,7 @@ from scadasim.inputs.formats.drill import MAX_EVENTS, MAX_OBJECTIVES, MAX_RESPON
 from scadasim.live.training.drafting import (
     Keys,
     drill_of,
+    no_guess,
     no_wasted_errands,
     objective,
     repair_objective,
@@ -42,7 +43,7 @@ def drill_of_run(
         kept = [entry for entry in keys["objectives"] if entry["measure"] != "commands"]
         keys |= {"objectives": kept, "briefing": _BRIEFING, "hints": [], "lesson": ""}
     repairs, dues = [*_repairs(case, injections)], _changed_dues(injections)
-    added = [*(aim for aim, _ in repairs), *map(_follows_due, dues)]
+    added = [*(aim for aims, _ in repairs for aim in aims), *map(_follows_due, dues)]
     if repairs and not any(entry["measure"] == "commands" for entry in keys["objectives"]):
         added.append(no_wasted_errands())
     keys |= {
@@ -57,7 +58,7 @@ def drill_of_run(
     if len(keys["events"]) > MAX_EVENTS or len(keys["objectives"]) > MAX_OBJECTIVES:
         raise InputError(
             f"too much was injected: a drill has at most {MAX_EVENTS} events and "
-            f"{MAX_OBJECTIVES} objectives, and each fault is one of each"
+            f"{MAX_OBJECTIVES} objectives, of which each faulty device takes two"
         )
     scripted = [*keys.get("response", []), *(rule for _, rule in repairs), *map(_sets_due, dues)]
     repeated = [_repeats(action) for action in actions if action.kind != "injection"]
@@ -77,8 +78,8 @@ def _event(case: Case, injection: Action) -> Keys:
     return event
 
 
-def _repairs(case: Case, injections: Sequence[Action]) -> Iterator[tuple[Keys, Keys]]:
-    """An objective and a rule for each device that is left with faults which staff can clear."""
+def _repairs(case: Case, injections: Sequence[Action]) -> Iterator[tuple[list[Keys], Keys]]:
+    """Objectives and a rule for each device that is left with faults which staff can clear."""
     tags, faults = case.drill.tags, dict[tuple[Task, str], dict[str, int]]()
     for injection in injections:
         for name, value in injection.values.items():
@@ -97,7 +98,9 @@ def _repairs(case: Case, injections: Sequence[Action]) -> Iterator[tuple[Keys, K
         # The trainee reads this text in the briefing, so it must not say where the fault is.
         aim = repair_objective("A fault is found and put right", last_s, done, takes_s / _HOUR_S)
         why = f"{case.drill.instruments.titles[device]} has had a fault for an hour."
-        yield aim, {"when": _from(last_s + _NOTICE_S), "send": task, "to": device, "why": why}
+        first_s = min(since_s.values())
+        aims = [aim, no_guess(device, first_s)] if first_s else [aim]
+        yield aims, {"when": _from(last_s + _NOTICE_S), "send": task, "to": device, "why": why}
 
 
 def _changed_dues(injections: Sequence[Action]) -> list[str]:

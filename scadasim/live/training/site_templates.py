@@ -9,6 +9,7 @@ from scadasim.engine.loop import manual_tag
 from scadasim.engine.simulation import Simulation
 from scadasim.live.training.drafting import (
     Keys,
+    no_guess,
     no_wasted_errands,
     objective,
     repair_objective,
@@ -157,7 +158,7 @@ class SiteTemplates:
             [
                 repair_objective("The larger offtakes are all cut soon", "{onset}", is_cut, 0.5),
                 objective("fairness", fair, 30, "5%", "15%", after="{onset}", main=True),
-                objective("commands", early, 10, 0, 1.5, until="{onset}", allowed=1, main=True),
+                objective("limits", early, 10, 0, "30min", until="{onset}", when=is_cut, main=True),
             ],
             title="The supply falls short",
             summary="Less water comes in than the offtakes need. Share out what there is.",
@@ -205,6 +206,7 @@ class SiteTemplates:
             places,
             [
                 repair_objective(text, "{onset}", "not {gate}.chained", 1.5, when=is_low),
+                no_guess("{gate}", "{onset}"),
                 no_wasted_errands(),
             ],
             title="A float gate is held",
@@ -250,6 +252,7 @@ class SiteTemplates:
                 repair_objective("The sensor is mended", "{onset}", "not {loop}.sensor_failed", 4),
                 objective("limits", blind, 15, "1h", "4h", when=is_blind, main=True),
                 objective("limits", back, 15, "2h", "6h", when=is_left, main=True),
+                no_guess("{loop}", "{onset}"),
                 no_wasted_errands(),
             ],
             title="A level sensor fails",
@@ -290,6 +293,7 @@ class SiteTemplates:
             places,
             [
                 repair_objective(text, "{onset}", is_mended, 3, when="{is_behind}"),
+                no_guess("{loop}", "{onset} + 1h"),
                 no_wasted_errands(),
             ],
             title="An actuator sticks",
@@ -343,6 +347,7 @@ class SiteTemplates:
                 repair_objective("The sensor is mended", "{onset}", is_mended, 5, when=is_wrong),
                 objective("response", proves, 15, "3h", "7h", after="{onset}", main=True, **proof),
                 objective("limits", misled, 15, "2h", "5h", when=is_misled),
+                no_guess("{loop}", "{onset}"),
                 no_wasted_errands(),
             ],
             title="A level sensor drifts",

@@ -23,7 +23,7 @@ _FREED = {
 
 
 def _faulty_part(quantity: str) -> str:
-    """The part of a loop or a motor that a hidden tag is a fault of, or nothing if it is no such fault."""
+    """The part of a loop or a motor that a hidden tag is a fault of, if it is one."""
     if quantity == "leaf_jammed" or quantity.endswith("_fault"):
         return "actuator"
     return next((part for part in _MENDED if quantity.startswith(part)), "")
@@ -62,6 +62,10 @@ class JobQueue:
 
     def copy(self) -> "JobQueue":
         return JobQueue([*self.free_s], [*self.waiting], [*self.done])
+
+    def is_sent(self, device: str) -> bool:
+        """Whether a crew has been sent to free or mend a device, and has not yet finished."""
+        return any(job.device == device and job.task in ("free", "mend") for job in self.waiting)
 
     def gauge_readings(self) -> dict[str, float]:
         """The last reading of each gauge, by the names that conditions use."""

@@ -13,8 +13,9 @@ from scadasim.live.training.exercise import Action, Exercise, ExerciseState
 from scadasim.live.training.score import PASS_MARK
 
 TIMES = 12
-# The quick search tries each action at this many times, and then the best few at all times.
-_FIRST_TIMES, _FOLLOWED_UP = 2, 6
+# The quick search tries each action at `_FIRST_TIMES` of the times. It then tries at all times the
+# few that did best, and a few that work the same controls as the reference response.
+_FIRST_TIMES, _FOLLOWED_UP = 2, 4
 _CHECK_EVERY_S = 30 * MINUTE_S
 _SETPOINT_STEPS_M = (-0.4, -0.15, 0.15, 0.4)
 
@@ -73,7 +74,8 @@ class TrickSearch:
         taught = {control for action in reference for control in _controls(action)}
         ranked = sorted(outcomes, key=lambda key: _promise(outcomes[key]), reverse=True)
         best = list(islice(dict.fromkeys(index for index, _ in ranked), _FOLLOWED_UP))
-        for index in best:
+        lessons = (index for index, action in enumerate(actions) if _controls(action) <= taught)
+        for index in [*best, *islice(lessons, _FOLLOWED_UP)]:
             attempt(index, times_s)
         self.trials += len(outcomes)
         return [
@@ -88,12 +90,14 @@ class TrickSearch:
         ]
 
     def _snapshot_times(self) -> list[int]:
-        """Times across the drill and just after its events, while it can still be passed."""
+        """Times across the drill and close to its events, while it can still be passed."""
         case, exercise = self._case, self._exercise
         minutes = exercise.duration_s // MINUTE_S
         times_s = {minutes * step // TIMES * MINUTE_S for step in range(TIMES)}
         after_events = sorted({event.at_s // MINUTE_S * MINUTE_S for event in case.events})
         times_s |= {time_s + 10 * MINUTE_S for time_s in after_events[1 : TIMES + 1]}
+        if case.onset_s:
+            times_s.add(max(case.onset_s // MINUTE_S - 10, 0) * MINUTE_S)
         exercise.restore(self._states[0])
         for time_s in sorted(times_s):
             for _ in exercise.minutes(time_s):
