@@ -26,6 +26,7 @@ from scadasim.cli import (
 )
 from scadasim.cli.options import BAD_INPUT, SOLVER_FAILED
 from scadasim.errors import ArgumentError, InputError
+from scadasim.inputs.files.input_guard import protecting_inputs
 
 
 class _Command(TyperCommand):
@@ -99,6 +100,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _scadasim(
+    context: typer.Context,
     _: Annotated[
         bool,
         typer.Option(
@@ -107,6 +109,8 @@ def _scadasim(
     ] = False,
 ) -> None:
     """A simulator of automated irrigation canals."""
+    if context.invoked_subcommand != "serve":  # a server updates its own files
+        context.with_resource(protecting_inputs())
 
 
 def _make_output_safe() -> None:
