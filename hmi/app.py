@@ -26,6 +26,7 @@ from hmi.routes import (
     session,
     tags,
     training,
+    tuning,
 )
 from scadasim import __version__, charts
 
@@ -36,6 +37,7 @@ _ROUTES = (
     history,
     journal,
     schedules,
+    tuning,
     displays,
     diagnostics,
     training,

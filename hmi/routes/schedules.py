@@ -137,12 +137,20 @@ async def export_a_schedule(
 async def preview_a_schedule(
     context: Operator, request: Request, asked: PreviewRequest
 ) -> Forecast:
-    """Simulate the days ahead from the present state, as if it were activated now."""
+    """Simulate the days ahead from the present state, as if it were activated now.
+
+    A user's newer request cancels their older one, which is answered with 422.
+    """
     context.require_true_state()
     simulation, service = context.simulation, await schedule_service(context.session)
     schedule = asked.schedule.on(simulation.site)
     return await service.preview(
-        simulation, schedule, asked.stagger_s, asked.days, request.is_disconnected
+        simulation,
+        schedule,
+        asked.stagger_s,
+        asked.days,
+        context.user.name,
+        request.is_disconnected,
     )
 
 

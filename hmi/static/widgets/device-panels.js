@@ -8,6 +8,7 @@ import { MOTOR_QUANTITIES, motorPanel } from "./motor-panel.js";
 import { plannedPath } from "./planned-path.js";
 import { change, choice, setting } from "./setting.js";
 import { trend } from "./trend.js";
+import { tuner } from "./tuner.js";
 import { facts, figure, value, words } from "./value.js";
 
 const TUNING = { kp: "Kp", ti: "Ti", td: "Td", sample_time: "Sample time", filter_time: "Filter time", rate_limit: "Rate limit", feedforward_gain: "Feed-forward gain", decoupler_gain: "Decoupler gain", feedforward_lag: "Feed-forward lag", deadband: "Deadband", least_move: "Least move" };
@@ -71,7 +72,7 @@ function loop(ui, id) {
     setting(ui, `${id}.setpoint`, "Setpoint"),
     setting(ui, manual, MANUAL[quantityOf(manual)], { enabled: ({ values }) => !values[`${id}.auto`] }),
     outsideLevels(ui, id),
-    make("details", {}, make("summary", {}, "Tuning"), Object.entries(TUNING).map(([quantity, label]) => `${id}.${quantity}` in ui.site.tags && setting(ui, `${id}.${quantity}`, label))),
+    make("details", {}, make("summary", {}, "Tuning"), Object.entries(TUNING).map(([quantity, label]) => `${id}.${quantity}` in ui.site.tags && setting(ui, `${id}.${quantity}`, label)), tuner(ui, id, TUNING)),
     plannedPath(ui, id),
   ];
 }

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 
-from plant.structures.base import StructureKind
+from plant.structures.base import Structure, StructureKind
 from scadasim.engine.simulation import Simulation
 from scadasim.inputs.files.units import MINUTE_S
 from scadasim.inputs.site.tags import TagSet
@@ -18,8 +18,11 @@ FALLBACK_IN_USE = "controller.on_fallback"
 
 def alarm_rules(simulation: Simulation, tags: TagSet) -> list[AlarmRule]:
     rules = [*_system(), *_links(simulation)]
+    for structure in simulation.site.structures:
+        if f"{structure.id}.tripped" in tags:
+            rules += _motor(structure)
     for loop_id in simulation.loops:
-        rules += _loop(simulation, loop_id)
+        rules += _loop(simulation, loop_id, has_motor=f"{loop_id}.tripped" in tags)
     water = {rule.id: rule for rule in water_alarms(simulation, tags)}
     return [*rules, *supply_alarms(simulation, tags, water), *water.values()]
 
@@ -87,6 +90,43 @@ def _is_zero(tag: str) -> Callable[[TagReadings], float]:
     return lambda values: 1 - values[tag]
 
 
+def _motor(gate: Structure) -> Iterator[AlarmRule]:
+    yield AlarmRule(
+        f"{gate.id}.tripped",
+        f"{gate.title}: motor tripped",
+        reading(f"{gate.id}.tripped"),
+        AlarmLimits("high"),
+        "Its protection has stopped the motor, so no command moves it. The leaf may be jammed.",
+        "Have it inspected and freed, and then reset the trip. Watch the levels on both sides.",
+    )
+    yield AlarmRule(
+        f"{gate.id}.local",
+        f"{gate.title}: in local control",
+        _is_zero(f"{gate.id}.remote"),
+        AlarmLimits("medium"),
+        "The switch on its panel is at local, so no command from here moves it.",
+        "Ask who is working on it, and have the switch put back to remote when they are done.",
+    )
+    yield AlarmRule(
+        f"{gate.id}.both_contacts",
+        f"{gate.title}: raise and lower are both on",
+        reading(f"{gate.id}.both_contacts"),
+        AlarmLimits("medium"),
+        "The PLC program lacks an interlock, or a contact is welded.",
+        "Have the program and the contactors checked.",
+        clear_delay_s=10 * MINUTE_S,
+    )
+    yield AlarmRule(
+        f"{gate.id}.starts",
+        f"{gate.title}: too many motor starts an hour",
+        reading(f"{gate.id}.too_many_starts"),
+        AlarmLimits("low"),
+        "The motor starts more often than it is rated for, and will overheat.",
+        "Widen the controller's deadband, or lengthen its pulses and the time between them.",
+        clear_delay_s=10 * MINUTE_S,
+    )
+
+
 def _at_limit_action(simulation: Simulation, loop_id: str) -> str:
     is_crest = simulation.site.structure(loop_id).kind == StructureKind.MOVABLE_CREST
     most, least = ("fully lowered", "fully raised") if is_crest else ("fully open", "shut")
@@ -96,7 +136,7 @@ def _at_limit_action(simulation: Simulation, loop_id: str) -> str:
     return f"If {starved}, close some offtakes. If {flooded}, open some, or have the inflow cut."
 
 
-def _loop(simulation: Simulation, loop_id: str) -> Iterator[AlarmRule]:
+def _loop(simulation: Simulation, loop_id: str, has_motor: bool) -> Iterator[AlarmRule]:
     name = simulation.site.structure(loop_id).title
     level, setpoint, auto, ok = (
         f"{loop_id}.{q}" for q in ("level", "setpoint", "auto", "level_ok")
@@ -138,5 +178,5 @@ def _loop(simulation: Simulation, loop_id: str) -> Iterator[AlarmRule]:
         _at_limit_action(simulation, loop_id),
         "Error",
         "m",
-        suppressed_by=(f"{loop_id}.link",),
+        suppressed_by=(f"{loop_id}.link", *[f"{loop_id}.tripped", f"{loop_id}.local"] * has_motor),
     )

@@ -1,7 +1,7 @@
 """Reads and forecasts schedules for a live plant, without holding the plant up."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -21,7 +21,7 @@ from scadasim.inputs.formats.schedule import (
 )
 from scadasim.inputs.formats.sheets.workbook import unpacked_bytes
 from scadasim.inputs.site.site import Site
-from scadasim.live.runtime.subprocess import AsyncCondition, run_in_subprocess
+from scadasim.live.runtime.subprocess import AsyncCondition, Returned, run_in_subprocess
 from scadasim.live.scada.plant_session import PlantSession
 from scadasim.offline.scheduling.commands import ScheduleCommands
 from scadasim.offline.scheduling.forecast import Forecast, forecast
@@ -42,7 +42,7 @@ class ScheduleService:
             with suppress(InputError):  # it was written for the offtakes of another site
                 self.bundled[name] = read_schedule(path, site)
         self._parsing, self._previewing = asyncio.Lock(), asyncio.Lock()
-        self._previews = 0
+        self._newest: dict[Hashable, asyncio.Task[Any]] = {}
 
     def find_bundled(self, name: str) -> ParsedSchedule:
         if (stem := name.removesuffix(".csv")) not in self.bundled:
@@ -65,19 +65,40 @@ class ScheduleService:
         schedule: Schedule,
         stagger_s: int | None,
         days: int,
+        user: str,
         is_unwanted: AsyncCondition,
     ) -> Forecast:
         """A forecast as if the schedule were activated now, with the built-in law as it is set."""
-        if self._previews >= MAX_PREVIEWS:
+        job = partial(
+            _forecast, simulation.scenario, capture(simulation), schedule, stagger_s, days
+        )
+        return await self.run_forecast(job, ("schedule", user), is_unwanted)
+
+    async def run_forecast(
+        self, job: Callable[[], Returned], asker: Hashable, is_unwanted: AsyncCondition
+    ) -> Returned:
+        """Run forecasts in turn, each in a process. A newer one of the same `asker` stops this."""
+        if asker not in self._newest and len(self._newest) >= MAX_PREVIEWS:
             raise InputError(f"{MAX_PREVIEWS} forecasts are under way; ask again when one is done")
-        self._previews += 1
-        try:
+
+        async def in_turn() -> Returned:
             async with self._previewing:
-                state = capture(simulation)
-                job = partial(_forecast, simulation.scenario, state, schedule, stagger_s, days)
+                if await is_unwanted():
+                    raise InputError("nobody waits for the forecast")
                 return await run_in_subprocess(job, "forecast", is_unwanted)
+
+        if older := self._newest.get(asker):
+            older.cancel()
+        task = self._newest[asker] = asyncio.create_task(in_turn())
+        try:
+            await asyncio.wait([task])
         finally:
-            self._previews -= 1
+            task.cancel()
+            if self._newest.get(asker) is task:
+                del self._newest[asker]
+        if task.cancelled():
+            raise InputError("this forecast was cancelled, because you asked for a newer one")
+        return task.result()
 
 
 _services: WeakKeyDictionary[PlantSession, ScheduleService] = WeakKeyDictionary()

@@ -109,11 +109,14 @@ def _on_demand(simulation: Simulation, structure: Structure) -> _Condition | Non
         return None
     needed = [f"{name}.{quantity}" for quantity in ("auto", "level_ok", "link")]
     command, least, most = (f"{name}.{q}" for q in ("command", "output_min", "output_max"))
+    remote, tripped = f"{name}.remote", f"{name}.tripped"
     fullest = most if site.loop_setting(name).sign > 0 else least
 
     def can_give_more(values: TagReadings) -> bool:
         room = abs(values[fullest] - values[command])
-        return room > 1e-3 * (values[most] - values[least]) and all(values[n] for n in needed)
+        is_free = values.get(remote, 1) and not values.get(tripped, 0)
+        is_working = is_free and all(map(values.__getitem__, needed))
+        return bool(is_working) and room > 1e-3 * (values[most] - values[least])
 
     return can_give_more
 

@@ -199,3 +199,24 @@ def test_a_reservoir_that_falls_is_a_lost_supply():
     session.simulation.set({"gate1.reservoir_level": session.simulation["gate1.level_down"] - 0.5})
     work(session, 1)
     assert raised(session) == ["gate1.lost"]
+
+
+def test_the_alarms_of_a_motor():
+    session = session_of("corning")
+    session.simulation.set({"gate2.tripped": 1, "gate3.remote": 0})
+    session.simulation.set({"gate4.raise": 1, "gate4.lower": 1, "gate5.max_starts": 2})
+    for on in (1, 0) * 3:
+        session.simulation.set({"gate5.raise": on})
+        session.simulation.advance(5)
+    work(session, 0.05)
+    assert raised(session) == [
+        "gate2.tripped",
+        "gate3.local",
+        "gate4.both_contacts",
+        "gate5.starts",
+    ]
+    session.simulation.set(
+        {"gate2.tripped": 0, "gate3.remote": 1, "gate4.raise": 0, "gate4.lower": 0}
+    )
+    work(session, 1.3)
+    assert not any(alarm.active for alarm in session.alarms.listed())
