@@ -1,43 +1,60 @@
-"""Reads tables from delimited text, such as CSV saved by a spreadsheet."""
+"""Reads tables from delimited text, workbooks and DataFrames. Every table format starts here."""
 
-import csv
-import io
+import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from itertools import islice
 
-from scadasim.errors import InputError, shorten
-from scadasim.inputs.files.units import parse_quantity
+from scadasim.errors import InputError, counted, shorten
+from scadasim.inputs.files.column import (
+    DECIMAL_COMMA,
+    NO_VALUE,
+    Column,
+    ColumnReader,
+    UnitRowError,
+    parse_number,
+)
+from scadasim.inputs.files.faults import Faults
+from scadasim.inputs.files.heading_units import split_heading
+from scadasim.inputs.files.notes import name_lines, note, note_about
+from scadasim.inputs.files.quality import is_known_code, is_quality_word
+from scadasim.inputs.files.rows import Row, is_comment, is_labelled_row, looks_like_data
+from scadasim.inputs.files.source import Reading, open_source, text_readings
+from scadasim.inputs.files.text import TableSource
+
+__all__ = ["Row", "Table", "as_heading", "parse_table", "read_table"]
 
 VERSION = 1
 MAX_TITLE_ROWS = 30
-MAX_COLUMNS = 2000
-DELIMITERS = ",;\t|"
+TOTAL = re.compile(r"(?i)(grand )?(total|sum|average|mean|year(ly)?|annual)s?\b\D*")
+_MAX_COMMENT_ROWS = 2000
 _REMARKS = ("name", "note", "remark", "comment")
-_TOTAL = re.compile(r"(?i)(grand )?(total|sum|average|mean|year(ly)?|annual)s?\b\D*")
-_DECIMAL_COMMA = re.compile(r"[+-]?(0,\d|\d{4,},\d|\d+,(?!\d{3}\b)\d)")
+_UNIT_HEADING = re.compile(r"(?:(.*?)[_.]?)??(?:(?:eng(?:ineering)?_?)?units?|uom|unit_of_measure)")
+_QUALITY_HEADING = re.compile(
+    r"(?:(.*?)[_./]?)??(?:(?:data_?|opc_?)?quality(?:_?(?:code|flag))?|(?<![a-z])(?:qual|q[ac]|cd)|"
+    r"(status|flags?|valid|state))"
+)
 
-
-class Row(NamedTuple):
-    """The cell texts of one row, and its line number in the file."""
-
-    line: int
-    cells: list[str]
+IsHeader = Callable[[list[str]], bool]
 
 
 @dataclass(frozen=True)
 class Table:
     """A header and the rows below it, each with one cell for each heading.
 
-    Headings are in lower case, with _ for spaces.
+    Headings are in lower case, with _ for spaces. `written` has them as they are in the file,
+    `titles` the lines above them, and `units` the row of units, once it is split off.
     """
 
     name: str
     header: Row
     rows: list[Row]
+    written: list[str] = field(default_factory=list)
+    titles: str = ""
+    units: Row | None = None
 
     def fault(self, row: Row, column: int, message: str) -> InputError:
         """An error that names the file, line and column."""
@@ -52,52 +69,182 @@ class Table:
         except InputError as error:
             raise self.fault(row, column, str(error)) from None
 
+    def note(self, text: str) -> None:
+        """Tell the user how the table was read."""
+        note_about(self.name, text)
+
+    def note_left_out(self, lines: Sequence[int], reason: str) -> None:
+        if lines:
+            self.note(f"left out {counted(len(lines), 'row')} {reason} ({name_lines(lines)})")
+
     def is_remark(self, column: int) -> bool:
         """Whether the column is free text, which can be ignored."""
         if self.header.cells[column].rstrip("s") in _REMARKS:
             return True
         texts = [text for row in self.rows if (text := row.cells[column])]
-        return bool(texts) and all(re.match(r"(?!open$|closed$)[^\W\d]{2}", t, re.I) for t in texts)
+        is_text = (re.match(r"(?!open$|closed$)[^\W\d]{2}|#\w+( |$)", t, re.I) for t in texts)
+        return all(is_text) and not all(map(NO_VALUE.fullmatch, texts))
 
     def split_units(self) -> tuple[Row, "Table"]:
         """The row of units under the header, blank if there is none, and the table without it."""
         line, cells = self.rows[0]
         if len(self.rows) == 1 or any(re.search(r"(?<![a-zA-Z^])\d", text) for text in cells):
             return Row(line, [""] * len(cells)), self
-        return Row(line, [text.strip("()[] -") for text in cells]), replace(
-            self, rows=self.rows[1:]
-        )
+        units = Row(line, [text.strip("()[] -") for text in cells])
+        return units, replace(self, rows=self.rows[1:], units=units)
 
     def without_totals(self, column: int) -> "Table":
         """The table without the rows that this column labels as a total or a mean."""
-        rows = [row for row in self.rows if not _TOTAL.fullmatch(row.cells[column])]
-        return replace(self, rows=rows or self.rows)
+        rows = [row for row in self.rows if not TOTAL.fullmatch(row.cells[column])] or self.rows
+        kept = {row.line for row in rows}
+        self.note_left_out([r.line for r in self.rows if r.line not in kept], "of totals or means")
+        return replace(self, rows=rows)
 
     @cached_property
-    def _has_decimal_commas(self) -> bool:
+    def has_decimal_commas(self) -> bool:
         """Whether some number clearly has a decimal comma. 1,250 could be 1.25 or 1250."""
-        return any(_DECIMAL_COMMA.match(text) for row in self.rows for text in row.cells)
+        return any(DECIMAL_COMMA.match(text) for row in self.rows for text in row.cells)
 
-    def quantities(
-        self, column: int, unit: str, blanks: bool = False, factor: float = 1
-    ) -> list[tuple[Row, float]]:
-        """Parse a column of numbers, with decimal points or decimal commas.
+    @cached_property
+    def unit_columns(self) -> dict[int, str]:
+        """The columns that hold each row's unit, with the name that their heading starts with."""
+        matches = enumerate(map(_UNIT_HEADING.fullmatch, self.header.cells))
+        return {
+            column: match[1] or ""
+            for column, match in matches
+            if match and any(re.match(r"[^-+.\d]", row.cells[column]) for row in self.rows)
+        }
 
-        Empty cells are skipped if `blanks` is set. `factor` converts from a unit named in the
-        heading. The cells must then have no unit, or the conversion would be applied twice.
+    @cached_property
+    def quality_columns(self) -> dict[int, str]:
+        """The columns that hold each row's quality, with the name that their heading starts with.
+
+        A heading like `status` counts only if the cells hold known codes.
         """
-        unit = unit if factor == 1 else ""
+        found = {}
+        for column, heading in enumerate(self.header.cells):
+            texts = {row.cells[column] for row in self.rows} - {""}
+            match = _QUALITY_HEADING.fullmatch(heading)
+            is_flag = match and match[2] and match[2].startswith(("flag", "valid"))
+            if match and (is_flag or not match[2] or any(map(is_known_code, texts))):
+                found[column] = match[1] or ""
+            elif texts and all(map(is_quality_word, texts)):
+                found[column] = ""
+        return found
+
+    def column(self, index: int) -> Column:
+        """A column of numbers, with the columns and rows that describe it."""
+        return Column(
+            index,
+            (self.written or self.header.cells)[index],
+            self.units.cells[index] if self.units else "",
+            self.titles,
+            self._describing(index, self.unit_columns),
+            self._describing(index, self.quality_columns),
+            self.has_decimal_commas,
+        )
+
+    def _describing(self, index: int, columns: dict[int, str]) -> int | None:
+        """Which of the unit or quality columns belongs to a column of numbers.
+
+        It is the one named after it, or a lone one for the whole row, or else the next one.
+        """
+        heading = self.header.cells[index]
+        words = f"{split_heading(heading)[0]}_"
+        owners = {c: f"{split_heading(stem)[0]}_" for c, stem in columns.items() if stem}
+        if named := [column for column, stem in owners.items() if words.startswith(stem)]:
+            return max(named, key=lambda column: (len(owners[column]), -abs(column - index - 1)))
+        all_words = [f"{split_heading(other)[0]}_" for other in self.header.cells]
+        general = [
+            column
+            for column in columns
+            if column not in owners or sum(w.startswith(owners[column]) for w in all_words) < 2
+        ]
+        if len(general) == 1:
+            return general[0]
+        return next((column for column in general if 0 < column - index <= 2), None)
+
+    def quantities(self, column: int, unit: str, blanks: bool = False) -> list[tuple[Row, float]]:
+        """Parse a column of numbers whose unit is fixed. `blanks` skips the empty cells."""
         numbers = []
-        for row in self.rows:
-            with self.cell(row, column) as text:
-                if re.search(r"[1-9]\d{0,2}\.\d{3}\b" if self._has_decimal_commas else ",", text):
-                    raise InputError(
-                        f"the separator in {shorten(text)} could mark decimals or thousands; "
-                        "use decimal points throughout, and no thousands separator"
-                    )
-                if text or not blanks:
-                    numbers.append((row, factor * parse_quantity(text.replace(",", "."), unit)))
+        with Faults() as faults:
+            for row in self.rows:
+                with faults.collect(), self.cell(row, column) as text:
+                    if text or not blanks:
+                        numbers.append((row, parse_number(text, self.has_decimal_commas, unit)))
         return numbers
+
+    def measured(
+        self,
+        column: int,
+        unit: str,
+        blanks: bool = False,
+        stated: str | None = None,
+        assume: str | None = "",
+    ) -> list[tuple[Row, float]]:
+        """Parse a column of numbers, convert it to `unit`, and print how it was read.
+
+        Args:
+            blanks: Leave out the cells that are empty, hold a no-data code or have bad quality.
+            stated: A unit from the user, which overrides the table's.
+            assume: The unit if the table names none. It is `unit` by default, and None refuses.
+        """
+        described = self.column(column)
+        with self.unit_faults(column, "write a known unit in the heading, in brackets"):
+            reader = ColumnReader(described, unit, stated, unit if assume == "" else assume, blanks)
+        with Faults() as faults:
+            for row in self.rows:
+                with faults.collect(), self.cell(row, column):
+                    reader.add(row)
+        with self.cell(self.header, column):
+            numbers = reader.finish()
+        pairs = zip(self.rows, numbers.values.tolist(), strict=True)
+        found = [(row, value) for row, value in pairs if not math.isnan(value)]
+        rows = f"{counted(len(found), 'row')} of {len(self.rows):,}"
+        parts = [f"read {shorten(described.heading)} {numbers.unit_note}, {rows}", *numbers.notes]
+        self.note("; ".join(parts))
+        return found
+
+    @contextmanager
+    def unit_faults(self, column: int, remedy: str) -> Iterator[None]:
+        """Give an error about a column's unit its location and a remedy."""
+        try:
+            yield
+        except InputError as error:
+            row = self.units if self.units and isinstance(error, UnitRowError) else self.header
+            raise self.fault(row, column, f"{error}; {remedy}") from None
+
+
+@dataclass(frozen=True)
+class Header:
+    """The header row that was found in a source, and the rows above it."""
+
+    reading: Reading
+    row: Row
+    above: list[Row]
+
+    def body(self) -> Iterator[Row]:
+        """The rows below the header, read afresh from the source."""
+        return islice(self.reading.rows(), len(self.above) + 1, None)
+
+    def table(self, rows: list[Row]) -> Table:
+        """A table with this header, of rows that already have one cell for each heading."""
+        titles = "\n".join(" ".join(row.cells) for row in self.above)
+        headings = Row(self.row.line, [as_heading(text) for text in self.row.cells])
+        return Table(self.reading.name, headings, rows, self.row.cells, titles)
+
+    def check_formatting(self, table: Table) -> None:
+        """Refuse struck-out cells, and name coloured ones, since a colour may carry a meaning."""
+        top, width = self.row.line, len(self.row.cells)
+        if struck := sorted({line for line, _ in self.reading.struck if line > top}):
+            raise InputError(
+                f"{table.name}, {name_lines(struck)}: struck out; delete it, or take the line off"
+            )
+        lines = {row.line for row in self.body()} if self.reading.coloured else set()
+        coloured = {line for line, column in self.reading.coloured if column <= width} & lines
+        if coloured and coloured != lines:
+            listed = name_lines(sorted(coloured))
+            table.note(f"cell colours are not read, so {listed} counted like the others")
 
 
 def as_heading(text: str) -> str:
@@ -112,51 +259,84 @@ def check_version(text: str, name: str) -> None:
         raise InputError(f"{name}: version {mark[1]} needs a newer scadasim")
 
 
-def parse_table(text: str, name: str, is_header: Callable[[list[str]], bool], needs: str) -> Table:
-    """Parse a table, skipping title rows, blank rows and # comments.
+def find_header(readings: Sequence[Reading], is_header: IsHeader) -> Header | None:
+    """The first header row in any of the readings. A note names other sheets that have one."""
+    found: dict[str, Header] = {}
+    for reading in readings:
+        above: list[Row] = []
+        titles = 0
+        for row in islice(reading.rows(), 0 if reading.name in found else _MAX_COMMENT_ROWS):
+            if is_comment(row.cells):
+                check_version(row.cells[0], reading.name)
+            elif is_header([as_heading(cell) for cell in row.cells]):
+                found[reading.name] = Header(reading, row, above)
+                break
+            elif (titles := titles + 1) == MAX_TITLE_ROWS:
+                break
+            above.append(row)
+    for name in list(found)[1:]:
+        note(f"{name}: not read; to read it, add # and the sheet's name to the file's name")
+    return next(iter(found.values()), None)
+
+
+def read_table(
+    source: TableSource, is_header: IsHeader, needs: str, max_bytes: int = 10_000_000
+) -> Table:
+    """Read a table from a file or a DataFrame, skipping title rows, blank rows and comments.
 
     `is_header` recognises the header row. `needs` describes it in the error message if there is
-    none.
+    none. A row such as `#1 high, 2.0` is data. A row that was commented out is named in a note.
     """
-    check_version(text, name)
-    for delimiter in DELIMITERS:
-        rows = (row for row in split_rows(text, delimiter) if not row.cells[0].startswith("#"))
-        try:
-            for _, row in zip(range(MAX_TITLE_ROWS), rows, strict=False):
-                headings = [as_heading(cell) for cell in row.cells]
-                if is_header(headings):
-                    return _trim(name, Row(row.line, headings), list(rows))
-        except csv.Error as error:
-            raise InputError(f"{name}: not a readable table: {error}") from None
-    raise InputError(f"{name}: found no header row; it needs {needs}")
+    header = require_header(open_source(source, max_bytes), is_header, needs, source)
+    body = list(header.body())
+    is_numeric = any(row.cells[0][:1].isdecimal() for row in body)
+    rows, commented_out = [], []
+    for row in body:
+        if not is_comment(row.cells) or is_labelled_row(row.cells, header.row.cells[0], is_numeric):
+            rows.append(row)
+        elif looks_like_data(row.cells):
+            commented_out.append(row.line)
+    table = _trim(header.table(rows))
+    table.note_left_out(commented_out, "commented out with #")
+    header.check_formatting(table)
+    return table
 
 
-def split_rows(text: str, delimiter: str) -> Iterator[Row]:
-    """Every row that is not blank, including comments."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for raw in reader:
-        if len(raw) > MAX_COLUMNS:
-            raise csv.Error(f"line {reader.line_num} has more than {MAX_COLUMNS} columns")
-        cells = [cell.replace("\u200b", "").strip() for cell in raw]
-        if any(cells):
-            yield Row(reader.line_num, cells)
+def parse_table(text: str, name: str, is_header: IsHeader, needs: str) -> Table:
+    """Like `read_table`, for a text in which every line that starts with # is a comment."""
+    header = require_header(text_readings(text, name), is_header, needs, name)
+    return _trim(header.table([row for row in header.body() if not row.cells[0].startswith("#")]))
 
 
-def _trim(name: str, header: Row, rows: list[Row]) -> Table:
+def require_header(
+    readings: Sequence[Reading], is_header: IsHeader, needs: str, source: TableSource
+) -> Header:
+    """The header row, or an error that says what it `needs`."""
+    if (header := find_header(readings, is_header)) is None:
+        name = "the DataFrame" if hasattr(source, "columns") else source
+        raise InputError(f"{name}: found no header row; it needs {needs}")
+    return header
+
+
+def _trim(table: Table) -> Table:
     """Drop the columns that have no heading. A value in such a column is an error."""
+    name, header = table.name, table.header
     headed = [index for index, heading in enumerate(header.cells) if heading]
     headings = [header.cells[index] for index in headed]
-    for index, heading in enumerate(headings):
-        if heading in headings[:index]:
-            raise InputError(f"{name}, line {header.line}: column {shorten(heading)} stands twice")
-    if not rows:
+    if not table.rows:
         raise InputError(f"{name}: there are no rows below the header")
-    trimmed = []
-    for line, cells in rows:
-        chosen = [cells[index] if index < len(cells) else "" for index in headed]
-        if sum(map(bool, chosen)) != sum(map(bool, cells)):
-            raise InputError(f"{name}, line {line}: there is a value in a column with no heading")
-        if sum(map(bool, chosen)) * 10 < len(chosen):
-            raise InputError(f"{name}, line {line}: the row is all but empty")
-        trimmed.append(Row(line, chosen))
-    return Table(name, Row(header.line, headings), trimmed)
+    rows = []
+    with Faults() as faults:
+        for heading in dict.fromkeys(h for i, h in enumerate(headings) if h in headings[:i]):
+            message = f"column {shorten(heading)} stands twice"
+            faults.add(InputError(f"{name}, line {header.line}: {message}"))
+        for line, cells in table.rows:
+            chosen = [cells[index] if index < len(cells) else "" for index in headed]
+            if sum(map(bool, chosen)) != sum(map(bool, cells)):
+                message = "there is a value in a column with no heading"
+                faults.add(InputError(f"{name}, line {line}: {message}"))
+            elif sum(map(bool, chosen)) * 10 < len(chosen):
+                raise InputError(f"{name}, line {line}: the row is all but empty")
+            rows.append(Row(line, chosen))
+    written = [table.written[index] for index in headed]
+    return replace(table, header=Row(header.line, headings), rows=rows, written=written)

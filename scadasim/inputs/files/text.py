@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from scadasim.errors import InputError, shorten
+from scadasim.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,28 +25,14 @@ def read_text(path: Path, max_bytes: int, any_code_page: bool = False) -> str:
     return decode(read_bytes(path, max_bytes), str(path), max_bytes, any_code_page)
 
 
-def read_table_text(source: TableSource, max_bytes: int) -> tuple[str, str]:
-    """The text of a CSV file or of a DataFrame, and its name for error messages."""
-    if isinstance(source, str | os.PathLike):
-        return read_text(Path(source), max_bytes, any_code_page=True), os.fspath(source)
-    if not hasattr(source, "columns"):
-        raise InputError(f"a table is a file or a DataFrame, not {shorten(source)}")
-    import pandas as pd
-
-    if isinstance(index := source.index, pd.TimedeltaIndex):
-        source = source.set_axis(index.total_seconds().rename("time_s"))
-    elif isinstance(index, pd.DatetimeIndex):
-        source = source.set_axis((index.tz_convert(None) if index.tz else index).rename("date"))
-    text = source.to_csv(index=source.index.name is not None, lineterminator="\n")
-    return within_limit(text.encode(), "the DataFrame", max_bytes).decode(), "the DataFrame"
-
-
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         if not path.is_file():
             raise InputError(f"{path}: there is no such file")
         with path.open("rb") as file:
-            return within_limit(file.read(max_bytes + 1), str(path), max_bytes)
+            return within_limit(
+                file.read(min(path.stat().st_size, max_bytes) + 1), str(path), max_bytes
+            )
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
@@ -54,8 +40,22 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 def within_limit(data: bytes, name: str, max_bytes: int) -> bytes:
     """Return `data`, or raise InputError if it is longer than `max_bytes`."""
     if len(data) > max_bytes:
-        raise InputError(f"{name}: larger than the limit of {max_bytes / 1e6:g} MB")
+        raise too_large(name, max_bytes)
     return data
+
+
+def too_large(name: str, max_bytes: int) -> InputError:
+    return InputError(f"{name}: larger than the limit of {max_bytes / 1e6:g} MB")
+
+
+def encoding_of(data: bytes) -> str:
+    """The Unicode encoding that the first bytes show. UTF-8 is the default."""
+    encoding = next(
+        (encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8"
+    )
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return encoding
 
 
 def decode(data: bytes, name: str, max_bytes: int, any_code_page: bool = False) -> str:
@@ -67,13 +67,8 @@ def decode(data: bytes, name: str, max_bytes: int, any_code_page: bool = False) 
     within_limit(data, name, max_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{name}: this is a workbook or archive; save it as text, such as CSV")
-    encoding = next(
-        (encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8"
-    )
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
         if not any_code_page and b"\0" not in data:
             line = data.count(b"\n", 0, error.start) + 1

@@ -98,17 +98,6 @@ def read_count(name: str, given: object, lowest: int, highest: int) -> int:
     return int(given)
 
 
-def unit_in_heading(heading: str, si_unit: str) -> float | None:
-    """The factor of the unit that a heading ends with, as in `rain_mm_h` or `Rain (in per hr)`."""
-
-    def words(text: str) -> list[str]:
-        return [word for word in re.findall(r"[a-z0-9]+", text.translate(_PLAIN)) if word != "per"]
-
-    given = words(heading)
-    endings = ((words(unit), factor) for unit, factor in FACTORS[si_unit].items())
-    return next((factor for ending, factor in endings if given[-len(ending) :] == ending), None)
-
-
 def _factor(given: str, unit: str) -> float:
     factors = FACTORS.get(unit, {unit: 1.0})
     if given not in factors:

@@ -1,10 +1,12 @@
 """Gauged steady states: one row each, with a column for each tag that was set or read."""
 
+import re
 from dataclasses import dataclass
 
 from scadasim.errors import InputError
-from scadasim.inputs.files.table import parse_table
-from scadasim.inputs.files.text import TableSource, read_table_text
+from scadasim.inputs.files.faults import Faults
+from scadasim.inputs.files.table import read_table
+from scadasim.inputs.files.text import TableSource
 from scadasim.inputs.site.tags import TagSet
 
 MAX_BYTES = 1_000_000
@@ -23,25 +25,39 @@ class Gauging:
 
 def load_gaugings(source: TableSource, tags: TagSet) -> list[Gauging]:
     """An empty cell means the site's own setting, or a level that was not read."""
-    table = parse_table(
-        *read_table_text(source, MAX_BYTES),
-        lambda headings: any(heading in tags for heading in headings),
+    table = read_table(
+        source,
+        lambda headings: any(_tag_name(heading) in tags for heading in headings),
         "a column for each level that was gauged, headed with its tag, such as upper.level_up",
+        MAX_BYTES,
     )
+    table = table.split_units()[1]
     if len(table.rows) > MAX_STATES:
         raise InputError(f"{table.name}: holds more than {MAX_STATES} states")
     gaugings = {row.line: Gauging(table.name, row.line, {}, {}) for row in table.rows}
-    for column, heading in enumerate(table.header.cells):
-        if heading == "date" or (heading not in tags and table.is_remark(column)):
-            continue
-        with table.cell(table.header, column):
-            tag = tags.find(heading)
-            if not tag.writable and not tag.quantity.startswith("level"):
-                raise InputError("is neither a level nor a tag that can be set")
-        for row, value in table.quantities(column, tag.unit, blanks=True):
-            with table.cell(row, column):
-                gauging = gaugings[row.line]
-                (gauging.settings if tag.writable else gauging.levels_m)[heading] = tag.check(value)
+    described = {*table.unit_columns, *table.quality_columns}
+    with Faults() as faults:
+        for column, name in enumerate(map(_tag_name, table.header.cells)):
+            if name not in tags and (
+                name == "date" or column in described or table.is_remark(column)
+            ):
+                continue
+            with faults.collect():
+                with table.cell(table.header, column):
+                    tag = tags.find(name)
+                    if not tag.writable and not tag.quantity.startswith("level"):
+                        raise InputError("is neither a level nor a tag that can be set")
+                for row, value in table.measured(column, tag.unit, blanks=True):
+                    gauging = gaugings[row.line]
+                    values = gauging.settings if tag.writable else gauging.levels_m
+                    with faults.collect(), table.cell(row, column):
+                        values[name] = tag.check(value)
     if not (gauged := [gauging for gauging in gaugings.values() if gauging.levels_m]):
         raise InputError(f"{table.name}: holds no gauged level")
+    table.note_left_out([g.line for g in gaugings.values() if not g.levels_m], "with no level")
     return gauged
+
+
+def _tag_name(heading: str) -> str:
+    """A heading without the unit in brackets that may follow its tag."""
+    return re.split(r"[(\[]", heading)[0].rstrip("_")

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import datetime
-from itertools import pairwise
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,17 @@ import numpy as np
 from plant.runoff.basin import STEP_S
 from plant.runoff.curve_number import ANTECEDENT_DAYS
 from scadasim.errors import InputError, shorten
-from scadasim.inputs.files.table import Table, parse_table
-from scadasim.inputs.files.text import read_text
-from scadasim.inputs.files.timed_table import TimedTable
-from scadasim.inputs.files.units import DAY_S, FACTORS, unit_in_heading
+from scadasim.inputs.files.faults import Faults
+from scadasim.inputs.files.heading_units import words_of
+from scadasim.inputs.files.log_file import LogFile, Signal
+from scadasim.inputs.files.signal import Floats
+from scadasim.inputs.files.table import Table, read_table
+from scadasim.inputs.files.units import DAY_S
+from scadasim.inputs.formats.run_signal import checked_values
 
+RAIN_UNITS = "mm or mm/h"
+_RUNNING_TOTAL = re.compile(r"\b(a?c?cum\w*|acc|running|to date|ytd|totali[sz]\w*|counter|since)\b")
+_LEAST_RISING_ROWS = 6
 MAX_BYTES = 1_000_000
 MIN_YEARS = 5
 MAX_RAIN_MM = 5000
@@ -23,40 +28,75 @@ _YEAR_HEADINGS = ("year", "date", "season")
 _OTHER_HEADINGS = re.compile(r"year|date|season|month|day|station|rank|serial|(sr?\.?_?)?(no\.?|#)")
 
 
-def read_rain(
-    timed: TimedTable, column: str | None, start: datetime | None, check: Callable[[float], float]
+def rain_rates(
+    log: LogFile, signal: Signal, cumulative: bool | None, check: Callable[[float], float]
 ) -> list[tuple[int, float]]:
-    """Read a rain record as times and rates in mm/h, for linear interpolation.
+    """A rain record as times and rates in mm/h, for linear interpolation.
 
     A depth falls evenly from its row's time. It lasts for the shortest interval between any two
-    rows, and at most a day. A record may therefore leave out its dry days.
+    rows, and at most a day. A record may therefore leave out its dry days. The rise of a running
+    total falls evenly between its two rows.
     """
-    table, index = timed.table, timed.column(column)
-    times_s, heading = timed.times_s(start), table.header.cells[index]
-    period_s = min((later - earlier for earlier, later in pairwise(times_s)), default=0)
-    period_s = min(period_s, DAY_S)
-
-    def rates(unit: str, factor: float, per_hour: float) -> list[float]:
-        checked = []
-        for row, value in table.quantities(index, unit, factor=factor):
-            with table.cell(row, index):
-                checked.append(check(value * per_hour))
-        return checked
-
-    if (factor := unit_in_heading(heading, "mm/h")) is not None:
-        return list(zip(times_s, rates("mm/h", factor, 1), strict=True))
-    if (factor := unit_in_heading(heading, "mm")) is None:
-        message = "say whether these are depths or rates: end the heading in mm, in, mm/h or in/h"
-        raise table.fault(table.header, index, message)
-    if period_s < STEP_S:
-        raise InputError(f"{table.name}: depths need two rows or more, at least a minute apart")
+    times_s = signal.time_s.astype(int)
+    if signal.unit == "mm/h":
+        if cumulative:
+            raise log.fault(signal, None, "holds rates, which cannot be `cumulative`")
+        return list(zip(times_s.tolist(), checked_values(log, signal, check), strict=True))
+    if len(times_s) < 2 or np.diff(times_s).min() < STEP_S:
+        raise InputError(f"{log.name}: depths need two rows or more, at least a minute apart")
+    if _is_cumulative(log, signal) if cumulative is None else cumulative:
+        starts_s, ends_s, depths_mm = times_s[:-1], times_s[1:], _rises(signal.values)
+        signal, how = replace(signal, lines=signal.lines[1:]), "a running total"
+    else:
+        period_s = min(np.diff(times_s).min(), DAY_S)
+        starts_s = times_s - period_s * log.stamps_interval_end
+        ends_s, depths_mm = starts_s + period_s, signal.values
+        side = "before" if log.stamps_interval_end else "after"
+        how = f"the depth in the {period_s / 3600:.4g} h {side} each row's time"
+    rates = checked_values(
+        log, replace(signal, values=depths_mm * 3600 / (ends_s - starts_s)), check
+    )
+    log.note(f"took {shorten(signal.name)} as {how}: {depths_mm.sum():.5g} mm in all")
     points: dict[int, float] = {}
-    for time_s, rate in zip(times_s, rates("mm", factor, 3600 / period_s), strict=True):
+    for start_s, end_s, rate in zip(starts_s.tolist(), ends_s.tolist(), rates, strict=True):
         # A catchment applies the rate at the end of each step to the whole of that step.
-        end_s = time_s + period_s
-        points.setdefault(time_s, 0.0)
-        points |= {time_s + STEP_S: rate, end_s: rate, end_s + STEP_S: 0.0}
+        points.setdefault(start_s, 0.0)
+        points |= {start_s + STEP_S: rate, end_s: rate, end_s + STEP_S: 0.0}
     return sorted(points.items())
+
+
+def _is_cumulative(log: LogFile, signal: Signal) -> bool:
+    """Whether depths are a running total, by their heading or their shape. Doubt is an error."""
+    if _RUNNING_TOTAL.search(" ".join(words_of(signal.name))):
+        return True
+    depths, steps = signal.values, np.diff(signal.values)
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
+    stays_wet = ((steps == 0) & (depths[1:] > 0)).sum()
+    if not falls and rises >= 2 and len(depths) < _LEAST_RISING_ROWS:
+        log.note("the depths never fall; if they are a running total, add cumulative = true")
+    elif not falls and rises >= 2 and not steps[-2:].any():
+        return True
+    elif (not falls and rises >= 2) or (rises >= 2 * falls > 0 and stays_wet > 2 * rises):
+        message = (
+            "may be a running total; add cumulative = true or cumulative = false to the series"
+        )
+        raise log.fault(signal, None, message)
+    return False
+
+
+def _rises(totals_mm: Floats) -> Floats:
+    """The rain between the rows of a running total.
+
+    A fall to under half is a reset of the gauge. A smaller one is noise or evaporation, and the
+    total must regain its peak before rain counts again.
+    """
+    peak, rises = totals_mm[0], []
+    for total in totals_mm[1:].tolist():
+        if total < peak / 2:
+            peak = 0.0
+        rises.append(max(total - peak, 0.0))
+        peak = max(peak, total)
+    return np.array(rises)
 
 
 def rain_before_mm(times_s: Sequence[int], rates_mm_h: Sequence[float]) -> float:
@@ -67,39 +107,50 @@ def rain_before_mm(times_s: Sequence[int], rates_mm_h: Sequence[float]) -> float
 
 def load_maxima(path: Path, unit: str | None) -> dict[str, list[float]]:
     """Each station's yearly maxima in mm. `unit` is for a table whose columns name none."""
-    table = parse_table(
-        read_text(path, MAX_BYTES, any_code_page=True),
-        str(path),
+    table = read_table(
+        path,
         lambda headings: sum(map(bool, headings)) > 1 and bool({*headings} & {*_YEAR_HEADINGS}),
         "a column named year, and a column of rain for each station, such as swabi_mm",
+        MAX_BYTES,
     )
     headings = table.header.cells
     year = next(headings.index(name) for name in _YEAR_HEADINGS if name in headings)
-    table, stations = table.without_totals(year), {}
-    for column, heading in enumerate(headings):
-        factor = unit_in_heading(heading, "mm")
-        if _OTHER_HEADINGS.fullmatch(heading) or (factor is None and table.is_remark(column)):
-            continue
-        if factor is None and any(unit_in_heading(other, "mm") for other in headings):
-            message = "names no unit, as other columns do; give it one, or take it out"
-            raise table.fault(table.header, column, message)
-        if factor is None and unit is None:
-            message = "names no unit; end the heading in mm or in, or give --unit"
-            raise table.fault(table.header, column, message)
-        factor = factor or FACTORS["mm"][unit or "mm"]
-        depths = table.quantities(column, "mm", blanks=True, factor=factor)
-        for row, depth_mm in depths:
-            if not 0.1 <= depth_mm <= MAX_RAIN_MM:
-                message = f"must be from 0.1 to {MAX_RAIN_MM} mm; leave a missing year empty"
-                raise table.fault(row, column, message)
-        stations[heading] = [depth_mm for _, depth_mm in depths]
-    _require_one_row_a_year(table, year)
+    table, stations = table.split_units()[1].without_totals(year), {}
+    described = {*table.unit_columns, *table.quality_columns}
+    columns = [
+        table.column(index)
+        for index, heading in enumerate(headings)
+        if not (_OTHER_HEADINGS.fullmatch(heading) or index in described)
+    ]
+    has_unit = {
+        c.index: c.below or c.unit_index is not None or c.unit_in_heading("mm") for c in columns
+    }
+    with Faults() as faults:
+        for index, named in has_unit.items():
+            if not named and table.is_remark(index):
+                continue
+            with faults.collect():
+                if not named and any(has_unit.values()):
+                    message = "names no unit, as other columns do; give it one, or take it out"
+                    raise table.fault(table.header, index, message)
+                if not named and unit is None:
+                    message = "names no unit; end the heading in mm or in, or give --unit"
+                    raise table.fault(table.header, index, message)
+                depths = table.measured(index, "mm", blanks=True, stated=None if named else unit)
+                stations[headings[index]] = [depth_mm for _, depth_mm in depths]
+                for row, depth_mm in depths:
+                    if not 0.1 <= depth_mm <= MAX_RAIN_MM:
+                        message = (
+                            f"must be from 0.1 to {MAX_RAIN_MM} mm; leave a missing year empty"
+                        )
+                        faults.add(table.fault(row, index, message))
+        _require_one_row_a_year(table, year, faults)
     if sum(map(len, stations.values())) < MIN_YEARS:
         raise InputError(f"{path}: a design storm needs the maxima of {MIN_YEARS} years or more")
     return stations
 
 
-def _require_one_row_a_year(table: Table, column: int) -> None:
+def _require_one_row_a_year(table: Table, column: int, faults: Faults) -> None:
     """Reject a daily record. Read as annual maxima, it would give far too small a storm."""
     headings = table.header.cells
     station = headings.index("station") if "station" in headings else None
@@ -107,7 +158,8 @@ def _require_one_row_a_year(table: Table, column: int) -> None:
     for row in table.rows:
         text = row.cells[column]
         if not (years := re.findall(r"(?<!\d)\d{4}(?!\d)", text)):
-            raise table.fault(row, column, f"{shorten(text)} holds no year of four digits")
+            faults.add(table.fault(row, column, f"{shorten(text)} holds no year of four digits"))
+            continue
         if (key := (years[0], station is not None and row.cells[station])) in seen:
             raise table.fault(row, column, f"{years[0]} stands twice; give only its heaviest rain")
         seen.add(key)

@@ -19,6 +19,7 @@ from scadasim.inputs.files.schema import validate
 from scadasim.inputs.files.units import parse_duration
 from scadasim.inputs.formats.full_supply import with_full_supply
 from scadasim.inputs.formats.rainfall import rain_before_mm
+from scadasim.inputs.formats.run_signal import with_unit
 from scadasim.inputs.formats.scenario_files import with_absolute_paths, write_scenario
 from scadasim.inputs.formats.schedule import MAX_STAGGER_S, Schedule, join_schedules, load_schedule
 from scadasim.inputs.formats.sediment import Sediment, SedimentTable, read_sediment
@@ -138,6 +139,8 @@ class _SeriesEntry(Spec):
     tag: Text
     file: Text | None = None
     column: Text | None = None
+    unit: Text | None = None
+    cumulative: bool | None = None
     points: Annotated[list[Any], Field(min_length=1, max_length=MAX_POINTS)] | None = None
 
     @model_validator(mode="after")
@@ -146,6 +149,9 @@ class _SeriesEntry(Spec):
             raise SpecError("is required, but missing; or give points", ("file",))
         if self.points is not None and (self.file or self.column):
             raise SpecError("take the place of file and column", ("points",))
+        for key in ("unit", "cumulative"):
+            if getattr(self, key) is not None and self.file is None:
+                raise SpecError("goes with file", (key,))
         return self
 
 
@@ -280,6 +286,9 @@ def _read(document: Document, site: Site | None = None) -> Scenario:
         first_day = schedule.periods[0].start if schedule else None
         given = first_day if entries.start is None else entries.start
         start = None if given is None else _moment(given)
+        # A zone matters only beside a log that has one too.
+        zoned = datetime.fromisoformat(given) if isinstance(given, str) else given
+        log_start = start and start.replace(tzinfo=getattr(zoned, "tzinfo", None))
     for index, season in enumerate(entries.full_supply):
         with document.at("full_supply", index):
             first, last = (_moment(day).date() for day in (season.start, season.end))
@@ -307,8 +316,13 @@ def _read(document: Document, site: Site | None = None) -> Scenario:
             if entry.file is None:
                 series[tag.name] = series_of(entry.points or (), tag, partial(_time_s, start=start))
             else:
-                path = document.path.parent / entry.file
-                series[tag.name] = load_series(path, tag, entry.column, start)
+                path, column = (
+                    document.path.parent / entry.file,
+                    with_unit(entry.column, entry.unit),
+                )
+                series[tag.name] = load_series(
+                    path, tag, column, log_start, duration_s, entry.cumulative
+                )
             require_overlap(series[tag.name].times_s, duration_s)
     for name, rain in series.items():
         if tags[name].quantity == "rain" and rain.times_s[0] < 0:
@@ -317,7 +331,9 @@ def _read(document: Document, site: Site | None = None) -> Scenario:
     sediment = None
     if entries.sediment is not None:
         event_time = partial(_event_time, start=start, duration_s=duration_s)
-        sediment = read_sediment(entries.sediment, site, document, start, duration_s, event_time)
+        sediment = read_sediment(
+            entries.sediment, site, document, log_start, duration_s, event_time
+        )
     scenario = Scenario(
         site=site,
         name=document.name,

@@ -28,7 +28,8 @@ def with_absolute_paths(keys: dict[str, Any], beside: Path) -> dict[str, Any]:
     """A copy that does not depend on the current folder. Bundled names stay as they are."""
     keys = deepcopy(keys)
     for container, key in _references(keys):
-        if os.path.isfile(path := beside.parent / container[key]):
+        path = beside.parent / container[key]
+        if os.path.isfile(path) or os.path.isfile(str(path).rpartition("#")[0]):  # book.xlsx#Sheet
             container[key] = os.path.realpath(path)
     return keys
 

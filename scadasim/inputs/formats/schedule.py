@@ -1,34 +1,34 @@
 """Reads CBIO schedules, which say which offtakes are closed in which weeks."""
 
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
 
-from scadasim.errors import InputError, shorten
+from scadasim.errors import InputError, counted, error_context, shorten
+from scadasim.inputs.files.faults import Faults
 from scadasim.inputs.files.locate import NameOrPath, find
+from scadasim.inputs.files.notes import name_lines, note_about
+from scadasim.inputs.files.rows import is_comment, is_labelled_row, looks_like_data
 from scadasim.inputs.files.table import MAX_TITLE_ROWS, check_version
 from scadasim.inputs.files.text import decode, read_bytes, within_limit
+from scadasim.inputs.files.workbook import is_workbook, read_workbook
 from scadasim.inputs.formats.sheets.calendar import DateOrder, read_calendar
 from scadasim.inputs.formats.sheets.closures import find_closures
-from scadasim.inputs.formats.sheets.grid import Grid, SheetError, grid_of, text_grid
+from scadasim.inputs.formats.sheets.colours import split_legend, with_colours
+from scadasim.inputs.formats.sheets.grid import MAX_CELLS, Grid, SheetError, sheet_grid, text_grid
 from scadasim.inputs.formats.sheets.legend import with_legend
 from scadasim.inputs.formats.sheets.marks import read_marks
 from scadasim.inputs.formats.sheets.matrix import NoTableError, find_matrix, text_of
 from scadasim.inputs.formats.sheets.names import NEAR_SPELLING, OfftakeMatch, OfftakeMatcher
 from scadasim.inputs.formats.sheets.overlaps import DatedFlows, resolve_overlaps
 from scadasim.inputs.formats.sheets.remarks import check_remarks
-from scadasim.inputs.formats.sheets.workbook import is_workbook, read_workbook
 from scadasim.inputs.site.site import Site
 
 MAX_BYTES = 1_000_000
 MAX_DAYS = 50 * 366
 MAX_STAGGER_S = 86_400
-# A comment starts with #. The exceptions are a lone #, which heads a column of numbers, and
-# spreadsheet errors such as #REF! or #####.
-_COMMENT = re.compile(r"#(?!#*$|[A-Z/0]+[!?]$|N/A$)")
 
 
 @dataclass(frozen=True)
@@ -99,24 +99,30 @@ class ParsedSchedule:
 
 
 def load_schedule(reference: NameOrPath, site: Site, beside: Path | None = None) -> Schedule:
-    return read_schedule(find("schedule", reference, beside), site).schedule
+    """Read a schedule for a run, and print the assumptions made."""
+    parsed = read_schedule(path := find("schedule", reference, beside), site)
+    for text in parsed.notes:
+        note_about(path, text)
+    return parsed.schedule
 
 
 def read_schedule(path: Path, site: Site, hints: ScheduleHints | None = None) -> ParsedSchedule:
-    return parse_schedule(read_bytes(path, MAX_BYTES), path.name, site, hints, str(path))
+    parsed = parse_schedule(read_bytes(path, MAX_BYTES), path.name, site, hints, str(path))
+    offtakes, periods = parsed.schedule.offtakes, parsed.schedule.periods
+    read = f"{counted(len(offtakes), 'offtake')} in {counted(len(periods), 'period')}"
+    note_about(path, f"read {read}, from {periods[0].start} to {periods[-1].end} ({parsed.layout})")
+    return parsed
 
 
 def parse_schedule(
     data: bytes, name: str, site: Site, hints: ScheduleHints | None = None, label: str = ""
 ) -> ParsedSchedule:
-    """Parse the bytes of a text or xlsx schedule.
+    """Parse the bytes of a schedule: delimited text, xlsx, xls or ods.
 
     Error messages call the file `label`, or `name` if there is no label.
     """
     label, hints = label or name, hints or ScheduleHints()
     within_limit(data, label, MAX_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{label}: an xls workbook, or one with a password; save it as plain xlsx")
     try:
         if is_workbook(data):
             return _read_sheets(data, name, site, hints, label)
@@ -142,14 +148,15 @@ def join_schedules(schedules: Sequence[Schedule]) -> Schedule:
 def _read_sheets(
     data: bytes, name: str, site: Site, hints: ScheduleHints, label: str
 ) -> ParsedSchedule:
-    sheets = read_workbook(data)
+    with error_context(label):
+        sheets = read_workbook(data, MAX_CELLS)
     if hints.sheet is not None and hints.sheet not in sheets:
         raise SheetError(f"it has no sheet {shorten(hints.sheet)}, but {shorten(list(sheets))}")
     outcomes: dict[str, ParsedSchedule | SheetError] = {}
-    for title, (rows, struck) in sheets.items():
+    for title, sheet in sheets.items():
         try:
             if hints.sheet in (None, title):
-                outcomes[title] = _read(grid_of(rows), name, site, hints, label, struck)
+                outcomes[title] = _read(sheet_grid(sheet), name, site, hints, label)
         except NoTableError:
             continue
         except SheetError as error:
@@ -157,37 +164,50 @@ def _read_sheets(
     if len(outcomes) > 1:
         listed = ", ".join(map(shorten, outcomes))
         raise SheetError(f"the sheets {listed} each hold a schedule; name one (--sheet)")
-    for outcome in outcomes.values():
+    for title, outcome in outcomes.items():
         if isinstance(outcome, SheetError):
             raise outcome
-        if not any(period.closed or period.flows_m3s for period in outcome.schedule.periods):
-            note = "Nothing is closed. Colours are not read: write C in a cell to close it"
+        if sheets[title].fills is None:
+            note = "Colours in xls and ods files are not read. If they matter, save it as xlsx"
             return replace(outcome, notes=(*outcome.notes, note))
         return outcome
     raise NoTableError
 
 
-def _read(
-    grid: Grid,
-    name: str,
-    site: Site,
-    hints: ScheduleHints,
-    label: str,
-    struck: Collection[tuple[int, int]] = (),
-) -> ParsedSchedule:
+def _split_comments(grid: Grid, notes: list[str]) -> tuple[Grid, str]:
+    """The rows that are no comments, and the text of the comments. A row labelled #1 is data."""
+    texts = [[cell.text for cell in row] for row in grid]
+    is_numeric = any(row[0][:1].isdecimal() and looks_like_data(row) for row in texts)
+    body, comments = [], []
+    for row, cells in zip(grid, texts, strict=True):
+        is_data = not is_comment(cells) or is_labelled_row(cells, "", is_numeric)
+        (body if is_data else comments).append(row)
+    if lines := [row[0].line for row in comments if looks_like_data([cell.text for cell in row])]:
+        notes.append(f"{name_lines(lines)}: commented out with #, and left out")
+    return body, text_of(comments)
+
+
+def _read(grid: Grid, name: str, site: Site, hints: ScheduleHints, label: str) -> ParsedSchedule:
     check_version("\n".join(row[0].text for row in grid[:MAX_TITLE_ROWS]), label)
     names, full = OfftakeMatcher(list(site.offtakes.values())), site.full_supplies_m3s
     notes: list[str] = []
-    comments = text_of([row for row in grid if _COMMENT.match(row[0].text)])
-    body = [row for row in grid if not _COMMENT.match(row[0].text)]
+    body, comments = _split_comments(grid, notes)
+    body, colour_legend = split_legend(body)
     found = find_closures(body, comments, names, notes) or find_matrix(body, comments, names, notes)
-    if not (found.matches and found.entries):
+    if not (found.faults or (found.matches and found.entries)):
         raise NoTableError
-    check_remarks(found, body, struck, notes)
-    all_date_cells = [entry.date_cells for entry in found.entries]
-    spans = read_calendar(all_date_cells, found.titles, hints.year, hints.dates, notes)
-    marks = [mark for entry in found.entries for mark in entry.marks]
-    flows = iter(read_marks(with_legend(marks, grid, found.titles, notes), notes))
+    if found.entries:
+        check_remarks(found, body, notes)
+    with Faults(SheetError) as faults:
+        for fault in found.faults:
+            faults.add(fault)
+        with faults.collect():
+            all_date_cells = [entry.date_cells for entry in found.entries]
+            if all_date_cells:
+                spans = read_calendar(all_date_cells, found.titles, hints.year, hints.dates, notes)
+        marks = [mark for entry in found.entries for mark in entry.marks]
+        marks = with_colours(marks, body, colour_legend, notes)
+        flows = iter(read_marks(with_legend(marks, grid, found.titles, notes), notes))
     dated_flows = [
         DatedFlows(
             *span, {mark.offtake.id: next(flows) for mark in entry.marks}, entry.date_cells.first

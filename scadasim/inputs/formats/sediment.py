@@ -15,9 +15,8 @@ from plant.spec import Id, Spec, SpecError, Text
 from plant.structures.base import Outlet
 from scadasim.errors import InputError, require_known
 from scadasim.inputs.files.document import Document
-from scadasim.inputs.files.timed_table import TimedTable
-from scadasim.inputs.files.units import unit_in_heading
-from scadasim.inputs.formats.series import require_overlap
+from scadasim.inputs.files.log_file import LogFile
+from scadasim.inputs.formats.run_signal import checked_values, read_for_run, with_unit
 from scadasim.inputs.site.site import Site
 
 MAX_KG_M3, MAX_SIZES, MAX_LOADS = 100, 10, 10
@@ -36,6 +35,7 @@ class LoadEntry(Spec):
     kg_m3: list[Annotated[float, Field(ge=0, le=MAX_KG_M3)]] | None = None
     file: Text | None = None
     column: Text | None = None
+    unit: Text | None = None
 
     @field_validator("kg_m3", mode="before")
     @classmethod
@@ -58,8 +58,9 @@ class LoadEntry(Spec):
             raise SpecError(f"add up to {sum(self.shares):g}, and not to 1 or 100", ("shares",))
         if (self.kg_m3 is None) == (self.file is None):
             raise SpecError("give the concentration as either kg_m3 or a file")
-        if self.column is not None and self.file is None:
-            raise SpecError("goes with file", ("column",))
+        for key in ("column", "unit"):
+            if getattr(self, key) is not None and self.file is None:
+                raise SpecError("goes with file", (key,))
         if self.kg_m3 is not None and len(self.kg_m3) not in (1, 12):
             raise SpecError("is one number, or twelve from January to December", ("kg_m3",))
         return self
@@ -148,9 +149,13 @@ def read_sediment(
             if entry.file is None:
                 loads.append(Load(entry))
                 continue
-            timed = TimedTable(document.path.parent / entry.file)
-            require_overlap(times_s := timed.times_s(start), duration_s)
-            loads.append(Load(entry, (tuple(times_s), _concentrations(timed, entry.column))))
+            log, column = (
+                LogFile(document.path.parent / entry.file),
+                with_unit(entry.column, entry.unit),
+            )
+            signal = read_for_run(log, column, "kg/m3", start, duration_s)
+            kg_m3 = tuple(checked_values(log, signal, _check_concentration))
+            loads.append(Load(entry, (tuple(signal.time_s.astype(int).tolist()), kg_m3)))
     outlets = [structure.id for structure in site.structures if isinstance(structure, Outlet)]
     for name in table.draws:
         with document.at("sediment", "draws", name):
@@ -168,14 +173,7 @@ def read_sediment(
     return Sediment(rules, tuple(loads), tuple(sorted(desiltings)))
 
 
-def _concentrations(timed: TimedTable, column: str | None) -> tuple[float, ...]:
-    table, index = timed.table, timed.column(column)
-    # No unit is assumed, because the usual units differ by a factor of 1000.
-    if (factor := unit_in_heading(table.header.cells[index], "kg/m3")) is None:
-        raise table.fault(table.header, index, "must end in its unit: kg_m3, g/l, mg/l or ppm")
-    values = []
-    for row, value in table.quantities(index, "kg/m3", factor=factor):
-        if not 0 <= value <= MAX_KG_M3:
-            raise table.fault(row, index, f"must be from 0 to {MAX_KG_M3} kg/m3")
-        values.append(value)
-    return tuple(values)
+def _check_concentration(kg_m3: float) -> float:
+    if not 0 <= kg_m3 <= MAX_KG_M3:
+        raise InputError(f"must be from 0 to {MAX_KG_M3} kg/m3")
+    return kg_m3

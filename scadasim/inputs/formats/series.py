@@ -6,8 +6,9 @@ from datetime import datetime
 from pathlib import Path
 
 from scadasim.errors import InputError, error_context
-from scadasim.inputs.files.timed_table import TimedTable
-from scadasim.inputs.formats.rainfall import read_rain
+from scadasim.inputs.files.log_file import LogFile
+from scadasim.inputs.formats.rainfall import RAIN_UNITS, rain_rates
+from scadasim.inputs.formats.run_signal import checked_values, read_for_run
 from scadasim.inputs.site.tags import Tag
 
 
@@ -20,17 +21,27 @@ class Series:
     values: tuple[float, ...]
 
 
-def load_series(path: Path, tag: Tag, column: str | None, start: datetime | None) -> Series:
-    """`start` is the date at which the run begins, for a file that is kept by dates."""
-    timed = TimedTable(path)
-    if tag.quantity == "rain":
-        times_s, rates_mm_h = zip(*read_rain(timed, column, start, tag.check), strict=True)
+def load_series(
+    path: Path,
+    tag: Tag,
+    column: str | None,
+    start: datetime | None,
+    duration_s: int,
+    cumulative: bool | None = None,
+) -> Series:
+    """`start` is the date at which the run begins, for a file that is kept by dates.
+
+    `cumulative` says whether rain is a running total. None leaves that to the file.
+    """
+    log, is_rain = LogFile(path), tag.quantity == "rain"
+    if cumulative is not None and not is_rain:
+        raise InputError("only rain can be `cumulative`")
+    signal = read_for_run(log, column, RAIN_UNITS if is_rain else tag.unit, start, duration_s)
+    if is_rain:
+        times_s, rates_mm_h = zip(*rain_rates(log, signal, cumulative, tag.check), strict=True)
         return Series(tag.name, times_s, rates_mm_h)
-    index, values = timed.column(column), []
-    for row, value in timed.values(index, tag.unit):
-        with timed.table.cell(row, index):
-            values.append(tag.check(value))
-    return Series(tag.name, tuple(timed.times_s(start)), tuple(values))
+    values = checked_values(log, signal, tag.check)
+    return Series(tag.name, tuple(signal.time_s.astype(int).tolist()), tuple(values))
 
 
 def series_of(points: Sequence[object], tag: Tag, time_s: Callable[[object], int]) -> Series:

@@ -11,6 +11,7 @@ from scadasim.engine.checkpoints.checkpoint import capture, resume
 from scadasim.engine.simulation import Simulation
 from scadasim.errors import InputError, shorten, suggest
 from scadasim.inputs.files.locate import bundled
+from scadasim.inputs.files.workbook import unpacked_bytes
 from scadasim.inputs.formats.scenario import Scenario
 from scadasim.inputs.formats.schedule import (
     ParsedSchedule,
@@ -19,7 +20,6 @@ from scadasim.inputs.formats.schedule import (
     parse_schedule,
     read_schedule,
 )
-from scadasim.inputs.formats.sheets.workbook import unpacked_bytes
 from scadasim.inputs.site.site import Site
 from scadasim.live.runtime.subprocess import AsyncCondition, Returned, run_in_subprocess
 from scadasim.live.scada.plant_session import PlantSession

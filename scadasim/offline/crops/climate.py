@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from scadasim.errors import InputError, shorten, suggest
 from scadasim.inputs.files.dates import month_number
-from scadasim.inputs.files.table import Table, parse_table
-from scadasim.inputs.files.text import read_text
+from scadasim.inputs.files.faults import Faults
+from scadasim.inputs.files.table import Table, read_table
 from scadasim.offline.crops.evapotranspiration import (
     Weather,
     monthly_reference_et_mm,
@@ -51,25 +51,36 @@ def load_climate(path: Path, latitude_deg: float, altitude_m: float) -> Climate:
     ETo is computed from the weather columns if they are all present, or else read from its own
     column.
     """
-    table = parse_table(
-        read_text(path, MAX_BYTES, any_code_page=True),
-        str(path),
+    table = read_table(
+        path,
         lambda headings: "month" in headings and sum(map(bool, headings)) > 1,
         f"the columns month, {', '.join(_WEATHER)} and wind_km_day; or month and eto_mm_day",
+        MAX_BYTES,
     )
     table = _monthly_rows(table)
-    order, columns = _month_order(table), {}
-    for column, heading in enumerate(table.header.cells):
-        if heading in _RANGES:
-            values = _within_range(table, column)
-            columns[heading] = [values[index] for index in order]
-        elif heading != "month" and not table.is_remark(column):
-            raise table.fault(table.header, column, f"is unknown{suggest(heading, _RANGES)}")
+    by_row = {}
+    with Faults() as faults:
+        for column, heading in enumerate(table.header.cells):
+            with faults.collect():
+                if heading in _RANGES:
+                    by_row[heading] = _within_range(table, column, faults)
+                elif column in table.unit_columns:
+                    raise table.fault(
+                        table.header, column, "the headings give the units; remove it"
+                    )
+                elif heading != "month" and not table.is_remark(column):
+                    raise table.fault(
+                        table.header, column, f"is unknown{suggest(heading, _RANGES)}"
+                    )
+        order = _month_order(table, faults)
+    columns = {heading: [values[row] for row in order] for heading, values in by_row.items()}
     rain_mm = columns.get("rain_mm", [0.0] * 12)
     wind_ms = columns.get("wind_m_s") or [km / 86.4 for km in columns.get("wind_km_day", ())]
     missing = [name for name in _WEATHER if name not in columns] + ["wind_km_day"] * (not wind_ms)
     if missing and "eto_mm_day" not in columns:
         raise InputError(f"{path}: needs the column eto_mm_day, or else {', '.join(missing)}")
+    used = [h for h in columns if h == "rain_mm" or (h == "eto_mm_day") == bool(missing)]
+    table.note(f"read {', '.join(used)} in the units that they end with, 12 rows")
     if missing:
         return Climate(columns["eto_mm_day"], rain_mm)
     months = []
@@ -103,7 +114,7 @@ def _monthly_rows(table: Table) -> Table:
     return table
 
 
-def _month_order(table: Table) -> list[int]:
+def _month_order(table: Table, faults: Faults) -> list[int]:
     """The index of each month's row."""
     column = table.header.cells.index("month")
     indices: dict[int, int] = {}
@@ -111,18 +122,18 @@ def _month_order(table: Table) -> list[int]:
         text = row.cells[column].lower().removesuffix(".0").removesuffix(".")
         month = int(text) if text.isdecimal() and len(text) < 3 else month_number(text)
         if month is None or not 1 <= month <= 12:
-            raise table.fault(row, column, f"{shorten(text)} is not a month, like 4 or April")
-        if indices.setdefault(month, index) != index:
-            raise table.fault(row, column, f"month {month} stands twice")
+            faults.add(table.fault(row, column, f"{shorten(text)} is not a month, like 4 or April"))
+        elif indices.setdefault(month, index) != index:
+            faults.add(table.fault(row, column, f"month {month} stands twice"))
     if missing := [str(month) for month in range(1, 13) if month not in indices]:
         raise InputError(f"{table.name}: there is no row for month {', '.join(missing)}")
     return [indices[month] for month in range(1, 13)]
 
 
-def _within_range(table: Table, column: int) -> list[float]:
+def _within_range(table: Table, column: int, faults: Faults) -> list[float]:
     lowest, highest = _RANGES[table.header.cells[column]]
     values = table.quantities(column, "")
     for row, value in values:
         if not lowest <= value <= highest:
-            raise table.fault(row, column, f"{value:g} is not from {lowest} to {highest}")
+            faults.add(table.fault(row, column, f"{value:g} is not from {lowest} to {highest}"))
     return [value for _, value in values]

@@ -3,14 +3,19 @@
 It comes from a cropping pattern, from a demand series, or from the volumes of a schedule.
 """
 
-from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from scadasim.errors import InputError
-from scadasim.inputs.files.timed_table import TimedTable
+from scadasim.inputs.files.heading_units import exact_unit
+from scadasim.inputs.files.log_file import LogFile
+from scadasim.inputs.files.units import DAY_S
+from scadasim.inputs.formats.run_signal import checked_values
 from scadasim.inputs.formats.schedule import Schedule
 from scadasim.inputs.site.site import Site
 from scadasim.offline.crops.cropping import Cropping, bundled_cropping, day_of_year, load_cropping
@@ -70,28 +75,33 @@ def series_need(path: Path, site: Site, offtakes: tuple[str, ...], start: date |
     Each flow lasts until the next row. The last lasts as long as the one before it. A flow of 0
     means a closure.
     """
-    table = TimedTable(path)
-    column = table.column(None)
-    flows = table.values(column, "m3/s")
-    for row, flow_m3s in flows:
-        if not 0 <= flow_m3s <= 1e6:
-            raise table.table.fault(row, column, "a demand lies from 0 to a million m3/s")
-    if (
-        origin := table.first_date() or (datetime.combine(start, time()) if start else None)
-    ) is None:
+    # `file.csv:cfs` states the unit, and `file.csv:FT101:cfs` the column too.
+    file, _, column = (path.name, "", "") if path.is_file() else path.name.partition(":")
+    log = LogFile(path.parent / file)
+    is_unit = exact_unit(column) is not None
+    (signal,) = log.read([(f":{column}" if is_unit else column, "m3/s")])
+    flows_m3s = np.array(checked_values(log, signal, _check_demand))
+    if (origin := log.start or (datetime.combine(start, time()) if start else None)) is None:
         raise InputError(f"{path}: is kept by elapsed time; give its first day (--start)")
-    times = [origin + timedelta(seconds=time_s) for time_s in table.times_s(origin)]
-    end = times[-1] + (times[-1] - times[-2] if times[1:] else timedelta(days=7))
-    full_m3s = _full_m3s(site, offtakes)
+    times_s, full_m3s = signal.time_s, _full_m3s(site, offtakes)
+    end_s = times_s[-1] + (times_s[-1] - times_s[-2] if len(times_s) > 1 else 7 * DAY_S)
 
+    @cache
     def share(day: date) -> float:
-        hours = [datetime.combine(day, time(hour, 30)) for hour in range(24)]
-        total = sum(flows[max(bisect_right(times, hour) - 1, 0)][1] for hour in hours)
-        return total / len(hours) / full_m3s
+        noon = datetime.combine(day, time(12))
+        noon_s = log.seconds_of(noon) if log.start else (noon - origin).total_seconds()
+        rows = np.searchsorted(times_s, noon_s + 3600 * np.arange(-11.5, 12), "right") - 1
+        return float(flows_m3s[np.maximum(rows, 0)].mean()) / full_m3s
 
-    last = (end - timedelta(seconds=1)).date()
+    first, last = ((origin + timedelta(seconds=s)).date() for s in (times_s[0], end_s - 1))
     source = f"the demand series {path.name}"
-    return Need(source, offtakes, share, lambda day: not share(day), times[0].date(), last)
+    return Need(source, offtakes, share, lambda day: not share(day), first, last)
+
+
+def _check_demand(flow_m3s: float) -> float:
+    if not 0 <= flow_m3s <= 1e6:
+        raise InputError("a demand lies from 0 to a million m3/s")
+    return flow_m3s
 
 
 def scheduled_need(schedule: Schedule, site: Site) -> Need:

@@ -12,7 +12,8 @@ from typing import Literal, NamedTuple
 
 from scadasim.errors import shorten
 from scadasim.inputs.files.dates import DAY, FIRST_YEAR, LAST_YEAR, WEEK
-from scadasim.inputs.formats.sheets.grid import Cell
+from scadasim.inputs.files.faults import Faults
+from scadasim.inputs.formats.sheets.grid import Cell, SheetError
 from scadasim.inputs.formats.sheets.spans import WrittenDate, parse_span
 
 DateOrder = Literal["day-first", "month-first"]
@@ -61,7 +62,11 @@ def read_calendar(
     notes: list[str],
 ) -> list[tuple[date, date]]:
     """The first and last day of each row. Assumptions are appended to `notes`."""
-    rows = [_row(date_cells) for date_cells in all_date_cells]
+    rows = []
+    with Faults(SheetError) as faults:
+        for date_cells in all_date_cells:
+            with faults.collect():
+                rows.append(_row(date_cells))
     _resolve_date_order(rows, order)
     _reject_swapped_dates(rows)
     years = _years(rows, titles, year, notes)

@@ -9,7 +9,7 @@ from scadasim.inputs.formats.sheets.grid import Cell, Grid
 from scadasim.inputs.formats.sheets.headings import role_of
 from scadasim.inputs.formats.sheets.marks import CellMark, is_mark, is_state, is_zero, unit_in
 from scadasim.inputs.formats.sheets.matrix import SheetEntry, SheetTable, text_of
-from scadasim.inputs.formats.sheets.names import OfftakeMatch, OfftakeMatcher
+from scadasim.inputs.formats.sheets.names import OfftakeMatcher
 from scadasim.inputs.formats.sheets.spans import parse_span
 
 _NO_OFFTAKE = ("", "-", "none", "nil", "all open")
@@ -186,14 +186,19 @@ def _read(
             if len(texts) <= 1 or role_of(row[0].text) == "ignored":
                 continue  # a subheading, a total or a footnote
         if not (name_cell.text or parts) and role_of(header[name_cell.column].text) != "closed":
-            raise name_cell.fault("the offtake is missing; name it in every row, or write none")
+            message = "the offtake is missing; name it in every row, or write none"
+            found.faults.append(name_cell.fault(message))
         marks = []
         for part, named in parts.items():
-            match = found.matches[part] = _match(part, named, names)
             cell = row[state.column] if state else named._replace(text="closed")
-            if not cell.text:
-                raise cell.fault("the state is missing; write O for open or C for closed")
-            marks.append(CellMark(cell, names.offtakes[match.offtake], unit))
+            if (match := names.match(part)) is None:
+                found.faults.append(named.fault(names.no_match_message(part)))
+            elif not cell.text:
+                message = "the state is missing; write O for open or C for closed"
+                found.faults.append(cell.fault(message))
+            else:
+                found.matches[part] = match
+                marks.append(CellMark(cell, names.offtakes[match.offtake], unit))
         last = row[columns["end"]] if "end" in columns else None
         length = columns.get("length") if last is None else None
         days = 7 if length is None else _days(row[length], header[length])
@@ -201,12 +206,6 @@ def _read(
     spans = [parse_span(entry.date_cells.first.text) for entry in found.entries]
     if not {"end", "length"} & {*columns} and any(span and not span.end for span in spans):
         notes.append("A closure with only a first day was taken to last a week")
-
-
-def _match(text: str, cell: Cell, names: OfftakeMatcher) -> OfftakeMatch:
-    if (match := names.match(text)) is None:
-        raise cell.fault(names.no_match_message(text))
-    return match
 
 
 def _days(cell: Cell, heading: Cell) -> int:

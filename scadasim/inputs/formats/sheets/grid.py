@@ -6,7 +6,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from scadasim.errors import InputError
-from scadasim.inputs.files.table import DELIMITERS, Row, split_rows
+from scadasim.inputs.files.rows import DELIMITERS, Row, split_rows
+from scadasim.inputs.files.workbook import Sheet
 
 MAX_ROWS = 5000
 MAX_CELLS = 100_000
@@ -20,6 +21,8 @@ class Cell(NamedTuple):
     text: str
     line: int
     column: int
+    colour: str = ""
+    is_struck: bool = False
 
     @property
     def location(self) -> str:
@@ -67,6 +70,22 @@ def grid_of(rows: Iterable[Row]) -> Grid:
             if len(cell.text) > MAX_CELL_LENGTH:
                 raise cell.fault(f"holds more than {MAX_CELL_LENGTH:,} characters")
     return grid
+
+
+def sheet_grid(sheet: Sheet) -> Grid:
+    """Make a grid from a worksheet, with the formatting of its cells."""
+
+    def formatted(cell: Cell) -> Cell:
+        position = cell.line, cell.column + 1
+        return Cell(
+            cell.text,
+            cell.line,
+            cell.column,
+            (sheet.fills or {}).get(position, ""),
+            position in sheet.struck,
+        )
+
+    return [list(map(formatted, row)) for row in grid_of(sheet.rows)]
 
 
 def text_grid(text: str) -> Grid:

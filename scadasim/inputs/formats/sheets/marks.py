@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from plant.structures.offtake import Offtake
 from scadasim.errors import shorten
-from scadasim.inputs.files.units import FACTORS
-from scadasim.inputs.formats.sheets.grid import Cell
+from scadasim.inputs.files.faults import Faults
+from scadasim.inputs.files.heading_units import exact_unit, units_in
+from scadasim.inputs.formats.sheets.grid import Cell, SheetError
 from scadasim.inputs.formats.sheets.names import to_latin
 
 PERCENT, _SHARE = "%", "shares of full supply"
-_FLOWS = {**FACTORS["m3/s"], "cumec": 1, "m3/sec": 1, "cs": FACTORS["m3/s"]["cusecs"]}
 _OPEN = (
     *("o", "open", "opened", "on", "full", "running"),
     *("all open", "full supply", "\u2713", "\u2714"),
@@ -26,9 +26,6 @@ _BLANK = ("", "-", "\u2013", "\u2014")
 # A Cyrillic C that was saved in its own code page and read in the Western one.
 _CYRILLIC_PAGE = {"\xd1": "C", "\xf1": "c"}
 _NUMBER = re.compile(r"\+?(\d{1,9}(?:[.,]\d{0,20})?|[.,]\d{1,20})(e[+-]?\d\d?)? ?(%|[a-z].*)?")
-_UNIT = re.compile(
-    r"%|percent|(?<![a-z0-9])(?:" + "|".join(sorted(_FLOWS, key=len, reverse=True)) + r")(?![a-z])"
-)
 # The relative tolerance within which a rounded flow counts as full supply, or as the offtake's
 # maximum.
 _ROUNDING = 0.005
@@ -54,8 +51,17 @@ class _Token(NamedTuple):
 
 def unit_in(text: str) -> str:
     """The unit that a heading or title names, if it names exactly one. 80% does not name a unit."""
-    found = set(_UNIT.findall(re.sub(r"\d ?%", "", to_latin(text).lower())))
-    return found.pop().replace("percent", PERCENT) if len(found) == 1 else ""
+    plain = re.sub(r"\bcs\b", "cusecs", re.sub(r"\d ?%", "", to_latin(text).lower()))
+    found = {unit.size: unit.name for unit in units_in(plain, "m3/s")}
+    if re.search("%|percent", plain):
+        found[0] = PERCENT
+    return found.popitem()[1] if len(found) == 1 else ""
+
+
+def _size_m3s(unit: str) -> float:
+    """The size of a unit of flow, or 0 if it is not one."""
+    found = exact_unit(unit)
+    return found.size if found and found.kind == "m3/s" else 0
 
 
 def state_of(text: str) -> str:
@@ -80,7 +86,7 @@ def is_mark(text: str) -> bool:
 def _token(text: str) -> _Token:
     word = to_latin(_CYRILLIC_PAGE.get(text, text)).lower().strip().lstrip("'")
     word = word.rstrip("* ") or word  # an asterisk refers to a footnote
-    if (match := _NUMBER.fullmatch(word)) and match[3] in (None, PERCENT, *_FLOWS):
+    if (match := _NUMBER.fullmatch(word)) and (match[3] in (None, PERCENT) or _size_m3s(match[3])):
         return _Token(word, float(match[1].replace(",", ".") + (match[2] or "")), match[3] or "")
     return _Token(word.removesuffix("."))
 
@@ -88,26 +94,28 @@ def _token(text: str) -> _Token:
 def read_marks(marks: Sequence[CellMark], notes: list[str]) -> list[float]:
     """The flow in m3/s of each mark. The meaning of 0, 1 or a blank depends on the whole sheet."""
     tokens = [_token(mark.cell.text) for mark in marks]
-    for mark, token in zip(marks, tokens, strict=True):
-        if token.number is None and token.word not in _OPEN + _CLOSED + _BLANK:
+    pairs, flows = [], []
+    with Faults(SheetError) as faults:
+        for mark, token in zip(marks, tokens, strict=True):
+            if token.number is not None or token.word in _OPEN + _CLOSED + _BLANK:
+                pairs.append((mark, token))
+                continue
             remedy = f"{_REMEDY}; or explain it above the table, like X = closed"
             if token.word.startswith("="):
                 remedy = "calculated: open and save the workbook"
-            raise _fault(mark, f"{shorten(mark.cell.text)} should be {remedy}")
-    _note_lookalikes(marks, notes)
-    pairs = list(zip(marks, tokens, strict=True))
-    open_words = {*_OPEN, *_blanks_as_open(pairs, notes), *_zeros_as_open(pairs, notes)}
-    bare = [(m, t.number) for m, t in pairs if t.number and not (t.unit or m.unit)]
-    bare_unit = _unit_of_bare_numbers(bare, notes)
-    return [
-        mark.offtake.full_supply_m3s
-        if token.word in open_words
-        else _flow(mark, token, token.unit or mark.unit or bare_unit)
-        for mark, token in pairs
-    ]
+            faults.add(_fault(mark, f"{shorten(mark.cell.text)} should be {remedy}"))
+        _note_lookalikes(marks, notes)
+        open_words = {*_OPEN, *_blanks_as_open(pairs, notes, faults), *_zeros_as_open(pairs, notes)}
+        bare = [(m, t.number) for m, t in pairs if t.number and not (t.unit or m.unit)]
+        bare_unit = _unit_of_bare_numbers(bare, notes)
+        for mark, token in pairs:
+            with faults.collect():
+                unit, is_open = token.unit or mark.unit or bare_unit, token.word in open_words
+                flows.append(mark.offtake.full_supply_m3s if is_open else _flow(mark, token, unit))
+    return flows
 
 
-def _fault(mark: CellMark, message: str) -> Exception:
+def _fault(mark: CellMark, message: str) -> SheetError:
     return mark.cell.fault(f"for {mark.offtake.id}, {message}")
 
 
@@ -119,25 +127,31 @@ def _note_lookalikes(marks: Sequence[CellMark], notes: list[str]) -> None:
         code = next(f"U+{ord(letter):04X}" for letter in text if not letter.isascii())
         meaning = "O, open" if _token(text).word in _OPEN else "C, closed"
         message = f"{shorten(text)} ({code}) is not a plain Latin letter, and was read as {meaning}"
-        notes.append(first[text].with_location(message + _and_others(count)))
+        notes.append(first[text].with_location(message + and_others(count)))
 
 
-def _and_others(count: int) -> str:
+def and_others(count: int) -> str:
     return f", here and in {count - 1} more cells" if count > 1 else ""
 
 
-def _blanks_as_open(pairs: list[tuple[CellMark, _Token]], notes: list[str]) -> tuple[str, ...]:
+def _blanks_as_open(
+    pairs: list[tuple[CellMark, _Token]], notes: list[str], faults: Faults
+) -> tuple[str, ...]:
     """The blank marks that mean open. Blanks are allowed only if all other marks are closures."""
     blanks = [(mark, token) for mark, token in pairs if token.word in _BLANK]
     if not blanks:
         return ()
-    mark = blanks[0][0]
     others = [token.word for _, token in pairs if token.word not in _BLANK]
     if not others or not {*others} <= {*_CLOSED} or len({t.word for _, t in blanks}) > 1:
-        what = f"{shorten(mark.cell.text)} is unclear" if mark.cell.text else "the cell is empty"
-        raise _fault(mark, f"{what}; write {_REMEDY}{'' if others else '. Colours are not read'}")
+        for mark, _ in blanks:
+            what = (
+                f"{shorten(mark.cell.text)} is unclear" if mark.cell.text else "the cell is empty"
+            )
+            faults.add(_fault(mark, f"{what}; write {_REMEDY}"))
+        return _BLANK
+    mark = blanks[0][0]
     notes.append(
-        mark.cell.with_location(f"an empty cell was read as open{_and_others(len(blanks))}")
+        mark.cell.with_location(f"an empty cell was read as open{and_others(len(blanks))}")
     )
     return _BLANK
 
@@ -155,13 +169,11 @@ def _zeros_as_open(pairs: list[tuple[CellMark, _Token]], notes: list[str]) -> tu
     numbers = sum(bool(token.number) for _, token in pairs)
     opens = sum(words[word] for word in _OPEN)
     if words["c"] and not numbers and zeros > opens:
-        message = (
-            f"0 (zero) stands beside C, and was read as the letter O, open{_and_others(zeros)}"
-        )
+        message = f"0 (zero) stands beside C, and was read as the letter O, open{and_others(zeros)}"
         notes.append(mark.cell.with_location(message))
         return ("0",)
     if numbers and (not words["c"] or numbers + opens >= zeros):
-        notes.append(mark.cell.with_location(f"0 was read as no flow, closed{_and_others(zeros)}"))
+        notes.append(mark.cell.with_location(f"0 was read as no flow, closed{and_others(zeros)}"))
         return ()
     raise _fault(mark, "0 could be the letter O or no flow; write O for open and C for closed")
 
@@ -193,11 +205,11 @@ def _unit_of_bare_numbers(bare: list[tuple[CellMark, float]], notes: list[str]) 
 def _flow(mark: CellMark, token: _Token, unit: str) -> float:
     if not token.number:
         return 0.0
-    if unit in ("l/s", "lps") and re.match(r"[1-9]\d{0,2}[.,]\d{3}(?!\d)", token.word):
+    if 0 < _size_m3s(unit) < 0.002 and re.match(r"[1-9]\d{0,2}[.,]\d{3}(?!\d)", token.word):
         message = f"the separator in {shorten(mark.cell.text)} could mark decimals or thousands"
-        raise _fault(mark, f"{message}; write whole litres, with no separator")
+        raise _fault(mark, f"{message}; write whole numbers, with no separator")
     full, highest = mark.offtake.full_supply_m3s, mark.offtake.setting.highest
-    flow = token.number * {**_FLOWS, PERCENT: full / 100, _SHARE: full}[unit]
+    flow = token.number * {PERCENT: full / 100, _SHARE: full}.get(unit, _size_m3s(unit))
     if flow > highest * (1 + _ROUNDING):
         raise _fault(
             mark,

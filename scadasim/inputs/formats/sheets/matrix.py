@@ -39,7 +39,7 @@ class SheetTable:
     """The schedule table found in a sheet, before its dates and marks are interpreted.
 
     If `is_list` is set, it is a list of closures, and days that no entry covers are meant to be
-    open.
+    open. `faults` are those that did not stop the search.
     """
 
     layout: str
@@ -47,6 +47,7 @@ class SheetTable:
     entries: list[SheetEntry] = field(default_factory=list)
     matches: dict[str, OfftakeMatch] = field(default_factory=dict)
     is_list: bool = False
+    faults: list[SheetError] = field(default_factory=list)
 
 
 def text_of(rows: Grid) -> str:
@@ -115,9 +116,11 @@ class _Matrix:
                 units = {c: unit or unit_in(row[c].text) for c, unit in units.items()}
         for column, heading in enumerate(self.header):
             if column not in offtakes and column not in dates:
-                self._check_unused_column(
-                    heading, [row[column] for row in rows], rows, offtakes, notes
-                )
+                cells = [row[column] for row in rows]
+                try:
+                    self._check_unused_column(heading, cells, rows, offtakes, notes)
+                except SheetError as error:
+                    found.faults.append(error)
         default_unit = unit_in(self.header[dates[0]].text) or unit_in(titles)
         is_ending = len(dates) == 1 and self._role(dates[0]) == "end"
         for row in rows:
@@ -236,6 +239,8 @@ class _Matrix:
         if not any(is_mark(row[column].text) for column in offtakes):
             return True
         labels = [cell for column, cell in enumerate(row) if column not in offtakes and cell.text]
+        if role_of(row[dates[0]].text):  # the other labels may be titles merged across the sheet
+            labels = [row[dates[0]]]
         if labels and labels[0].text.lower() == "group":
             return True  # here C names a group, and does not mean closed
         if any(is_state(row[column].text) for column in offtakes) or not labels:
@@ -262,6 +267,12 @@ class _Matrix:
         if role == "ignored" or not (texts or heading.text):
             return
         is_near = not role_of(heading.text.split(" ")[0]) and self._names.resembling(heading.text)
+        has_states |= (
+            len({cell.colour for cell in cells}) > 1
+            and not role
+            and bool(heading.text)
+            and not texts
+        )
         if not (is_near or has_states) and 2 * sum(map(is_mark, texts)) <= len(texts):
             return
         if not (is_near or has_states):

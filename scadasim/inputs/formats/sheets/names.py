@@ -30,7 +30,9 @@ _KINDS = {
 _ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
 # Alternative Latin spellings of the same sound.
 _TRANSLITERATIONS = (("q", "k"), ("ow|ou|aw", "au"), ("ee|y", "i"), ("oo", "u"), (r"(.)\1", r"\1"))
-_UNIT = re.compile(r"[(\[][^()\[\]]*(m3|cusec|cumec|cfs|l/s|%)[^()\[\]]*[)\]]", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[][^()\[\]]*(m3|cusec|cumec|cfs|l/[sd]|mgd|gpm|%)[^()\[\]]*[)\]]", re.IGNORECASE
+)
 
 
 class OfftakeMatch(NamedTuple):

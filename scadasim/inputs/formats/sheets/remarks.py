@@ -1,7 +1,6 @@
 """Detects changes to a schedule that are made by a remark or by striking out a cell."""
 
 import re
-from collections.abc import Collection
 
 from scadasim.errors import shorten
 from scadasim.inputs.files.dates import MONTHS
@@ -17,17 +16,12 @@ _DATE = re.compile(
 _MAX_NOTES = 10
 
 
-def check_remarks(
-    found: SheetTable, grid: Grid, struck: Collection[tuple[int, int]], notes: list[str]
-) -> None:
-    """Reject struck-out cells, and add a note for each remark that seems to change the schedule.
-
-    `struck` has the row and column, both from 1, of each cell that is struck out.
-    """
+def check_remarks(found: SheetTable, grid: Grid, notes: list[str]) -> None:
+    """Reject struck-out cells, and add a note for each remark that seems to change the schedule."""
     for entry in found.entries:
         for cell in (entry.date_cells.first, *(mark.cell for mark in entry.marks)):
-            if (cell.line, cell.column + 1) in struck:
-                raise cell.fault("is struck out; delete it, or take the line off it")
+            if cell.is_struck:
+                found.faults.append(cell.fault("is struck out; delete it, or take the line off it"))
     # Dates of closures above the table are ignored, because a title often gives them.
     top = min(entry.date_cells.first.line for entry in found.entries)
     remarks = {

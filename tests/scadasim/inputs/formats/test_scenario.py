@@ -107,8 +107,8 @@ def test_an_inflow_follows_its_series(write, table):
 @pytest.mark.parametrize(
     ("table", "expected"),
     [
-        ("time_h,flow\n2,8\n1,4\n", "line 3, column 'time_h': must be at least a second later"),
-        ("time_h,flow\n1,8\n2,\n", "line 3, column 'flow': '' is not a number"),
+        ("time_h,flow\n1,8\n1,4\n", r"a time stands twice with different values \(line 3\)"),
+        ("time_h,flow\n1,8\n2,4.O\n", "line 3, column 'flow': .*takes no unit"),
         ("time_h,flow\n1,80\n", "line 2, column 'flow': 80 is outside its range"),
         ("time_s;flow\n1,800;8\n", "decimals or thousands"),
         ("time_s;flow\n0;8,5\n3.600;7\n", "line 3, column 'time_s': .*decimals or thousands"),

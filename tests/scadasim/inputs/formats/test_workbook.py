@@ -116,7 +116,7 @@ def test_a_struck_out_cell_is_rejected_and_colours_alone_get_a_note():
 
     with pytest.raises(InputError, match="cell D4: is struck out"):
         flows(workbook(edit=strike))
-    assert "Colours are not read" in parse_schedule(workbook(edit=paint), "b", SITE).notes[-1]
+    assert "not its colour, red" in parse_schedule(workbook(edit=paint), "b", SITE).notes[0]
 
 
 @pytest.mark.parametrize("part", [SHEET, "xl/styles.xml", "xl/workbook.xml"])

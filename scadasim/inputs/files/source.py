@@ -1,0 +1,119 @@
+"""Opens a table's source as rows of text: a delimited file, a workbook or a DataFrame."""
+
+import codecs
+import csv
+import os
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from scadasim.errors import InputError, error_context, shorten
+from scadasim.inputs.files.rows import DELIMITERS, Row, split_rows
+from scadasim.inputs.files.text import TableSource, decode, encoding_of, read_bytes, too_large
+from scadasim.inputs.files.workbook import is_workbook, read_workbook
+
+MAX_WORKBOOK_CELLS = 2_000_000
+# A larger text file is read line by line, and a larger workbook is refused.
+_IN_MEMORY_BYTES = 20_000_000
+_MAX_LINE = 1_000_000
+
+
+class Reading(NamedTuple):
+    """One way to read a source: with one delimiter, or from one sheet.
+
+    `name` is for messages. Each call of `rows` starts again at the top.
+    """
+
+    name: str
+    rows: Callable[[], Iterator[Row]]
+    coloured: frozenset[tuple[int, int]] = frozenset()
+    struck: frozenset[tuple[int, int]] = frozenset()
+
+
+def open_source(source: TableSource, max_bytes: int) -> list[Reading]:
+    """The readings to try in turn. `book.xlsx#Sheet2` names one sheet of a workbook."""
+    if not isinstance(source, str | os.PathLike):
+        return text_readings(_frame_text(source, max_bytes), "the DataFrame")
+    name, sheet = os.fspath(source), None
+    if "#" in Path(name).name and not os.path.isfile(name):
+        name, _, sheet = name.rpartition("#")
+    path = Path(name)
+    size = os.path.getsize(path) if os.path.isfile(path) else 0
+    if size > max_bytes:
+        raise too_large(name, max_bytes)
+    if size > _IN_MEMORY_BYTES:
+        return _readings(partial(_stream_lines, path), name)
+    data = read_bytes(path, min(max_bytes, _IN_MEMORY_BYTES))
+    if is_workbook(data):
+        return _sheet_readings(data, name, sheet, min(max_bytes // 5, MAX_WORKBOOK_CELLS))
+    if sheet is not None:
+        raise InputError(f"{name}: is no workbook, so it has no sheet {shorten(sheet)}")
+    return text_readings(decode(data, name, max_bytes, any_code_page=True), name)
+
+
+def text_readings(text: str, name: str) -> list[Reading]:
+    """The readings of delimited text, one for each delimiter."""
+    return _readings(lambda: text, name)
+
+
+def _readings(lines: Callable[[], Iterable[str]], name: str) -> list[Reading]:
+    def rows(delimiter: str) -> Iterator[Row]:
+        try:
+            yield from split_rows(lines(), delimiter)
+        except csv.Error as error:
+            raise InputError(f"{name}: not a readable table: {error}") from None
+
+    return [Reading(name, partial(rows, delimiter)) for delimiter in DELIMITERS]
+
+
+def _stream_lines(path: Path) -> Iterator[str]:
+    try:
+        with path.open("rb") as file:
+            head = file.read(_MAX_LINE)
+        if is_workbook(head):
+            raise too_large(f"{path}, a workbook", _IN_MEMORY_BYTES)
+        encoding = encoding_of(head)
+        try:
+            codecs.getincrementaldecoder(encoding)().decode(head)
+        except UnicodeDecodeError:
+            encoding = "cp1252"
+        with path.open(encoding=encoding.replace("utf-8", "utf-8-sig"), errors="replace") as text:
+            while line := text.readline(_MAX_LINE):
+                if len(line) == _MAX_LINE:
+                    raise InputError(f"{path}: has a line of over {_MAX_LINE:,} characters")
+                yield line
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _sheet_readings(data: bytes, name: str, wanted: str | None, max_cells: int) -> list[Reading]:
+    with error_context(name):
+        sheets = read_workbook(data, max_cells)
+        if wanted is not None and wanted not in sheets:
+            raise InputError(f"it has no sheet {shorten(wanted)}, but {shorten(list(sheets))}")
+    return [
+        Reading(
+            f"{name}, sheet {shorten(title)}",
+            sheet.rows.__iter__,
+            frozenset(sheet.fills or ()),
+            frozenset(sheet.struck),
+        )
+        for title, sheet in sheets.items()
+        if wanted in (None, title)
+    ]
+
+
+def _frame_text(frame: TableSource, max_bytes: int) -> str:
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"a table is a file or a DataFrame, not {shorten(frame)}")
+    if isinstance(index := frame.index, pd.TimedeltaIndex):
+        frame = frame.set_axis(index.total_seconds().rename("time_s"))
+    elif isinstance(index, pd.DatetimeIndex):
+        frame = frame.set_axis(index.rename("date"))
+    text = frame.to_csv(index=frame.index.name is not None, lineterminator="\n")
+    if len(text) > max_bytes:
+        raise too_large("the DataFrame", max_bytes)
+    return text
