@@ -27,8 +27,10 @@ NO_VALUE = re.compile(
     r"no ?data|bad( \w+)?|err(or)?|i/o timeout|comm fail|shutdown|scan off|pt created|"
     r"intf shut|calc failed|not connect|(over|under) ?range|ice|eqp|ssn|mnt|bkw|fld|dis|rat|dry"
 )
-_NEGATIVE_CODES = (-999, -999.9, -999.25, -999.99, -6999, -7999, -8888, -9999, -9999.9, -32768)
-_NEGATIVE_CODES += (-99999, -999999)
+_NEGATIVE_CODES = (
+    *(-999, -999.9, -999.25, -999.99, -6999, -7999, -8888),
+    *(-9999, -9999.9, -32768, -99999, -999999),
+)
 # These could be real values, so they count as codes only if they are far above all the others.
 _POSITIVE_CODES = (999.9, 6999, 7999, 9999, 9999.9, 32767, 65535, 99999, 999999)
 _WITH_UNIT = re.compile(r"([-+\u2212]?[\d.,]+(?:[eE][-+]?\d+)?) *([^\W\d_].{0,30})")
@@ -186,7 +188,7 @@ class ColumnReader:
     def finish(self) -> Numbers:
         """The values of all rows taken."""
         lines, values = np.frombuffer(self._lines, np.int32), np.frombuffer(self._values)
-        notes = []
+        notes: list[str] = []
         for reason, rows in self._unusable(values, notes) if self._may_be_missing else ():
             if rows.any():
                 values[rows] = np.inf  # so that no later reason names these rows again

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -95,7 +95,8 @@ def _all_units() -> Iterator[tuple[str, Unit]]:
                             yield f"{a} {b}", unit
     yield "m3 min", Unit("m3/min", "m3/s", 1 / 60)
     yield "l min", Unit("l/min", "m3/s", 0.001 / 60)
-    simple = {"s": _TIMES, "m": _LENGTHS, "m3/s": _FLOWS, "m3": _VOLUMES, "m/s": {"fps": _FOOT}}
+    simple: dict[str, Mapping[str, float]] = {"s": _TIMES, "m": _LENGTHS, "m3/s": _FLOWS}
+    simple |= {"m3": _VOLUMES, "m/s": {"fps": _FOOT}}
     simple |= {"m2": FACTORS["m2"], "kg/m3": FACTORS["kg/m3"] | {"g/m3": 0.001}}
     for kind, units in simple.items():
         for spellings, size in units.items():

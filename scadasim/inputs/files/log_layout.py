@@ -61,8 +61,10 @@ class LogLayout:
         self.table, self._header_rows = _sample(self._header)
         self._header.check_formatting(self.table)
         times = _time_columns(self.table)
-        described = {*self.table.unit_columns, *self.table.quality_columns}
-        described |= {index for time in times for index in (time.index, *time[2:])}
+        described: set[int | None] = {*self.table.unit_columns, *self.table.quality_columns}
+        described |= {
+            index for time in times for index in (time.index, time.clock_index, time.zone_index)
+        }
         others = [c for c, text in enumerate(self.table.written) if text and c not in described]
         self.tags = _tag_columns(self.table, others)
         self.times = {

@@ -78,7 +78,8 @@ def make_signal(name: str, time_s: Floats, numbers: Numbers, notes: list[str]) -
             notes.append(
                 f"left out {count} whose time repeats with {reason} ({name_lines(dropped)})"
             )
-    time_s, values, lines = (np.delete(array, repeats) for array in (time_s, values, lines))
+    is_last = np.diff(time_s, append=np.inf) > 0
+    time_s, values, lines = time_s[is_last], values[is_last], lines[is_last]
     gaps = _gaps(time_s, all_times_s[~has_value])
     return Signal(name, numbers.unit, numbers.unit_read, time_s, values, lines, gaps)
 

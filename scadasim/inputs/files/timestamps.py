@@ -3,6 +3,7 @@
 import math
 import re
 from array import array
+from dataclasses import dataclass
 from datetime import date, datetime
 from functools import lru_cache
 from itertools import pairwise
@@ -37,7 +38,8 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MAX_DATES, _MAX_ZONES = 110_000, 100
 
 
-class TimeColumn(NamedTuple):
+@dataclass(frozen=True)
+class TimeColumn:
     """Where a table keeps its times. `unit_s` is the unit of elapsed times, and 0 for dates."""
 
     index: int

@@ -185,7 +185,8 @@ def _xlsx_sheets(
             continue
         source = archive.read(sheet._worksheet_path)  # type: ignore[attr-defined]
         texts: dict[Position, str] = {}
-        struck, fills = set(), {}
+        fills: dict[Position, str] = {}
+        struck = set()
         for cell in cells(sheet):
             position = cell.row, cell.column
             if cell.value is not None or cell.data_type == "str":

@@ -178,7 +178,8 @@ def _split_comments(grid: Grid, notes: list[str]) -> tuple[Grid, str]:
     """The rows that are no comments, and the text of the comments. A row labelled #1 is data."""
     texts = [[cell.text for cell in row] for row in grid]
     is_numeric = any(row[0][:1].isdecimal() and looks_like_data(row) for row in texts)
-    body, comments = [], []
+    body: Grid = []
+    comments: Grid = []
     for row, cells in zip(grid, texts, strict=True):
         is_data = not is_comment(cells) or is_labelled_row(cells, "", is_numeric)
         (body if is_data else comments).append(row)

@@ -24,7 +24,8 @@ def split_legend(grid: Grid) -> tuple[Grid, dict[str, str]]:
 
     Such a row has no dates, and only states, each in a coloured cell or just after one.
     """
-    body, legend = [], {}
+    body = []
+    legend: dict[str, str] = {}
     for row in grid:
         texts = [cell for cell in row if cell.text and not _LEGEND_TITLE.fullmatch(cell.text)]
         pairs = {

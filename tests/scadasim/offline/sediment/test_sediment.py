@@ -155,7 +155,7 @@ def test_a_higher_target_feeds_the_tail_of_the_bundled_silted_canal():
         ("d50_mm = 0.1", "d50_mm = 44", "less than or equal to 20"),
         ("1.5", "[1, 2]", "or twelve"),
         ("1.5", "1500", "kg_m3: should be a number from 0 to 100"),
-        ("kg_m3 = 1.5", 'file = "bare.csv"', "must end in its unit"),
+        ("kg_m3 = 1.5", 'file = "bare.csv"', "names no unit"),
         ("[sediment]", '[sediment]\nformula = "bagnold"', "'van-rijn'"),
         ("[sediment]", "[sediment]\ndraws = { nort = 0.5 }", "did you mean 'north'"),
         ("[sediment]", '[sediment]\ndesilting = [{ at = "31d" }]', "outside the run"),
