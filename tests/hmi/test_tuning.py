@@ -1,6 +1,5 @@
 """Tuning a loop from the control room."""
 
-
 import pytest
 from playwright.sync_api import expect
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from scadasim.errors import InputError, shorten
@@ -30,6 +31,8 @@ def words_of(text: str) -> tuple[str, ...]:
     """The words of a heading in lower case. A slash or a power of -1 becomes the word `per`."""
     text = re.sub(r"\^|\*\*", "", unicodedata.normalize("NFKC", text[:_MAX_LENGTH]))
     text = re.sub(r"(s|sec|min|h|hr|d|day|l|L)[-\u2212]1\b(?<![a-z]{2}[sdhl].1)", r"/\1", text)
+    text = re.sub(r"(?i)(?<![^\W_])([ud])/s(?![^\W_])", r"\1s", text)  # upstream, downstream
+    text = re.sub(r"(?<=[A-Z\d])per(?=[A-Z])|(?<=\d)per", "/", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text.replace("/", " per "))
     words = re.findall(r"[^\W_]+|[%\u00b0\u00d7*]", text.lower())
     return tuple(part for word in words for part in _GLUED.sub(r"\1 ", word).split())
@@ -37,20 +40,22 @@ def words_of(text: str) -> tuple[str, ...]:
 
 _QUANTITIES = (
     "inflow|outflow|flowrate|flow|discharge|demand|release|level|stage|depth|height|elevation|"
-    "opening|rainfall|rain|precip|value"
+    "opening|rainfall|rain|precip|value|q|h|wl|lvl"
 )
-# A quantity with its unit run into it, as in flowcfs.
-_GLUED = re.compile(rf"^({_QUANTITIES}|q)(?=(k?cfs|c[um]\w*s|m3\w*|ft|mm|cm|m[gl]d|lps|gpm)$)")
+# A quantity or tag with its unit run into it, as in flowcfs.
+_GLUED = re.compile(
+    rf"^({_QUANTITIES}|[a-z]+\d+)(?=(k?cfs|c[um][sm]?e?c?s|m3[shd]|ft|mm|cm|m[gl]d|lps|gpm)$)"
+)
 # Each entry has the spellings of a unit, with its name first.
 _TIMES = {"s,sec,secs,second,seconds": 1, "min,mins,minute,minutes": 60}
 _TIMES |= {"h,hr,hrs,hour,hours": 3600, "d,day,days": DAY_S}
 _LENGTHS = {
-    "m,metre,metres,meter,meters,mtr,mtrs,masl,mamsl,maod,mahd,msnm,mh2o": 1,
+    "m,metre,metres,meter,meters,mtr,mtrs,masl,mamsl,maod,mahd,msnm,mh2o,mwc": 1,
     "km,kilometres,kilometers": 1000,
     "cm,centimetres,centimeters": 0.01,
     "mm,millimetres,millimeters": 0.001,
     "ft,feet,foot,fth2o,ftmsl": _FOOT,
-    "in,inch,inches": _INCH,
+    "in,inch,inches,inh2o,in h2o": _INCH,
     "miles,mile": 5280 * _FOOT,
 }
 _VOLUMES = {
@@ -116,14 +121,15 @@ _SCALE = re.compile(
 )
 _SCALE_BEFORE = re.compile(r"10+|10[36]|k|m|kilo|mega|milli|miners?")
 _UNIT_LIKE = re.compile(
-    r".*(m3|ft3|cfs|cusec|cumec|gallon|lit(er|re)).*|cubic|cu|cs|[kmt]af|tmc|[gl]p[hd]|yards?|yd|dm"
+    r".*(m3|ft3|cfs|cusec|cumec|gallon|lit(er|re)|gpm|mgd|mld|lps|feet|inch).*|.*[^aeio]ft|cubic|cu|"
+    r"cs|[kmt]af|tmc|[gl]p[hd]|yard|yd|dm|sverdrup|barrel|tonne|fathom|percentage"
 )
 # Short words that follow a quantity without being its unit.
 _PLAIN_WORD = re.compile(
     "av[ge]|mean|min|max|smp|tot|sum|std|inst|[pc]v|sp|val|in|out|up|down|[ud]s?|[abcsy]|at|of|to|"
     "the|for|and|from|per|no|rd|km|head|tail|gate|weir|pool|main|left|east|west|net|log|data|obs|"
     "sim|calc|meas|est|rate|set|low|high|top|end|dam|lake|pump|site|new|old|now|a?m?sl|aod|ahd|"
-    "n[ga]vd|bed|bank"
+    "n[ga]vd|bed|bank|need|gates|works|status|gauged|measured|daily"
 )
 
 
@@ -183,7 +189,13 @@ def unit_in_heading(heading: str, wanted: str) -> Unit | None:
     for text in brackets:
         if not all(map(_PLAIN_WORD.fullmatch, words_of(text))) and not text.isdecimal():
             raise _does_not_convert(text, wanted)
-    if doubtful := next(_doubtful_words(words), None):
+    last = re.search(r"""(?:, ?|[ _]in[ _])([^\W\d_]+)$|(['"\u2032\u2033])(?![a-zA-Z])""", heading)
+    closing = [word for word in last.groups() if word] if last else []
+    doubts = [
+        *_doubtful_words(words),
+        *(w for w in closing if not _PLAIN_WORD.fullmatch(w.lower())),
+    ]
+    if doubtful := next(iter(doubts), None):
         raise InputError(f"{shorten(doubtful)} may be a unit, but is not a known one")
     return None
 
@@ -274,7 +286,8 @@ def _is_scaled(words: tuple[str, ...], mentions: list[_Mention]) -> bool:
     for _, start, stop in mentions:
         before, after = ("", "", *words[:start]), (*words[stop:], "", "")
         is_place = before[-2] in ("rd", "km", "ch", "gate", "station", "no")
-        if _SCALE_BEFORE.fullmatch(before[-1]) and not is_place:
+        is_fraction = before[-2] == "0" and before[-1].isdecimal()
+        if is_fraction or (_SCALE_BEFORE.fullmatch(before[-1]) and not is_place):
             return True
         if after[0] in ("per", "x") and (after[1][:1].isdecimal() or (after[1],) in _UNITS):
             return True
@@ -282,15 +295,26 @@ def _is_scaled(words: tuple[str, ...], mentions: list[_Mention]) -> bool:
 
 
 def _doubtful_words(words: tuple[str, ...]) -> Iterator[str]:
-    """Words that could be a unit: abbreviations after the quantity, and anything per a time."""
-    after_quantity = False
-    for word, following in zip(words, (*words[1:], ""), strict=False):
-        per = _UNITS.get((following,)) if word == "per" else None
-        if per and per.kind == "s" and words[words.index(word) - 1] not in ("u", "d"):
-            yield f"per {following}"
-        is_short = word.isalpha() and (len(word) <= 4 or not re.search("[aeiouy]", word))
-        is_abbreviation = after_quantity and is_short and not _PLAIN_WORD.fullmatch(word)
-        if re.fullmatch(rf"({_QUANTITIES}|q|h|wl|lvl)\d*", word):
-            after_quantity = True
-        elif is_abbreviation or _UNIT_LIKE.fullmatch(word) or _SCALE.fullmatch(word):
+    """Words that could be a unit: after the quantity, any abbreviation, plural or ratio."""
+    quantities = (n for n, word in enumerate(words) if re.fullmatch(rf"({_QUANTITIES})\d*", word))
+    quantity = max(quantities, default=None)
+    for position, (before, word) in enumerate(pairwise(("", *words))):
+        unit = _UNITS.get((word,))
+        if _UNIT_LIKE.fullmatch(word) or _SCALE.fullmatch(word):
             yield word
+        elif before == "per" and unit and unit.kind == "s":
+            yield f"per {word}"
+        elif position > (quantity or 0) and word.isalpha() and not _PLAIN_WORD.fullmatch(word):
+            is_abbreviation = len(word) <= 4 or not re.search("[aeiouy]", word)
+            is_ratio = quantity is not None and before == "per" and position > quantity + 1
+            if (is_abbreviation or is_ratio or word.endswith("s")) and not _is_name(
+                words, position
+            ):
+                yield word
+
+
+def _is_name(words: tuple[str, ...], position: int) -> bool:
+    """Whether a word names a place or an instrument, as in `flow at Baja` or `Canal/FT_101`."""
+    after = "".join(words[position + 1 : position + 2])
+    is_tag = bool(re.fullmatch("[flz]i?[tc]", words[position])) and after[:1].isdecimal()
+    return is_tag or words[position - 1] in ("at", "of", "to", "from")

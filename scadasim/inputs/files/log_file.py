@@ -1,5 +1,6 @@
 """Reads named signals from a log, as loggers, historians and people save them."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -55,12 +56,13 @@ class LogFile:
     """A table with a column of times, and signals in columns (wide) or in tagged rows (long).
 
     Creating it reads only the top of the file. `read` streams the rest, and prints a note of the
-    column, unit and rows of each signal.
+    column, unit and rows of each signal. `place` is a name that a heading may hold, as in
+    `flow_baja`, and that is therefore no unit.
     """
 
-    def __init__(self, source: TableSource) -> None:
+    def __init__(self, source: TableSource, place: str = "") -> None:
         self._layout = LogLayout(source)
-        self._table = self._layout.table
+        self._table, self._place = self._layout.table, place
         self.name = self._table.name
         # Whether a row's time is the end of the interval that its total covers.
         self.stamps_interval_end = self._layout.is_toa5
@@ -178,6 +180,9 @@ class LogFile:
         column = self._table.column(choice.column)
         if choice.tag is not None:
             column = replace(column, heading=" ".join([*choice.tag, column.heading]))
+        if self._place and not exact_unit(self._place):
+            place = rf"(?i)(?<![a-z]){self._place.replace('_', '.')}(?![a-z])"
+            column = replace(column, heading=re.sub(place, "", column.heading))
         return ColumnReader(column, unit, stated, None if unit.startswith(_NEVER_ASSUMED) else unit)
 
     def _plausible(self, choices: list[_Choice], unit: str) -> list[_Choice]:

@@ -9,13 +9,14 @@ from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.column import NO_VALUE
 from scadasim.inputs.files.heading_units import exact_unit, words_of
 from scadasim.inputs.files.rows import Row, is_comment, is_labelled_row, looks_like_data
-from scadasim.inputs.files.source import open_source
+from scadasim.inputs.files.source import Reading, open_source
 from scadasim.inputs.files.table import TOTAL, Header, Table, find_header, require_header
 from scadasim.inputs.files.text import TableSource
 from scadasim.inputs.files.timestamps import TimeColumn, looks_like_date
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 10_000_000
+_NEEDS = "a column of values, and a column named time_s, time_min, time_h, time_d or date"
 _SAMPLE_CELLS = 30_000
 _MAX_HEADER_ROWS = 4
 _TIME_WORDS = "date|time|datetime|timestamp|stamp|tstamp|ts|t|utc|epoch|elapsed|fecha|datum|zeit"
@@ -51,11 +52,11 @@ class LogLayout:
 
     def __init__(self, source: TableSource) -> None:
         readings = open_source(source, MAX_BYTES)
-        self._header = find_header(readings, _has_time_heading) or require_header(
-            readings,
-            lambda headings: _has_time_heading(headings, loose=True),
-            "a column of values, and a column named time_s, time_min, time_h, time_d or date",
-            source,
+        self._header = (
+            find_header(readings, _has_time_heading)
+            or find_header(readings, lambda headings: _has_time_heading(headings, loose=True))
+            or _header_above_dates(readings)
+            or require_header(readings, _has_time_heading, _NEEDS, source)
         )
         self.is_toa5 = any(row.cells[0] == "TOA5" for row in self._header.above)
         self.table, self._header_rows = _sample(self._header)
@@ -137,8 +138,28 @@ def _has_time_heading(headings: list[str], loose: bool = False) -> bool:
     """Whether a row is the header. A title row such as `Date, 2026-04-11` is not."""
     return (
         sum(map(bool, headings)) > 1
+        and not (headings[0].endswith(":") or headings[0] in ("time_zone", "timezone"))
         and any(_time_rank(heading, loose) is not None for heading in headings)
         and not any(looks_like_date(heading.replace("_", " ")) for heading in headings)
+    )
+
+
+def _header_above_dates(readings: Sequence[Reading]) -> Header | None:
+    """The header of a log whose first column holds dates, under any heading or none."""
+    first = find_header(
+        readings, lambda cells: any(cells[1:]) and looks_like_date(cells[0].replace("_", " "))
+    )
+    if first is None:
+        return None
+    is_full = [bool(row.cells[1:] and row.cells[1]) and _is_header_row(row) for row in first.above]
+    top = len(is_full)
+    while top and is_full[top - 1] and not is_comment(first.above[top - 1].cells):
+        top -= 1
+    if top == len(is_full):
+        return None
+    line, cells = first.above[top]
+    return Header(
+        first.reading, Row(line, [f"date {cells[0]}".strip(), *cells[1:]]), first.above[:top]
     )
 
 
@@ -177,7 +198,7 @@ def _with_usgs_descriptions(table: Table) -> Table:
     written = []
     for heading in table.written:
         meaning = ""
-        if match := re.fullmatch(r"(\d+)_(\d{5})(_\d{5})?", heading):
+        if match := re.fullmatch(r"(\d+|X)_(\d{5})(_\d{5})?", heading):
             said = re.search(rf"{match[1]}\s+{match[2]}\s+(?:\d{{5}}\s+)?(\D.*)", table.titles)
             meaning = said[1] if said else _USGS_PARAMETERS.get(match[2], f"(code {match[2]}?)")
         written.append(" ".join([heading, *meaning.split()]))

@@ -55,6 +55,8 @@ def is_comment(cells: list[str]) -> bool:
 
 def looks_like_data(cells: list[str]) -> bool:
     """Whether a comment has the form of a row: figures or single letters in its other cells."""
+    if re.match(r"#\d", cells[0]) and any(cells[1:]):
+        return True
     return any(re.match(r"[-+.]?\d|\w$|(open|closed)$", cell, re.I) for cell in cells[1:])
 
 
@@ -66,6 +68,6 @@ def is_labelled_row(cells: list[str], heading: str, is_numeric: bool) -> bool:
     """
     if is_numeric or not looks_like_data(cells):
         return False
-    if re.match(r"# ?\d+($|[ a-zA-Z])", cells[0]):
+    if re.match(r"#\d{1,3}($|[ a-zA-Z])|# \d{1,3}$", cells[0]):
         return True
     return bool(_LABEL_HEADING.fullmatch(heading) and re.match(r"#\S", cells[0]))

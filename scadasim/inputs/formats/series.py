@@ -33,7 +33,7 @@ def load_series(
 
     `cumulative` says whether rain is a running total. None leaves that to the file.
     """
-    log, is_rain = LogFile(path), tag.quantity == "rain"
+    log, is_rain = LogFile(path, tag.device), tag.quantity == "rain"
     if cumulative is not None and not is_rain:
         raise InputError("only rain can be `cumulative`")
     signal = read_for_run(log, column, RAIN_UNITS if is_rain else tag.unit, start, duration_s)

@@ -3,6 +3,7 @@
 It comes from a cropping pattern, from a demand series, or from the volumes of a schedule.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -76,8 +77,8 @@ def series_need(path: Path, site: Site, offtakes: tuple[str, ...], start: date |
     means a closure.
     """
     # `file.csv:cfs` states the unit, and `file.csv:FT101:cfs` the column too.
-    file, _, column = (path.name, "", "") if path.is_file() else path.name.partition(":")
-    log = LogFile(path.parent / file)
+    named = None if path.is_file() else re.fullmatch(r"(.*?\.\w+):(.*)", path.as_posix())
+    log, column = (LogFile(named[1]), named[2]) if named else (LogFile(path), "")
     is_unit = exact_unit(column) is not None
     (signal,) = log.read([(f":{column}" if is_unit else column, "m3/s")])
     flows_m3s = np.array(checked_values(log, signal, _check_demand))
@@ -94,7 +95,7 @@ def series_need(path: Path, site: Site, offtakes: tuple[str, ...], start: date |
         return float(flows_m3s[np.maximum(rows, 0)].mean()) / full_m3s
 
     first, last = ((origin + timedelta(seconds=s)).date() for s in (times_s[0], end_s - 1))
-    source = f"the demand series {path.name}"
+    source = f"the demand series {Path(log.name).name}"
     return Need(source, offtakes, share, lambda day: not share(day), first, last)
 
 

@@ -1,0 +1,82 @@
+"""A heading is read in its own unit or refused. It is never taken as SI by mistake."""
+
+from contextlib import suppress
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from scadasim import InputError
+from scadasim.inputs.files.heading_units import split_heading, unit_in_heading
+
+# The sizes are from NIST Special Publication 811, appendix B.
+CUSEC, US_GALLON, ACRE_FOOT = 2.831685e-2, 3.785412e-3, 1233.489
+FLOWS = {
+    CUSEC: "Flow_cfs_Avg|FlowCFS|Qcfs|Flow (cfs) avg|Discharge (Cs)|Flow in cusecs|flow_ft^3/s|"
+    "Flow cu.ft/s|FT101_cfs|cusecs at RD 242|Discharge, cubic feet per second (Mean)",
+    1: "Q [m³/s]|Q m3 s-1|Q m³·s⁻¹|gate_m3s|Flow_cms|Flow m3/s avg 10 min",
+    0.001: "Q L/sec|flow_l_s|Débit (l/s)|flowlps|Q l s-1",
+    1 / 3600: "Flow m3/hr|flow_m3_h|FlowM3H",
+    1000 / 86_400: "inflow ML/d|Flow_Ml_d|FlowMLD|Q_MLperDay",
+    US_GALLON / 60: "Flow, GPM|FlowGPM_Avg|Flow gal/min|FIT101GPM",
+    1e6 * US_GALLON / 86_400: "flow_mgd|inflowMgd",
+    ACRE_FOOT / 86_400: "flow ac-ft/day|Flow AFD",
+    1000 * CUSEC: "Q_kcfs",
+}
+LEVELS = {
+    0.3048: "Level_ft_Avg|LevelFt|Level (ft.)|level_ft_Min|Level km 12 (ft)|Level ft d/s|"
+    "Water Level, feet (LGR S/N: 1, LBL: m)",
+    0.0254: "Level (in)|level inches|Level inH2O",
+    0.01: "Level_cm|Pegel [cm]",
+    1: "Level in m|Level (m AOD)|Level mAHD",
+}
+
+
+@pytest.mark.parametrize(("wanted", "headings"), [("m3/s", FLOWS), ("m", LEVELS)])
+def test_a_unit_is_found_anywhere_in_a_heading(wanted, headings):
+    sizes = {heading: size for size, texts in headings.items() for heading in texts.split("|")}
+    found = {heading: unit_in_heading(heading, wanted).factor(wanted) for heading in sizes}
+    assert found == pytest.approx(sizes, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "headings"),
+    [
+        (
+            "m3/s",
+            "Flow (1000 cfs)|Flow cfs x100|Flow 10^3 m3/d|Flow '000 cusecs|Mm3/d|Flow cfs/acre",
+        ),
+        ("m3/s", "Flow_AF|Flow %|Flow mA|flow_kg_s|flow bbl/d|Caudal_lts|Расход м3/ч|flow_cfs_m3s"),
+        ("m3/s", "flow miners inches|Flow buckets|Flow (whatever)|Flow, anything|flow_xyz"),
+        ("m", "Level_in|Level psi|Level (')|depth dm|Level 1/100 ft|Level tenths ft|Level_V"),
+        ("mm or mm/h", "Rain (0.1 mm)|Rain (mm/15min)|rain_tips"),
+    ],
+)
+def test_a_heading_that_may_hold_an_unknown_unit_is_refused(wanted, headings):
+    accepted = []
+    for heading in headings.split("|"):
+        with suppress(InputError):
+            accepted.append((heading, unit_in_heading(heading, wanted)))
+    assert not accepted
+
+
+def test_names_and_statistics_are_no_units():
+    headings = "flow in|Flow_Min|FT101|FT_101.PV|Canal/FT101|flow_north|flow at Baja|Flow u/s"
+    assert {unit_in_heading(heading, "m3/s") for heading in headings.split("|")} == {None}
+    assert unit_in_heading("Level at km 12", "m") is None
+    assert split_heading("Bed level (ft)") == ("bed_level", "ft")
+
+
+@settings(derandomize=True, max_examples=200)
+@given(
+    st.sampled_from(["Flow", "Q", "inflow", "Head gate", "FT101", "Débit"]),
+    st.sampled_from(["cfs", "l/s", "ML/d", "m3/h", "gpm", "MGD", "cusecs", "ac-ft/d", "bbl/d"]),
+    st.sampled_from([" {}", "_{}", " ({})", "[{}]", ", {}", " in {}", ".{}", "-{}"]),
+    st.sampled_from(["", "_Avg", " max", " 15min", "_2", " (PV)"]),
+    st.sampled_from([str, str.upper, str.lower]),
+)
+def test_no_heading_with_another_unit_is_taken_as_si(name, unit, form, ending, case):
+    with suppress(InputError):
+        found = unit_in_heading(case(name + form.format(unit) + ending), "m3/s")
+        assert found is not None
+        assert found.size == pytest.approx(unit_in_heading(unit, "m3/s").size)

@@ -1,0 +1,212 @@
+"""Every format that is a table gets the same reading: units, comments, workbooks and colours."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xlwt
+from odf.opendocument import OpenDocumentSpreadsheet
+from odf.table import Table, TableCell, TableRow
+from odf.text import P
+from openpyxl import Workbook
+from openpyxl.styles import Font, PatternFill
+
+from scadasim import InputError, build_scenario, load_scenario
+from scadasim.inputs.files.log_file import LogFile
+from scadasim.inputs.files.notes import collect_notes
+from scadasim.inputs.formats.gaugings import load_gaugings
+from scadasim.inputs.formats.rainfall import load_maxima
+from scadasim.inputs.formats.schedule import parse_schedule, read_schedule
+from scadasim.inputs.site.site import load_site
+from scadasim.offline.scheduling.need import series_need
+from tests.support.tools import scadasim
+
+CASES = Path(__file__).parent / "cases"
+POOLS, MAIRA = load_site("three-pools"), load_site("phlc-maira")
+CUSEC = 0.028316846592
+WEEKS = [
+    ["start", "north", "south"],
+    ["2026-04-06", "", ""],
+    ["2026-04-13", "", ""],
+    ["2026-04-20", "", ""],
+]
+
+
+def save(path, rows, fills=None, repeat=1):
+    """Write rows as the workbook that the suffix names."""
+    if path.suffix == ".xlsx":
+        book = Workbook()
+        for row in rows:
+            book.active.append(row)
+        for cell, colour in (fills or {}).items():
+            book.active[cell].fill = PatternFill("solid", fgColor=colour)
+    elif path.suffix == ".xls":
+        sheet = (book := xlwt.Workbook()).add_sheet("Sheet")
+        for line, row in enumerate(rows):
+            for column, value in enumerate(row):
+                style = "yyyy-mm-dd hh:mm" if isinstance(value, datetime) else "General"
+                sheet.write(line, column, value, xlwt.easyxf(num_format_str=style))
+    else:
+        book = OpenDocumentSpreadsheet()
+        book.spreadsheet.addElement(table := Table(name="Sheet"))
+        for row in rows:
+            table.addElement(line := TableRow(numberrowsrepeated=repeat))
+            for value in row:
+                line.addElement(cell := TableCell(valuetype="string", numbercolumnsrepeated=repeat))
+                cell.addElement(P(text=str(value)))
+    book.save(str(path))
+    return path
+
+
+def series(path, site="three-pools", tag="north.demand", start="2026-04-11", **keys):
+    entry = {"tag": tag, "file": str(path), **keys}
+    return build_scenario(site, duration="12h", start=start, series=[entry]).series[0]
+
+
+def closed(path, site=POOLS):
+    parsed = read_schedule(path, site)
+    return [sorted(period.closed) for period in parsed.schedule.periods], " ".join(parsed.notes)
+
+
+def test_the_command_line_prints_notes_apart_from_its_json(write):
+    entry = f"{{ tag = 'north.demand', file = '{CASES / 'toa5.dat'}' }}"
+    text = f'site = "three-pools"\nduration = "10min"\nstart = 2026-04-11\nseries = [{entry}]'
+    path = write("s.toml", text)
+    done = scadasim("run", path, "--out", path.parent / "out", "--json")
+    assert "balance_error" in json.loads(done.stdout)
+    assert done.stderr.count("read 'Flow_Avg' in cfs (from the row of units), 3 rows of 3") == 1
+
+
+def test_a_scenario_states_a_unit_and_a_zone(write):
+    found = series(CASES / "iso-offset.csv", unit="cfs", start="2026-04-10T18:00:00Z")
+    assert found.times_s == (3600, 7200)
+    assert found.values == pytest.approx((1.2 * CUSEC, 1.1 * CUSEC))
+    assert series(write("q.csv", "time_h,flow_baja\n0,0.1"), MAIRA, "baja.demand").values == (0.1,)
+
+
+def test_a_demand_states_its_unit_after_the_file(write):
+    path = write("q.csv", "date,q_xyz\n2027-04-26,950")
+    need = series_need(Path(f"{path}:l/s"), MAIRA, ("dagai",), None)
+    assert need.share(need.first) == pytest.approx(0.5)
+
+
+def rain_mm(path, **keys):
+    tag = next(name for name in load_scenario("monsoon").tags if name.endswith(".rain"))
+    found = series(path, "phlc-monsoon", tag, **keys)
+    return np.interp(np.arange(-86_400, 86_400, 60), found.times_s, found.values).sum() / 60
+
+
+@pytest.mark.parametrize(
+    ("heading", "depths", "keys", "total_mm"),
+    [
+        ("Cumulative rain (mm)", [5, 15, 14.9, 25, 0, 4], {}, 24),
+        ("rain_mm", [0, 10, 20, 30, 30, 30, 30], {}, 30),
+        ("rain_mm", [0, 1, 2, 3, 4, 5], {"cumulative": True}, 5),
+        ("rain_mm", [0, 1, 2, 3, 4, 5], {"cumulative": False}, 15),
+        ("Rain_in_Tot", [0, 1, 0.5, 0], {}, 38.1),
+    ],
+)
+def test_rain_as_a_running_total_or_not(write, heading, depths, keys, total_mm):
+    rows = [f"time_h,{heading}", *(f"{hour},{depth}" for hour, depth in enumerate(depths))]
+    assert rain_mm(write("rain.csv", "\n".join(rows)), **keys) == pytest.approx(total_mm)
+
+
+def test_rain_that_only_rises_needs_a_word(write):
+    assert rain_mm(CASES / "rain-cumulative.csv") == pytest.approx(30)
+    with pytest.raises(InputError, match="cumulative = true"):
+        rain_mm(write("rain.csv", "time_h,rain_mm\n" + "".join(f"{h},{h}\n" for h in range(8))))
+
+
+def test_gaugings_keep_labelled_rows_and_heed_units_and_quality(write):
+    tags = load_scenario("three-pools").tags
+    assert [gauging.line for gauging in load_gaugings(CASES / "gaugings-hash.csv", tags)] == [2, 3]
+    text = "tail.demand (l/s),upper.level_up (ft),quality\n900,332,ok\n800,333,bad\n#700,334,ok"
+    with collect_notes() as notes:
+        (gauging,) = load_gaugings(write("g.csv", text), tags)
+    assert gauging.settings == pytest.approx({"tail.demand": 0.9})
+    assert gauging.levels_m == pytest.approx({"upper.level_up": 101.1936})
+    assert "commented out with # (line 4)" in notes[0]
+    assert "quality 'bad' (line 3)" in notes[1]
+
+
+def test_maxima_heed_a_column_of_units(write):
+    rows = "".join(f"{2000 + n},2,in\n" for n in range(5))
+    assert load_maxima(write("m.csv", f"year,a,unit\n{rows}"), "mm") == {"a": [50.8] * 5}
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+def test_workbooks(tmp_path, suffix):
+    rows = [["Head"], ["date", "Flow (l/s)"], *([datetime(2026, 4, 11, h), 500] for h in (0, 1))]
+    found = series(f"{save(tmp_path / f'q.{suffix}', rows)}#Sheet")
+    assert (found.times_s, found.values) == ((0, 3600), (0.5, 0.5))
+    rows = [WEEKS[0], ["2026-04-06", "C", "O"], ["2026-04-13", "O", "C"]]
+    periods, notes = closed(save(tmp_path / f"s.{suffix}", rows))
+    assert periods == [["north"], ["south"]]
+    assert ("Colours" in notes) == (suffix != "xlsx")
+
+
+def test_an_ods_file_cannot_repeat_its_cells_without_limit(tmp_path):
+    with pytest.raises(InputError, match="more than the limit"):
+        read_schedule(save(tmp_path / "s.ods", [["C"]], repeat=16_000), POOLS)
+
+
+def test_formatting_in_a_log_is_named(tmp_path):
+    path = save(tmp_path / "q.xlsx", [["time_h", "flow"], [0, 1], [1, 2]], {"B3": "FF0000"})
+    with collect_notes() as notes:
+        LogFile(path).read([(None, "m3/s")])
+    assert "colours are not read, so line 3" in notes[0]
+    (book := Workbook()).active.append(["time_h", "flow"])
+    book.active.append([0, 1])
+    book.active["B2"].font = Font(strike=True)
+    book.save(path)
+    with pytest.raises(InputError, match="line 2: struck out"):
+        LogFile(path)
+
+
+def test_an_office_schedule_and_its_coloured_twin_have_34_closures():
+    office, coloured = (
+        closed(CASES / f"schedule-{n}.xlsx", MAIRA)[0] for n in ("office", "colours")
+    )
+    assert sum(map(len, office)) == 34
+    assert coloured == office
+
+
+def test_a_legend_gives_colours_their_meaning_and_an_unknown_colour_is_refused(tmp_path):
+    path, fills = tmp_path / "s.xlsx", {"B2": "FFFF00", "C3": "FFFF00"}
+    with pytest.raises(
+        InputError, match="cell B2: the meaning of its colour, yellow, is not known"
+    ):
+        closed(save(path, WEEKS, fills))
+    expected = [["north"], ["south"], []]
+    assert closed(save(path, [*WEEKS, [], ["", "Closed"]], fills | {"A6": "FFFF00"}))[0] == expected
+    assert (
+        closed(save(path, [["Yellow = closed"], *WEEKS], {"B3": "FFFF00", "C4": "FFFF00"}))[0]
+        == expected
+    )
+
+
+@pytest.mark.parametrize("colour", ["DDDDDD", "FFC7CE", "C6EFCE"])
+def test_shaded_rows_close_nothing(tmp_path, colour):
+    rows = [WEEKS[0], ["2026-04-06", "C", ""], ["2026-04-13", "", "C"], WEEKS[3]]
+    fills = {f"{column}{line}": colour for column in "ABC" for line in (2, 4)}
+    assert closed(save(tmp_path / "s.xlsx", rows, fills))[0] == [["north"], ["south"], []]
+
+
+def test_schedule_rows_that_start_with_a_hash(write):
+    assert closed(CASES / "schedule-hash.csv")[0] == [["north"], ["south"], ["south"]]
+    periods, notes = closed(write("s.csv", "start,north\n2026-04-06,C\n#2026-04-13,O"))
+    assert (periods, notes.split(",")[0]) == ([["north"]], "line 3: commented out with #")
+
+
+def test_a_schedule_in_megalitres_a_day():
+    parsed = parse_schedule(b"Flows in ML/d\nstart,dagai\n2026-04-06,1.728", "s.csv", MAIRA)
+    assert parsed.schedule.periods[0].flows_m3s == {"dagai": 0.02}
+
+
+def test_a_schedule_names_all_its_faults_at_once():
+    text = b"start,north,south,wets\n2026-04-06,C,X,O\n2026-04-13,9 m3/s,O,C\n2026-04-2O,O,C,O"
+    with pytest.raises(InputError) as refusal:
+        parse_schedule(text, "s.csv", POOLS)
+    assert all(f"cell {cell}:" in str(refusal.value) for cell in ("D1", "C2", "B3", "A4"))
