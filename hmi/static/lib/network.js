@@ -9,7 +9,7 @@ export function linksOf(site) {
 
 /**
  * The pools as lanes: [{canal, pools}]. A lane is a run of pools along one canal, each fed by the one
- * before it. A lane comes after those that feed it, except in a ring.
+ * before it. A lane comes after those that feed it, except one that branches from it and rejoins it.
  */
 export function lanesOf(site) {
   const feederOf = (pool) => site.devices[site.pools[pool].feeder];
@@ -25,10 +25,20 @@ export function lanesOf(site) {
   }
   const [links, ordered, visited] = [linksOf(site), [], new Set()];
   const laneOf = new Map(lanes.flatMap((lane) => lane.pools.map((pool) => [pool, lane])));
+  const parentOf = (lane) => laneOf.get(feederOf(lane.pools[0]).above);
+  const branchesFrom = (lane, trunk) => {
+    const upstream = new Set([lane]);
+    for (const each of upstream) if (parentOf(each)) upstream.add(parentOf(each));
+    return upstream.has(trunk);
+  };
   const add = (lane) => {
     if (visited.has(lane)) return;
+    if (parentOf(lane) && !branchesFrom(parentOf(lane), lane)) add(parentOf(lane));
+    if (visited.has(lane)) return;
     visited.add(lane);
-    for (const { from, to } of links) if (laneOf.get(to) === lane) add(laneOf.get(from));
+    for (const { from, to } of links) {
+      if (laneOf.get(to) === lane && !branchesFrom(laneOf.get(from), lane)) add(laneOf.get(from));
+    }
     ordered.push(lane);
   };
   lanes.forEach(add);

@@ -27,7 +27,7 @@ function legend() {
   return terms([
     [["high", "medium", "low"].map((priority) => sign({ priority })), "Alarms of high, medium and low priority. A hollow one has cleared, or another alarm explains it."],
     ["+3 cm, rising", "The pool's level less its setpoint or its normal level, and its direction over the last half hour. The small line is its last 6 hours."],
-    ["Lines in a pool", "The dashed line is the setpoint, or the middle of a float gate's range. The dotted lines are the alarm limits."],
+    ["Lines in a pool", "The dashed line is the setpoint, or the normal level. The dotted lines are the alarm limits."],
     [make("span.badge", {}, "MANUAL"), "Somebody took this loop out of automatic."],
     ["Purple", "A failed sensor, or an old value. Do not trust it."],
     ["Wave views", "Distance is down the side, and time runs to the right. Blue is more than at the left edge, and brown is less. A band that rises to the right is a wave going upstream."],

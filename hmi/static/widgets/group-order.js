@@ -1,9 +1,9 @@
 // One order for a group of offtakes: cut each by a share, or set each to a share of its full supply.
-import { write } from "../lib/api.js";
+import { get, send, write } from "../lib/api.js";
 import { ask, outcome } from "../lib/commands.js";
 import { button, make, menu, say } from "../lib/dom.js";
 import { poolsFrom } from "../lib/network.js";
-import { nameOf, ofKind } from "../lib/site.js";
+import { deviceOf, nameOf, ofKind } from "../lib/site.js";
 import { amount, number, typed } from "../lib/units.js";
 import { commandForecast } from "./command-forecast.js";
 
@@ -19,8 +19,17 @@ function groupsOf(site, offtakes) {
   return [["All offtakes", offtakes], ...[...canals, ...below].filter(([, ids]) => ids.length > 0 && ids.length < offtakes.length)];
 }
 
-async function order(ui, offtakes, status) {
+/** In a drill the offtakes are worked by hand, so each gets an order to its keeper. */
+async function deliver(site, demands) {
+  const [remote, byHand] = [true, false].map((settable) => Object.entries(demands).filter(([tag]) => site.tags[tag].settable === settable));
+  if (remote.length) await write(Object.fromEntries(remote));
+  for (const [tag, value] of byHand) await send("POST", "drill/orders", { task: "set", device: deviceOf(tag), value });
+}
+
+async function order(ui, status) {
   const { site } = ui;
+  const byHand = site.in_drill ? (await get("drill")).tasks.set.devices : [];
+  const offtakes = ofKind(site, "offtake").filter((id) => site.tags[`${id}.demand`].settable || byHand.includes(id));
   const groups = groupsOf(site, offtakes);
   const rows = offtakes.map((id) => ({ id, tag: `${id}.demand`, box: make("input", { type: "checkbox", checked: true }), change: make("span.value") }));
   const share = make("input", { type: "text", inputMode: "decimal", autocomplete: "off", value: "20", ariaLabel: "Share, %" });
@@ -54,14 +63,15 @@ async function order(ui, offtakes, status) {
   share.oninput = update;
   update();
   const schedule = ui.state.schedule && make("p.faint", {}, "The schedule will set these offtakes again at its next change.");
-  const isConfirmed = await ask("Change the demand of a group of offtakes", "Give the order", fields, schedule, forecast);
+  const delay = offtakes.some((id) => byHand.includes(id)) && make("p.faint", {}, "The order goes to the keepers, who take time to carry it out.");
+  const isConfirmed = await ask("Change the demand of a group of offtakes", "Give the order", fields, schedule, delay, forecast);
   if (forecast) forecast.discard();
-  if (isConfirmed) await status.run(() => write(demands));
+  if (isConfirmed) await status.run(() => deliver(site, demands));
 }
 
-/** The button that opens the order, if this user may set the demand of several offtakes. */
+/** The button that opens the order, for an operator of a site with several offtakes. */
 export function groupOrder(ui) {
-  const offtakes = ofKind(ui.site, "offtake").filter((id) => ui.site.tags[`${id}.demand`]?.settable);
   const status = outcome();
-  return offtakes.length > 1 && make("span.row", {}, status, button("Cut a group of offtakes…", () => order(ui, offtakes, status)));
+  return ui.can("operator") && ofKind(ui.site, "offtake").length > 1
+    && make("span.row", {}, status, button("Cut a group of offtakes…", () => order(ui, status)));
 }

@@ -3,81 +3,94 @@ import { draw, fill, make, place } from "../lib/dom.js";
 import { inEvenRows, lanesOf, linksOf } from "../lib/network.js";
 
 const MIN_TILE_PX = 150;
-const [MIN_BASIN_PX, MAX_BASIN_PX] = [48, 170];
+const [MIN_BASIN_PX, MAX_BASIN_PX] = [48, 240];
 // The height of the window that is not for basins: the header and plots, and the text of each row.
-const [RESERVED_PX, ROW_TEXT_PX] = [480, 150];
-// Channels run in the gaps between rows and in the margins, on tracks that lie side by side.
-const [MARGIN_PX, GAP_PX, TRACK_PX, TRACKS] = [9, 10, 5, 3];
+const [RESERVED_PX, ROW_TEXT_PX] = [600, 120];
+// Channels run in the margins and in the gaps between rows, on tracks that lie side by side.
+const [CLEARANCE_PX, TRACK_PX, MAX_TRACKS] = [10, 7, 8];
 const STEM_PX = 8;
 
-/** The corners of a channel from one tile to another, or null if they touch. */
-function channelCorners(from, to, { isFeeder, track, widthPx }) {
-  if (isFeeder && from.row === to.row && to.column === from.column + 1) return null;
-  const shift = [0, -TRACK_PX, TRACK_PX][track % TRACKS];
-  const [left, right] = [MARGIN_PX + shift, widthPx - MARGIN_PX + shift];
-  const [gapBelow, gapAbove] = [from.rowBox.bottom + GAP_PX + shift, to.rowBox.top - GAP_PX + shift];
-  const water = ({ basin }) => basin.bottom - 14;
+/** The links that need a channel, each with the places of its ends and a track on which it overlaps no other. */
+function channelsOf(site, places) {
+  const channels = [];
+  for (const { id, from: source, to: target } of linksOf(site)) {
+    const [from, to, { feeder }] = [places.get(source), places.get(target), site.pools[target]];
+    // Gates side by side share the channel of the one that the pool is named after.
+    const isShared = id !== feeder && (site.devices[feeder].above === source || channels.some((other) => other.from === from && other.to === to));
+    const isNextTile = id === feeder && from.row === to.row && to.column === from.column + 1;
+    if (isShared || isNextTile) continue;
+    const entersAtLeft = id === feeder && to.column === 0;
+    const rows = [from.row + 0.5, entersAtLeft ? to.row : to.row - 0.5];
+    const [first, last] = [Math.min(...rows), Math.max(...rows)];
+    const taken = new Set(channels.filter((other) => other.from !== from && other.first <= last && other.last >= first).map(({ track }) => track));
+    let track = 0;
+    while (taken.has(track)) track++;
+    channels.push({ id, from, to, entersAtLeft, first, last, track });
+  }
+  return channels;
+}
+
+/** The corners of a channel. `boxOf(element)` gives the edges of an element within the drawing. */
+function cornersOf({ from, to, entersAtLeft, track }, boxOf) {
+  const offset = CLEARANCE_PX + TRACK_PX * (track % MAX_TRACKS);
+  const [source, target, fromRow, toRow] = [from.basin, to.basin, from.rowElement, to.rowElement].map(boxOf);
+  const [left, right, gapBelow, gapAbove] = [fromRow.left - offset, fromRow.right + offset, fromRow.bottom + offset, toRow.top - offset];
+  const water = (basin) => basin.bottom - 14;
   const start = from.endsRow
-    ? [[from.basin.right, water(from)], [right, water(from)], [right, gapBelow]]
-    : [[from.basin.left + STEM_PX, from.basin.bottom], [from.basin.left + STEM_PX, gapBelow]];
-  if (isFeeder && to.column === 0) return [...start, [left, gapBelow], [left, water(to)], [to.basin.left, water(to)]];
-  const [side, entry] = [from.endsRow ? right : left, to.basin.right - STEM_PX];
-  const detour = to.row === from.row + 1 ? [] : [[side, gapBelow], [side, gapAbove]];
-  return [...start, ...detour, [entry, detour.length ? gapAbove : gapBelow], [entry, to.basin.top]];
+    ? [[source.right, water(source)], [right, water(source)], [right, gapBelow]]
+    : [[source.left + STEM_PX, source.bottom], [source.left + STEM_PX, gapBelow]];
+  if (entersAtLeft) return [...start, [left, gapBelow], [left, water(target)], [target.left, water(target)]];
+  const entry = target.right - STEM_PX;
+  const approach = to.row === from.row + 1 ? [[entry, gapBelow]] : [[right, gapBelow], [right, gapAbove], [entry, gapAbove]];
+  return [...start, ...approach, [entry, target.top]];
+}
+
+function channel(id, corners) {
+  const [[x0, y0], [x, y]] = corners.slice(-2);
+  const degrees = (Math.atan2(y - y0, x - x0) * 180) / Math.PI;
+  return draw("g", { "data-link": id }, draw("polyline", { points: corners.join(" ") }),
+    draw("path", { d: "M1 0-7 -6V6Z", transform: `translate(${x} ${y}) rotate(${degrees})` }));
 }
 
 /** `tiles` has the element of each pool, which contains a `.basin`. */
 export function networkLayout(ui, tiles) {
-  const { site } = ui;
-  const [lanes, links] = [lanesOf(site), linksOf(site)];
-  const [holder, channels] = [make("div.network-rows"), draw("svg", { class: "channels", "aria-hidden": true })];
-  const element = make("div.network", {}, holder, channels);
-  let [rows, columns] = [[], 0];
+  const lanes = lanesOf(ui.site);
+  const [holder, drawing] = [make("div.network-rows"), draw("svg", { class: "channels", "aria-hidden": true })];
+  const element = make("div.network", {}, holder, drawing);
+  let [channels, columns] = [[], 0];
 
   function arrange(most) {
-    rows = lanes.flatMap(({ canal, pools }) => inEvenRows(pools, most).map((some, index) => {
-      const heading = index === 0 && make("h3", {}, site.canals[canal]);
-      return { pools: some, element: make("div", {}, heading, make("div.pools", {}, some.map((pool) => tiles[pool]))) };
-    }));
-    fill(holder, rows.map((row) => row.element));
-  }
-
-  function connect() {
-    const origin = element.getBoundingClientRect();
-    const box = (part) => {
-      const { left, right, top, bottom } = part.getBoundingClientRect();
-      return { left: left - origin.left, right: right - origin.left, top: top - origin.top, bottom: bottom - origin.top };
-    };
-    const places = new Map(rows.flatMap(({ pools, element: rowElement }, row) => pools.map((pool, column) => [pool,
-      { row, column, endsRow: column === pools.length - 1, rowBox: box(rowElement), basin: box(tiles[pool].querySelector(".basin")) }])));
-    const drawn = new Set();
-    const taken = []; // the rows that each channel passes, with its track
-    fill(channels, links.map(({ id, from, to }) => {
-      const ends = [places.get(from), places.get(to)];
-      const [first, last] = [Math.min(ends[0].row, ends[1].row), Math.max(ends[0].row, ends[1].row)];
-      const isFeeder = site.pools[to].feeder === id;
-      const track = taken.filter((other) => other.first < last && other.last > first).length;
-      // Gates side by side share the channel of the chief one.
-      const isBeside = !isFeeder && site.devices[site.pools[to].feeder].above === from;
-      const corners = !isBeside && !drawn.has(`${from} ${to}`) && channelCorners(...ends, { isFeeder, track, widthPx: origin.width });
-      if (!corners) return false;
-      drawn.add(`${from} ${to}`);
-      taken.push({ first, last });
-      const [[x0, y0], [x, y]] = corners.slice(-2);
-      const turn = (Math.atan2(y - y0, x - x0) * 180) / Math.PI;
-      return draw("g", { "data-link": id }, draw("polyline", { points: corners.join(" ") }),
-        draw("path", { d: "M1 0-7 -6V6Z", transform: `translate(${x} ${y}) rotate(${turn})` }));
-    }));
-    place(channels, { width: origin.width, height: origin.height });
+    const places = new Map();
+    holder.replaceChildren();
+    for (const lane of lanes) {
+      for (const [index, pools] of inEvenRows(lane.pools, most).entries()) {
+        const heading = index === 0 && make("h3", {}, ui.site.canals[lane.canal]);
+        const rowElement = make("div", {}, heading, make("div.pools", {}, pools.map((pool) => tiles[pool])));
+        for (const [column, pool] of pools.entries()) {
+          const basin = tiles[pool].querySelector(".basin");
+          places.set(pool, { row: holder.childElementCount, column, endsRow: column === pools.length - 1, rowElement, basin });
+        }
+        holder.append(rowElement);
+      }
+    }
+    [channels, columns] = [channelsOf(ui.site, places), most];
+    const tracks = Math.min(Math.max(0, ...channels.map(({ track }) => track + 1)), MAX_TRACKS);
+    element.style.setProperty("--tracks", `${tracks && CLEARANCE_PX + TRACK_PX * tracks}px`);
+    element.classList.toggle("returning", channels.some(({ from }) => from.row === holder.childElementCount - 1));
   }
 
   function fit() {
-    const most = Math.max(Math.floor(holder.clientWidth / MIN_TILE_PX), 1);
+    const origin = element.getBoundingClientRect();
+    const most = Math.max(Math.floor((origin.width - 2 * (CLEARANCE_PX + TRACK_PX)) / MIN_TILE_PX), 1);
     if (most !== columns) arrange(most);
-    columns = most;
-    const basinPx = (innerHeight - RESERVED_PX) / rows.length - ROW_TEXT_PX;
+    const basinPx = (innerHeight - RESERVED_PX) / holder.childElementCount - ROW_TEXT_PX;
     element.style.setProperty("--basin", `${Math.round(Math.min(Math.max(basinPx, MIN_BASIN_PX), MAX_BASIN_PX))}px`);
-    connect();
+    const boxOf = (part) => {
+      const { left, right, top, bottom } = part.getBoundingClientRect();
+      return { left: left - origin.left, right: right - origin.left, top: top - origin.top, bottom: bottom - origin.top };
+    };
+    fill(drawing, channels.map((each) => channel(each.id, cornersOf(each, boxOf))));
+    place(drawing, { width: origin.width, height: element.offsetHeight });
   }
 
   // Rows are moved in the next frame, since a change of size within an observer is an error.
@@ -91,7 +104,6 @@ export function networkLayout(ui, tiles) {
     observer.disconnect();
     cancelAnimationFrame(frame);
   });
-  arrange(Math.max(Math.floor(innerWidth / MIN_TILE_PX) - 1, 1));
-  queueMicrotask(() => element.isConnected && fit());
+  queueMicrotask(() => (element.isConnected ? fit() : arrange(1)));
   return element;
 }

@@ -1,5 +1,5 @@
 // The network as rows of pools, joined by channels, with the water going from left to right.
-import { recentLevels } from "../lib/deviation.js";
+import { recentLevels, targetOf } from "../lib/deviation.js";
 import { draw, make, place } from "../lib/dom.js";
 import { besidePool, marksOf } from "../lib/site.js";
 import { unitOf } from "../lib/units.js";
@@ -26,7 +26,7 @@ function basin(ui, poolId) {
     const y = (level) => percent(1 - scaleOf(pool, marks)(level));
     const level = pool.level ? state.values[pool.level] : state.levels_m[pool.nodes[0]];
     place(water, { y: state.quality[pool.level] === "bad" ? "100%" : y(level) });
-    [marks.high, (marks.from + marks.to) / 2, marks.low].forEach((at, index) => {
+    [marks.high, targetOf(ui.site, state, poolId), marks.low].forEach((at, index) => {
       if (Number.isFinite(at)) place(lines[index], { y1: y(at), y2: y(at), visibility: "visible" });
     });
     if (widest) place(gate, { height: percent(1 - (0.6 * state.values[`${pool.feeder}.opening`]) / widest) });
@@ -76,9 +76,10 @@ function tile(ui, poolId, watchLevels) {
 export function schematic(ui) {
   const { site } = ui;
   const [others, watchLevels] = [Object.keys(site.others), recentLevels(ui)];
+  const escapes = Object.values(site.devices).some((device) => device.is_escape) ? "; ⤓ marks an escape" : "";
   return [
     networkLayout(ui, Object.fromEntries(Object.keys(site.pools).map((pool) => [pool, tile(ui, pool, watchLevels)]))),
     others.length > 0 && make("div.lane", {}, make("h3", {}, "Catchments and drains"), make("ul.branches.spaced", {}, others.map((id) => branch(ui, id)))),
-    make("p.key.faint", {}, `Flows beside the canal are in ${unitOf("m3/s")}; ⤓ marks an escape. Under each pool: its deviation from the setpoint or the normal level, and its last 6 hours.`),
+    make("p.key.faint", {}, `Flows beside the canal are in ${unitOf("m3/s")}${escapes}. Under each pool: its deviation from the dashed line, which is the setpoint or the normal level, and its last 6 hours.`),
   ];
 }
