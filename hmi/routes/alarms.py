@@ -43,9 +43,9 @@ class AlarmReport(BaseModel):
         rule = alarm.rule
         return cls(
             value=alarm.value if rule.measure and math.isfinite(alarm.value) else None,
-            **{k: getattr(rule, k) for k in ("id", "device", "message", "measure", "unit")},
+            **{k: getattr(rule, k) for k in ("id", "device", "measure", "unit")},
             **{k: getattr(rule, k) for k in ("cause", "action")},
-            **{k: getattr(alarm, k) for k in ("active", "acknowledged")},
+            **{k: getattr(alarm, k) for k in ("message", "active", "acknowledged")},
             **{k: getattr(alarm, k) for k in ("raised_s", "shelved_until_s")},
             **vars(alarm.limits),
         )

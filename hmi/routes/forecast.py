@@ -8,8 +8,8 @@ from hmi.access import Operator
 from hmi.routes.tags import Given, require_may_set
 from scadasim.engine.checkpoints.checkpoint import capture
 from scadasim.errors import InputError
-from scadasim.live.runtime.subprocess import run_in_subprocess
 from scadasim.live.scada.command_forecast import CommandForecast, forecast_command
+from scadasim.live.scada.schedule_service import schedule_service
 
 router = APIRouter(tags=["Tags"])
 
@@ -28,4 +28,5 @@ async def forecast_a_command(
         if name not in simulation.tags or simulation.tags[name].cyclic:
             raise InputError(f"{name} is not a command to the canal, so it has no forecast")
     job = partial(forecast_command, simulation.scenario, capture(simulation), checked)
-    return await run_in_subprocess(job, "forecast", request.is_disconnected)
+    service = await schedule_service(context.session)
+    return await service.run_forecast(job, ("command", context.user.name), request.is_disconnected)

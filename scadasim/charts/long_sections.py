@@ -51,7 +51,7 @@ def tags_along(
                 flows.setdefault(places[placed.down], tag)
     return {
         quantity: [{"tag": tag, "place": place} for place, tag in sorted(found.items())]
-        for quantity, found in (("level", levels), ("flow", flows))
+        for quantity, found in (("flow", flows), ("level", levels))
     }
 
 

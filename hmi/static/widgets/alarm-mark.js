@@ -31,10 +31,10 @@ export function alarmMark(ui, matches, owner, { brief = false } = {}) {
   const pick = (state) => worst(state, matches) ?? state.held_back.find(matches);
   ui.follow((state) => {
     const alarm = pick(state);
-    return alarm && `${alarm.id} ${alarm.priority} ${alarm.active} ${alarm.acknowledged}`;
+    return alarm && `${alarm.message} ${alarm.id} ${alarm.priority} ${alarm.active} ${alarm.acknowledged}`;
   }, (state) => {
     const alarm = pick(state);
-    fill(element, alarm && [sign(alarm), !brief && make(alarm.active ? "strong" : "span", {}, alarm.message.split(": ").at(-1))]);
+    fill(element, alarm && [sign(alarm), !brief && make(alarm.active ? "strong" : "span", {}, alarm.message.replace(/ \(time left.*/, "").split(": ").at(-1))]);
     element.title = alarm?.message ?? "";
     if (owner) owner.dataset.alarm = alarm?.active ? alarm.priority : "";
   });

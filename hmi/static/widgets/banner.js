@@ -15,7 +15,7 @@ export function banner(ui) {
     if (performance.now() - changedAt > READING_MS) status.run(() => acknowledge([shown]));
   });
   const element = make("div.banner", { role: "region", ariaLabel: "Alarm banner" }, first, status, seen, counts);
-  const key = (state) => state.alarms.map((a) => [a.id, a.priority, a.active, a.acknowledged, a.shelved_until_s]).join() + state.held_back.length;
+  const key = (state) => state.alarms.map((a) => [a.id, a.message, a.priority, a.active, a.acknowledged, a.shelved_until_s]).join() + state.held_back.length;
   ui.follow(key, (state) => {
     const alarms = state.alarms.filter((alarm) => !isShelved(alarm));
     const [gravest, shelved] = [worst(state, () => true), state.alarms.length - alarms.length];

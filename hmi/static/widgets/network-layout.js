@@ -41,8 +41,9 @@ function cornersOf({ from, to, entersAtLeft, track }, boxOf) {
     : [[source.left + STEM_PX, source.bottom], [source.left + STEM_PX, gapBelow]];
   if (entersAtLeft) return [...start, [left, gapBelow], [left, water(target)], [target.left, water(target)]];
   const entry = target.right - STEM_PX;
-  const approach = to.row === from.row + 1 ? [[entry, gapBelow]] : [[right, gapBelow], [right, gapAbove], [entry, gapAbove]];
-  return [...start, ...approach, [entry, target.top]];
+  if (to.row === from.row + 1) return [...start, [entry, gapBelow], [entry, target.top]];
+  const toMargin = from.endsRow ? start.slice(0, -1) : [...start, [right, gapBelow]];
+  return [...toMargin, [right, gapAbove], [entry, gapAbove], [entry, target.top]];
 }
 
 function channel(id, corners) {
@@ -76,7 +77,7 @@ export function networkLayout(ui, tiles) {
     [channels, columns] = [channelsOf(ui.site, places), most];
     const tracks = Math.min(Math.max(0, ...channels.map(({ track }) => track + 1)), MAX_TRACKS);
     element.style.setProperty("--tracks", `${tracks && CLEARANCE_PX + TRACK_PX * tracks}px`);
-    element.classList.toggle("returning", channels.some(({ from }) => from.row === holder.childElementCount - 1));
+    element.classList.toggle("returning", channels.some(({ from, to }) => to.row <= from.row));
   }
 
   function fit() {

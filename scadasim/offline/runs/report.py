@@ -7,22 +7,19 @@ from typing import Any
 import numpy as np
 
 from plant.sections import Floats
-from scadasim.charts.long_sections import long_sections, tags_along
+from scadasim.charts.long_sections import long_sections
 from scadasim.charts.page import ReportPage, ReportTable, line
 from scadasim.charts.wording import entry_in_words, simulated_time
 from scadasim.engine.simulation import Simulation
 from scadasim.inputs.site.names import Names
 from scadasim.inputs.site.tags import TIME
+from scadasim.offline.runs.distance_time import add_distance_time_pictures
 from scadasim.offline.runs.findings import findings
 from scadasim.offline.runs.recording import Recording
 from scadasim.offline.runs.tables import summary_tables
 
 MAX_CHANGES = 200
 MAX_LINES = 40
-MAX_PICTURE_TIMES = 600
-MAX_PICTURE_ROUTES = 4
-# A smaller change than this is not worth a picture, in m or m3/s.
-_LEAST_CHANGE = 0.002
 
 
 def time_unit(duration_s: int) -> tuple[int, str]:
@@ -47,8 +44,7 @@ def render_report(
             axes = {"xTitle": f"Time, {unit}", "yTitle": y_title, "leastSpan": 0.02}
             page.add_plot(title, "trend", lines, axes)
     routes = long_sections(simulation.plant)
-    for route in routes[:MAX_PICTURE_ROUTES]:
-        _add_distance_time(page, simulation, recording, route)
+    add_distance_time_pictures(page, simulation, recording, routes, (per_unit, unit))
     ends = (simulation.plant.levels_m.tolist(), simulation.values(), first_levels_m.tolist())
     for route in routes:
         page.add_plot(f"At the end: {route['name']}", "longSection", route, *ends, tall=True)
@@ -88,36 +84,6 @@ def _with_names(summary: dict[str, Any], names: Names, simulation: Simulation) -
         for key in ("loops", "gates", "offtakes", "catchments", "drains")
     }
     return summary | renamed | {"spills": spills}
-
-
-def _add_distance_time(
-    page: ReportPage, simulation: Simulation, recording: Recording, route: dict[str, Any]
-) -> None:
-    """Pictures of the change of flow and of level along a route, where there is any."""
-    per_unit, unit = time_unit(simulation.time_s)
-    rows = np.array_split(np.arange(len(recording)), min(len(recording), MAX_PICTURE_TIMES))
-    times = (recording.column(TIME)[[part[0] for part in rows]] / per_unit).round(4).tolist()
-    along = tags_along(simulation.plant, route, simulation.tags)
-    for quantity, si_unit in (("flow", "m³/s"), ("level", "m")):
-        changes = []
-        for each in along[quantity]:
-            values = recording.column(simulation.tags.truth(each["tag"]))
-            change = values - values[0]
-            # The largest of each stretch, so that a short wave is not lost between two columns.
-            changes.append([round(change[part[abs(change[part]).argmax()]], 4) for part in rows])
-        if len(changes) < 2 or np.abs(changes).max() < _LEAST_CHANGE:
-            continue
-        places = [each["place"] for each in along[quantity]]
-        picture = {"times": times, "places": places, "changes": changes}
-        page.add_plot(
-            f"Change of {quantity} by distance and time: {route['name']}",
-            "distanceTime",
-            route,
-            picture | {"xTitle": f"Time, {unit}", "unit": si_unit},
-            tall=True,
-            note="Blue is more than at the start, and brown is less. The head is at the top, so a "
-            "band that rises to the right is a wave that travels upstream.",
-        )
 
 
 def _trends(
