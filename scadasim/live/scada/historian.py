@@ -31,6 +31,8 @@ class Tier(NamedTuple):
 TIERS = (Tier(60, 14 * DAY_S), Tier(900, 120 * DAY_S), Tier(21_600, 50 * 366 * DAY_S))
 MAX_WAITING = 5_000
 _ROWS_AT_A_TIME = 32
+# Two days of minutes, which is what the pages' trends ask for; on a very large site, fewer.
+_CACHED_ROWS, _CACHED_BYTES = 3000, 16_000_000
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,46 @@ class Trace:
     most: Floats
 
 
+class _RecentRows:
+    """The newest rows of the first tier in a ring buffer, from which a tag is read quickly."""
+
+    def __init__(self, tags: Sequence[str]) -> None:
+        size = min(_CACHED_ROWS, _CACHED_BYTES // (8 * len(tags)))
+        self._places = {name: place for place, name in enumerate(tags)}
+        self._times_s, self._rows = np.empty(size, int), np.empty((size, len(tags)))
+        self.added = 0
+
+    def add(self, time_s: int, row: Floats) -> None:
+        place = self.added % len(self._rows)
+        self._times_s[place], self._rows[place] = time_s, row
+        self.added += 1
+
+    def trace(self, tags: Sequence[str], since_s: int, until_s: int) -> Trace | None:
+        """None if the span begins before the oldest row, or a tag is not one of today's."""
+        order = np.arange(max(self.added - len(self._rows), 0), self.added) % len(self._rows)
+        times_s = self._times_s[order]
+        if not self.added or since_s < times_s[0] or not self._places.keys() >= set(tags):
+            return None
+        wanted = (since_s <= times_s) & (times_s <= until_s)
+        values = self._rows[np.ix_(order[wanted], [self._places[name] for name in tags])]
+        return Trace(TIERS[0].step_s, times_s[wanted].tolist(), values, values, values)
+
+
 class Historian:
     """Writes the value of every tag to the database, and reads its history back."""
 
-    def __init__(self, database: sqlite3.Connection, run: int, tags: Sequence[str]) -> None:
+    def __init__(
+        self, database: sqlite3.Connection, run: int, tags: Sequence[str], cached: bool = False
+    ) -> None:
+        """`cached` spends memory to answer many viewers quickly."""
+        self._recent = _RecentRows(tags) if cached else None
         self._database, self.run, self._tags = database, run, list(tags)
         self.waiting: deque[tuple[int, bytes]] = deque(maxlen=MAX_WAITING)
 
     def add(self, time_s: int, row: Floats) -> None:
         self.waiting.append((time_s, row.astype("<f8").tobytes()))
+        if self._recent:
+            self._recent.add(time_s, row)
 
     def write(self) -> None:
         if not self.waiting:
@@ -82,6 +115,8 @@ class Historian:
 
     def forget_after(self, time_s: int) -> None:
         """For a canal that has been put back in time."""
+        if self._recent:
+            self._recent.added = 0
         self._database.execute(
             "DELETE FROM history WHERE run = ? AND time_s > ?", (self.run, time_s)
         )
@@ -125,6 +160,9 @@ class Historian:
         return int(self._database.execute(query, (run, tier.step_s)).fetchone()[0])
 
     def _read(self, run: int, tier: Tier, tags: Sequence[str], since_s: int, until_s: int) -> Trace:
+        recent = self._recent if (run, tier) == (self.run, TIERS[0]) else None
+        if recent and (trace := recent.trace(tags, since_s, until_s)):
+            return trace
         try:
             return self._decode(run, tier, tags, since_s, until_s)
         except (ValueError, TypeError):  # SQLite checks its own structure, and not what a row holds
@@ -144,7 +182,7 @@ class Historian:
             query = "SELECT tags FROM layouts WHERE id = ?"
             names = json.loads(self._database.execute(query, (layout,)).fetchone()[0])
             places = {name: place for place, name in enumerate(names)}
-            columns = np.array([places.get(name, -1) for name in tags])
+            columns = np.array([places.get(name, -1) for name in tags], int)
             # A few rows at a time, since only a small part of each is wanted.
             while some := list(islice(group, _ROWS_AT_A_TIME)):
                 times_s += [row[0] for row in some]

@@ -47,7 +47,9 @@ class PlantSession:
         self.database = database or memory_store()
         self.run_id = run or begin_run(self.database, self.simulation.scenario)
         self.journal = Journal(self.database, self.run_id)
-        self.historian = Historian(self.database, self.run_id, list(view.tags))
+        self.historian = Historian(
+            self.database, self.run_id, list(view.tags), cached=database is not None
+        )
         self.water = WaterAccount(self.database, self.run_id, self.simulation)
         self.alarms = Alarms(alarm_rules(view.drawn, view.tags), self.record)
         self.alarms.start(view.values(), self.simulation.time_s)
@@ -131,9 +133,9 @@ class PlantSession:
             self.save()
 
     def save_history(self) -> None:
-        """For a reader of the past, who needs no checkpoint of a minute that is still running."""
+        """For a reader of the past, who needs no checkpoint. See also `forget_future`."""
         if self.historian.waiting and not self._saver.has_failed:
-            self.save()
+            self._saver.save(durable=False, only=("water account", "history"))
 
     def _checkpoint(self) -> tuple[int, dict[str, Any]]:
         values, offline = self.plant.values(), self.simulation.tags
@@ -151,12 +153,16 @@ class PlantSession:
     def rewound(self) -> None:
         """Call after the simulation has been restored to a snapshot. The journal keeps it all."""
         self.save()
+        self.forget_future()
+        self.save()
+        self.rewinds += 1
+
+    def forget_future(self) -> None:
+        """Delete history that is ahead of the simulation, as after a rewind or a crash."""
         with self.database:
             self.historian.forget_after(self.simulation.time_s)
             self.water.forget_after(self.simulation.time_s)
         self.water.read_meters()
-        self.save()
-        self.rewinds += 1
 
     async def run(self) -> None:
         """What must go on between the plant's rows, and while it is paused."""

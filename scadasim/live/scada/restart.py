@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from scadasim.engine.checkpoints.checkpoint import resume
@@ -60,6 +61,9 @@ def _reopen(
     session = PlantSession(View(plant), database, run, copies)
     if session.checkpoints:
         session.checkpoints.count = saved.get("count", 0)
+    with suppress(sqlite3.DatabaseError):  # damage is reported when the history is next saved
+        if session.historian.last_s(run) > simulation.time_s:
+            session.forget_future()
     session.alarms.restore(saved["alarms"])
     # The same command line must not undo what operators have set since it was first given.
     initial = simulation.scenario.initial

@@ -5,7 +5,7 @@ import logging
 import math
 import sqlite3
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Protocol
 
 from scadasim.errors import InputError
@@ -87,12 +87,12 @@ class Saver:
     def has_failed(self) -> bool:
         return self._disk_failed or bool(self._damaged_at)
 
-    def save(self, durable: bool) -> None:
+    def save(self, durable: bool, only: Collection[str] = ()) -> None:
         """What is `durable` is on the disk when this returns, and so survives a power cut."""
         now = time.monotonic()
         due = [
             name
-            for name in self._parts
+            for name in only or self._parts
             if now > self._damaged_at.get(name, -math.inf) + RETRY_DAMAGED_WALL_S
         ]
         error = self._write(due, durable)

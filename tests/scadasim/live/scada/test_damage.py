@@ -132,3 +132,19 @@ def test_serve_offers_the_repair_and_makes_it(folder):
         assert (live["head.kp"], live["sim.time_s"]) == (4, 12 * 3600)
         assert any("Repaired the database" in event["message"] for event in live.events())
         assert live.http.get("/api/trend?tags=head.kp").json()["head.kp"][1] == 4
+
+
+def test_history_that_ran_ahead_of_the_checkpoint_is_dropped_after_a_crash(folder):
+    with opened(folder) as session:
+        for _ in range(20):
+            session.simulation.advance(60)
+            session.take_row()
+        session.save_history()
+        crashed = shutil.copytree(folder, folder.with_name("crashed"))
+    with opened(crashed) as session:
+        assert session.historian.last_s(session.run_id) == session.simulation.time_s == 12 * 3600
+        work(session, 1)
+        days = session.water.days(session.run_id, 9)
+        assert [d.delivered_m3 for d in days] == pytest.approx(
+            [q * 13 * 3600 for q in (1.5, 1.5, 2)]
+        )

@@ -95,3 +95,23 @@ def test_a_canal_put_back_in_time_forgets_its_future():
     session.rewound()
     assert session.historian.last_s(session.run_id) == 20 * 3600
     assert session.water.days(session.run_id, 9) == account
+
+
+def test_the_cache_of_recent_rows_answers_as_the_database_does():
+    database, chance = database_with_a_run(), np.random.default_rng(1)
+    cached, plain = (Historian(database, 1, ["a", "b", "c"], cached) for cached in (True, False))
+
+    def compare(last_s):
+        for since_s, until_s in np.sort(chance.integers(0, last_s + 600, (30, 2))).tolist():
+            for tags in (["c", "a"], ["a", "gone"], []):
+                got, wanted = (
+                    h.trace(1, TIERS[0], tags, since_s, until_s) for h in (cached, plain)
+                )
+                assert got.times_s == wanted.times_s
+                assert np.array_equal(got.mean, wanted.mean, equal_nan=True)
+
+    keep(cached, range(0, 240_000, 60), chance.random((4000, 3)))
+    compare(240_000)
+    cached.forget_after(119_999)
+    keep(cached, range(120_000, 180_000, 60), chance.random((1000, 3)))
+    compare(180_000)
