@@ -84,7 +84,7 @@ class Document:
         line = self._line_of(path)
         place = f"{self.path}, line {line}" if line else str(self.path)
         # A path such as "data\new.csv" is valid TOML, but holds a line break.
-        if line and _has_escape(_dig(self.data, path)) and '"""' not in self._lines[line - 1]:
+        if line and _is_broken_path(_dig(self.data, path)):
             message = (
                 f"{_ESCAPED.sub(lambda m: json.dumps(m[0])[1:-1], message)}. {_BACKSLASH_HINT}"
             )
@@ -165,12 +165,15 @@ def as_toml(keys: Mapping[str, Any], version: int, name: object) -> str:
     return text
 
 
-def _has_escape(value: Any) -> bool:
-    """Whether a text, or one directly in a table or list, holds a tab, line break or the like."""
+def _is_broken_path(value: Any) -> bool:
+    """Whether a file name, alone or in a table or list, holds a tab, line break or the like."""
     items = (
         value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
     )
-    return any(isinstance(item, str) and _ESCAPED.search(item) for item in items)
+    return any(
+        isinstance(item, str) and _ESCAPED.search(item) and re.search(r"\.[A-Za-z]{2,4}\Z", item)
+        for item in items
+    )
 
 
 def _dig(data: Any, path: KeyPath) -> Any:

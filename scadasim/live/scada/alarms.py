@@ -225,5 +225,5 @@ class Alarms:
         for alarm_id, alarm in self.all.items():
             saved = dict(data.get(alarm_id, {}))
             limits = replace(alarm.rule.limits, **_LIMITS.load(saved.pop("limits", {})))
-            state = {"usual": alarm.usual, "usual_at_s": alarm.usual_at_s} | _STATE.load(saved)
+            state = _STATE.load({"usual": alarm.usual, "usual_at_s": alarm.usual_at_s} | saved)
             self.all[alarm_id] = Alarm(alarm.rule, limits, **state)

@@ -70,7 +70,9 @@ class _RecentRows:
         if not self.added or since_s < times_s[0] or not self._places.keys() >= set(tags):
             return None
         wanted = (since_s <= times_s) & (times_s <= until_s)
-        values = self._rows[np.ix_(order[wanted], [self._places[name] for name in tags])]
+        values = self._rows[
+            np.ix_(order[wanted], np.array([self._places[name] for name in tags], int))
+        ]
         return Trace(TIERS[0].step_s, times_s[wanted].tolist(), values, values, values)
 
 

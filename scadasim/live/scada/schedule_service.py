@@ -89,7 +89,8 @@ class ScheduleService:
 
         if older := self._newest.get(asker):
             older.cancel()
-        task = self._newest[asker] = asyncio.create_task(in_turn())
+        task = asyncio.create_task(in_turn())
+        self._newest[asker] = task
         try:
             await asyncio.wait([task])
         finally:
