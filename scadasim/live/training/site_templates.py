@@ -197,15 +197,11 @@ class SiteTemplates:
             - self._steady.plant.read_device(id_).decrement_m
             for id_ in gates
         }
-        places = [
-            {"gate": g, "opening": round(0.3 * now[f"{g}.opening"], 3), "low": wide_open_m[g]}
-            for g in gates
-        ]
-        text, is_low = "The gate is freed soon after its level falls", "{gate}.level_down < {low}"
+        places = [{"gate": g, "opening": round(0.3 * now[f"{g}.opening"], 3)} for g in gates]
         return self._draft(
             places,
             [
-                repair_objective(text, "{onset}", "not {gate}.chained", 1.5, when=is_low),
+                repair_objective("The gate is freed soon", "{onset}", "not {gate}.chained", 3),
                 no_guess("{gate}", "{onset}"),
                 no_wasted_errands(),
             ],
@@ -292,7 +288,7 @@ class SiteTemplates:
         return self._draft(
             places,
             [
-                repair_objective(text, "{onset}", is_mended, 3, when="{is_behind}"),
+                repair_objective(text, "{onset} + 1h", is_mended, 4),
                 no_guess("{loop}", "{onset} + 1h"),
                 no_wasted_errands(),
             ],

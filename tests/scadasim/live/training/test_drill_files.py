@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scadasim.errors import InputError
 from scadasim.inputs.formats.expression import Past, parse_expression
 from scadasim.live.training.drill import Drill
-from scadasim.live.training.drill_check import check_drill
+from scadasim.live.training.drill_check import check_scores
 from scadasim.live.training.players import play
 from tests.support.drills import drill_text, objective
 from tests.support.fuzz import fuzz
@@ -94,7 +94,7 @@ say = "{shut} cut."
 
 def test_the_manuals_example_is_fit_to_teach_with(write):
     text = re.search(r"```toml\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL)[1]
-    assert check_drill(Drill(write("example.toml", text.encode("utf-16"))).check(), 0).faults == []
+    assert check_scores(Drill(write("example.toml", text.encode("utf-16"))).check(), 0).faults == []
 
 
 def test_fuzz_drills(tmp_path):
