@@ -2,19 +2,15 @@
 import { address, get } from "../../lib/api.js";
 import { addStyles, lively, make, panel, table } from "../../lib/dom.js";
 import { poll } from "../../lib/poll.js";
-import { amount, duration, elapsed, system } from "../../lib/units.js";
+import { amount, duration, elapsed, inUnits, wallTime } from "../../lib/units.js";
 
 addStyles("pages/training.css");
-
-const QUANTITY = /(?<![\w.,])(\d+(?:\.\d+)?) (m[3³]\/s(?: per m)?|m)(?![\w³²/]| per m)/g;
 
 export const deskOf = (id, page = "overview") => `?canal=${id}#/${page}`;
 /** At the plant's address, since a result outlives its canal. */
 export const debriefOf = (result) => `./#/debrief/${result}`;
 
-/** A drill's text, with its levels and flows in the units that the user has chosen. */
-export const inUnits = (text) => (system() === "metric" ? text
-  : text.replace(QUANTITY, (_, value, unit) => amount(Number(value), unit.replace("³", "3"))));
+export { inUnits };
 
 export const verdictMark = (isPassed) => make(`span.verdict-mark.${isPassed ? "passed" : "failed"}`, {}, isPassed ? "Passed" : "Failed");
 export const objectiveText = ({ text, is_main: isMain }) => [inUnits(text), isMain && make("span.main-objective", {}, "main")];
@@ -54,7 +50,7 @@ export function results(ui, trainee, onLoad) {
       make("td", {}, row.trainee), make("td", {}, make("a", { href: debriefOf(row.id) }, row.title)),
       number(row.score), make("td", {}, verdictMark(row.passed)),
       [row.score_none, row.score_reference, row.hints, row.rewinds].map(number),
-      make("td.faint.unbroken", {}, new Date(row.finished).toLocaleString())))))));
+      make("td.faint.unbroken", {}, wallTime(row.finished))))))));
   poll(ui, () => get("training/results", { trainee: trainee() }), (rows) => {
     link.href = address("training/results.csv", { trainee: trainee() });
     list.show(rows);
