@@ -31,7 +31,7 @@ function sheet(ui, debrief) {
     make("div.row.heading", {}, make("h2", {}, `${result.title} · ${result.trainee}`), make("span.faint", {}, help.filter(Boolean).join("; ")), make("a", { href: "./#/training" }, "All drills")),
     verdict(ui, debrief),
     make("div.columns.wide-first", {},
-      panel("Score", make("div.scores", {}, Object.entries(runs).map(([run, { score }]) => make("div", {}, make("strong", {}, String(Math.floor(score))), RUNS[run].name))), marks(runs)),
+      panel("Score", make("div.scores", {}, Object.entries(runs).map(([run, { score }]) => make("div", {}, make("strong", {}, String(Math.floor(score))), RUNS[run].name))), make("div.marks", {}, marks(runs))),
       make("div.stack", {},
         story("What really happened", truths),
         runs.reference && story("What the reference response did, and why", runs.reference.reasons),

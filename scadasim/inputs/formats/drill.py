@@ -10,7 +10,7 @@ from scadasim.inputs.files.document import Document
 from scadasim.inputs.files.schema import validate
 
 VERSION = 1
-MAX_EVENTS, MAX_OBJECTIVES, MAX_RESPONSES = 200, 20, 100
+MAX_EVENTS, MAX_OBJECTIVES, MAX_RESPONSES, MAX_WATCHED = 200, 20, 100, 6
 
 Task = Literal["read", "set", "free", "chain", "mend"]
 Measure = Literal["delivery", "fairness", "spill", "limits", "response", "commands"]
@@ -89,7 +89,7 @@ class DrillBody(Spec):
     briefing: Prose
     hints: Annotated[list[Prose], Field(max_length=20)] = Field(default_factory=list)
     lesson: Prose = ""
-    watch: Annotated[list[Text], Field(max_length=6)] = Field(default_factory=list)
+    watch: Annotated[list[Text], Field(max_length=MAX_WATCHED)] = Field(default_factory=list)
     delay: Any = 0
     initial: dict[str, Any] = Field(default_factory=dict)
     staff: StaffEntry = StaffEntry()

@@ -5,7 +5,14 @@ from pathlib import Path
 
 from scadasim.errors import InputError
 from scadasim.inputs.files.units import MINUTE_S
-from scadasim.inputs.formats.drill import MAX_EVENTS, MAX_OBJECTIVES, MAX_RESPONSES, Task
+from scadasim.inputs.formats.drill import (
+    MAX_EVENTS,
+    MAX_OBJECTIVES,
+    MAX_RESPONSES,
+    MAX_WATCHED,
+    Task,
+)
+from scadasim.inputs.site.names import Names
 from scadasim.live.training.drafting import (
     Keys,
     drill_of,
@@ -19,10 +26,12 @@ from scadasim.live.training.drill import Case, Drill
 from scadasim.live.training.exercise import Action
 from scadasim.live.training.instruments import DUE
 from scadasim.live.training.players import play
+from scadasim.live.training.score import PASS_MARK, ObjectiveScore
 from scadasim.live.training.staff import task_that_clears
 
 _BRIEFING = "Keep the levels within their limits and the offtakes supplied. Put right what fails."
 _HOUR_S = 3600
+_MAX_NOTE = 400
 # The reference response notices a fault this long after it begins.
 _NOTICE_S = _HOUR_S
 
@@ -50,8 +59,8 @@ def drill_of_run(
         "title": title,
         "summary": "Saved by an instructor. It is the same every time.",
         "level": 100,
-        # Braces would be read as placeholders.
-        "briefing": briefing.strip().replace("{", "(").replace("}", ")") or keys["briefing"],
+        "briefing": _plain(briefing.strip()) or keys["briefing"],
+        "watch": _watched(case, injections),
         "events": [*keys.get("events", []), *(_event(case, action) for action in injections)],
         "objectives": [*keys["objectives"], *added],
     }
@@ -66,15 +75,49 @@ def drill_of_run(
     drafts = [keys | {"response": response} for response in responses]
     scores = [play(drill_of(draft, path).case(0), "reference").score() for draft in drafts]
     best, score = max(zip(drafts, scores, strict=True), key=lambda pair: pair[1].score)
-    return drill_of(best | {"objectives": within_reach(best["objectives"], [score])}, path).check()
+    best["objectives"] = within_reach(best["objectives"], [score])
+    idle = play(drill_of(best, path).case(0), "none").score()
+    if idle.score >= PASS_MARK:
+        best["objectives"] = [*map(_beyond_idleness, best["objectives"], idle.marks)]
+    return drill_of(best, path).check()
+
+
+def _beyond_idleness(keys: Keys, idle: ObjectiveScore) -> Keys:
+    """An objective on which doing nothing loses points becomes a main one, which that misses."""
+    if idle.value is None or idle.value <= idle.good:
+        return keys
+    return keys | {"good": idle.good, "bad": min(idle.bad, idle.value), "main": True}
+
+
+def _plain(text: str) -> str:
+    """Braces in a drill's text would be read as placeholders."""
+    return text.replace("{", "(").replace("}", ")")
+
+
+def _watched(case: Case, injections: Sequence[Action]) -> list[str]:
+    """For the debrief's charts: a level or a flow at each place where something was injected."""
+    watched = []
+    for device in (name.partition(".")[0] for action in injections for name in action.values):
+        shown = (f"{device}.{quantity}" for quantity in ("true_level", "level_down", "flow"))
+        watched += [name for name in shown if name in case.drill.tags][:1]
+    return list(dict.fromkeys([*watched, *case.watch]))[:MAX_WATCHED]
 
 
 def _event(case: Case, injection: Action) -> Keys:
     """The trainee is told of a new order, and of nothing else."""
     event: Keys = {"at": f"{injection.time_s // MINUTE_S}min", "set": dict(injection.values)}
-    titles = case.drill.instruments.titles
+    drawn, titles, tags = (
+        case.drill.instruments.drawn,
+        case.drill.instruments.titles,
+        case.drill.tags,
+    )
+    names = Names(drawn.site, drawn.plant.layout)
+    changes = (
+        f"{names.of_tag(n)} became {v:g} {tags[n].unit}" for n, v in injection.values.items()
+    )
+    event["note"] = _plain("; ".join(map(str.strip, changes))[:_MAX_NOTE]) + "."
     if dues := _changed_dues([injection]):
-        event["say"] = f"The order has changed for {', '.join(titles[id_] for id_ in dues)}."
+        event["say"] = _plain(f"The order has changed for {', '.join(titles[i] for i in dues)}.")
     return event
 
 
@@ -97,7 +140,7 @@ def _repairs(case: Case, injections: Sequence[Action]) -> Iterator[tuple[list[Ke
         done = " and ".join(f"{name} == {tags[name].initial}" for name in since_s)
         # The trainee reads this text in the briefing, so it must not say where the fault is.
         aim = repair_objective("A fault is found and put right", last_s, done, takes_s / _HOUR_S)
-        why = f"{case.drill.instruments.titles[device]} has had a fault for an hour."
+        why = _plain(f"A crew goes to {case.drill.instruments.titles[device]}, which is at fault.")
         first_s = min(since_s.values())
         aims = [aim, no_guess(device, first_s)] if first_s else [aim]
         yield aims, {"when": _from(last_s + _NOTICE_S), "send": task, "to": device, "why": why}

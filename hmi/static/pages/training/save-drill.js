@@ -15,7 +15,7 @@ export function saveDrill(route) {
   const save = async () => {
     fill(report);
     const saved = await send("POST", `${route}/drill`, { title: title.value, briefing: briefing.value });
-    const [none, reference] = [saved.score_none, saved.score_reference].map(Math.round);
+    const [none, reference] = [saved.score_none, saved.score_reference].map(Math.floor);
     fill(
       report,
       make("p", {}, `Saved as drills/${saved.name}.toml, and on offer now. Doing nothing scores ${none}, and the reference response ${reference}.`),

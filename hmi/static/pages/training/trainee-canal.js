@@ -93,7 +93,7 @@ export function trueTrends(ui, route, bands) {
     const axes = { xTitle: "Hours from the start", xRange: [0, Math.max(x.at(-1), 1)], quiet: true };
     charts.forEach(({ name, unit, lines }, index) => {
       const series = lines.map((line) => ({ name: line.name, x, y: line.values.map((value) => fromSi(value, unit)) }));
-      window.Charts.trend(plots[index], series, { ...axes, yTitle: unitOf(unit), leastSpan: leastSpan(unit), view: name });
+      Charts.trend(plots[index], series, { ...axes, yTitle: unitOf(unit), leastSpan: leastSpan(unit), view: name });
     });
   };
   poll(ui, () => Promise.all([get(`${route}/trends`), plotly()]), show, TRENDS_EVERY_MS);

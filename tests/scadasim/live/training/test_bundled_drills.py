@@ -9,8 +9,10 @@ from scadasim.cli.drill import app
 from scadasim.inputs.files.locate import bundled
 from scadasim.live.training.drill import Drill
 from scadasim.live.training.drill_check import check_scores
+from scadasim.live.training.exercise import Exercise
 from scadasim.live.training.players import play
-from tests.support.drills import drill_text
+from scadasim.live.training.score import costliest
+from tests.support.drills import drill_text, run_to
 
 NAMES = list(bundled("drill"))
 
@@ -55,11 +57,29 @@ def test_the_list_is_easiest_first_and_takes_in_an_instructors_own(tmp_path):
     assert "after the drill's end" in done.stderr
 
 
+def test_starving_the_tail_fails_the_drill_about_sharing():
+    case = Drill("machai-loss").case(7)
+    exercise = Exercise(case)
+    run_to(exercise, case.onset_s / 3600 + 2)
+    exercise.order("set", "chauki", 0, "test")
+    run_to(exercise, 72)
+    score = exercise.score()
+    assert [mark.measure for mark in score.marks if mark.fails_drill] == ["fairness"]
+    assert score.score == 40 < sum(mark.points for mark in score.marks)
+    assert costliest(score.marks).detail.startswith("Chauki Distributary went")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_has_a_main_objective(name):
+    assert any(objective.is_main for objective in Drill(name).case(0).objectives)
+
+
 def test_the_command_scores_a_drill():
     done = CliRunner().invoke(app, ["run", "changeover", "--actions", "reference", "--json"])
     run = json.loads(done.stdout)
     assert run["score"] == pytest.approx(sum(mark["points"] for mark in run["marks"]), abs=0.1)
     assert run["score"] >= 80
+    assert run["passed"]
     assert len(run["commands"]) == 6
 
 
