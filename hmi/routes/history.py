@@ -7,9 +7,7 @@ from fastapi import APIRouter, Depends, Query
 
 from hmi.access import Viewer
 from hmi.downloads import CsvFile, Readable
-from scadasim.charts.long_sections import long_sections, tags_along
 from scadasim.live.scada.plant_session import PlantSession
-from scadasim.live.scada.pools import watched_pools
 from scadasim.live.scada.runs import Run, list_runs
 from scadasim.live.scada.trends import MAX_TREND_TAGS, Trend, find_run, recent_history
 from scadasim.live.scada.water import Delivery
@@ -69,11 +67,10 @@ async def read_recent(
     """
     view = context.session.view
     if of == "pools":
-        tags = [pool.level for pool in watched_pools(view.drawn, view.tags) if pool.level]
+        tags = [pool.level for pool in view.pools if pool.level]
     else:
-        plant = view.drawn.plant
-        along = (tags_along(plant, route, view.tags) for route in long_sections(plant))
-        tags = list(dict.fromkeys(each["tag"] for route in along for each in route[of]))
+        along = (each["tag"] for route in view.routes for each in route["tags"][of])
+        tags = list(dict.fromkeys(along))
     return recent_history(context.session, tags, span_s, _POINTS[of])
 
 

@@ -10,9 +10,7 @@ from plant.constants import OUT_OF_REACH_M, OUTSIDE
 from plant.layout import Placement
 from plant.structures.base import StructureKind
 from plant.structures.movable_crest import Overshot
-from scadasim.charts.long_sections import long_sections, tags_along
 from scadasim.engine.simulation import Simulation
-from scadasim.live.scada.pools import watched_pools
 from scadasim.live.scada.roles import Role
 
 DrawnAs = Literal[
@@ -121,8 +119,7 @@ def site_picture(context: RequestContext) -> SitePicture:
             for placed in layout.placements[: len(site.structures)]
         },
         pools={
-            pool.id: PoolPicture.model_validate(pool, from_attributes=True)
-            for pool in watched_pools(simulation, view.tags)
+            pool.id: PoolPicture.model_validate(pool, from_attributes=True) for pool in view.pools
         },
         loops={name: loop.manual_tag for name, loop in simulation.loops.items()},
         others={part.id: part.title for parts in (site.catchments, site.drains) for part in parts},
@@ -135,10 +132,7 @@ def site_picture(context: RequestContext) -> SitePicture:
             )
             for name, tag in view.tags.items()
         },
-        routes=[
-            route | {"tags": tags_along(simulation.plant, route, view.tags)}
-            for route in long_sections(simulation.plant)
-        ],
+        routes=view.routes,
         normal_levels_m=view.normal_levels_m.round(4).tolist(),
     )
 

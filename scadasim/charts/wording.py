@@ -45,7 +45,8 @@ def entry_in_words(
     """One journal entry as a sentence. The change of a tag that the site lacks is left as it is."""
     if tag not in tags or old is None or new is None:
         message = _SERIES_ENDED.sub(lambda found: names.of_tag(found[0]), message)
-        return _LOOP_TAKEN.sub(lambda found: names.of(found[0]), message)
+        message = _LOOP_TAKEN.sub(lambda found: names.of(found[0]), message)
+        return message.replace(" m3/s", " m³/s")
     about = tags[tag]
     name, unit = names.of(about.device), unit_in_words(about.unit)
     before, after = (f"{value:.6g} {unit}".strip() for value in (old, new))

@@ -11,14 +11,16 @@ const RELOAD_MS = 5000;
 
 /** Returns `show(element, route, quantity, spanS, state)`, which asks the historian every few seconds at most. */
 export function distanceTime(ui) {
-  let [history, loadedAt, loadedFor] = [null, 0, ""];
+  let [history, loadedAt, loadedFor, drawn] = [null, 0, "", ""];
   return async (element, route, quantity, spanS, state) => {
     const occasion = `${quantity} ${spanS} ${state.rewinds} ${state.values["sim.paused"]}`;
     if (occasion !== loadedFor || performance.now() - loadedAt > RELOAD_MS) {
       [history] = await Promise.all([get("recent", { of: quantity, span_s: spanS, ...canalOf(ui) }), plotly()]);
       [loadedAt, loadedFor] = [performance.now(), occasion];
     }
-    if (!ui.isOpen) return;
+    const picture = `${loadedAt} ${route.name}`;
+    if (!ui.isOpen || (picture === drawn && element.data?.[0]?.type === "heatmap")) return;
+    drawn = picture;
     const [axis, unit, along] = [timeAxis(state), UNITS[quantity], route.tags[quantity]];
     const changes = along.map(({ tag }) => {
       const first = history[tag].find((value) => value !== null);

@@ -23,7 +23,7 @@ function groupsOf(site, offtakes) {
 async function deliver(site, demands) {
   const [remote, byHand] = [true, false].map((settable) => Object.entries(demands).filter(([tag]) => site.tags[tag].settable === settable));
   if (remote.length) await write(Object.fromEntries(remote));
-  for (const [tag, value] of byHand) await send("POST", "drill/orders", { task: "set", device: deviceOf(tag), value });
+  await Promise.all(byHand.map(([tag, value]) => send("POST", "drill/orders", { task: "set", device: deviceOf(tag), value })));
 }
 
 async function order(ui, status) {

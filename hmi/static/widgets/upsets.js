@@ -15,7 +15,7 @@ function upsetsOf(site) {
   const pools = lanesOf(site).flatMap((lane) => lane.pools);
   const offtakes = pools.flatMap((pool) => ofKind(site, "offtake").filter((id) => site.devices[id].above === pool));
   const tail = offtakes.slice(-Math.ceil(offtakes.length / 6));
-  const inflow = ofKind(site, "source").find((id) => `${id}.inflow` in site.tags && !(id in site.loops));
+  const inflow = ofKind(site, "source").find((id) => site.devices[id].type === "inflow" && !(id in site.loops));
   const floats = ofKind(site, "float_gate");
   const [float, [loop]] = [floats[Math.floor(floats.length / 2)], Object.keys(site.loops)];
   return [

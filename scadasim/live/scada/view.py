@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 from plant.sections import Floats
+from scadasim.charts.long_sections import long_sections, tags_along
 from scadasim.engine.journal import JournalEntry
 from scadasim.inputs.site.names import Names
 from scadasim.inputs.site.tags import Tag, TagSet
 from scadasim.live.runtime.plant import LivePlant
 from scadasim.live.scada.normal_levels import normal_levels_m
+from scadasim.live.scada.pools import WatchedPool, watched_pools
 from scadasim.live.scada.roles import Role, User
 
 # Inflows, rain and the levels of reservoirs and tailwaters are the world's doing, so not here.
@@ -47,6 +50,16 @@ class View:
     @cached_property
     def names(self) -> Names:
         return Names(self.drawn.site, self.drawn.plant.layout)
+
+    @cached_property
+    def pools(self) -> list[WatchedPool]:
+        return watched_pools(self.drawn, self.tags)
+
+    @cached_property
+    def routes(self) -> list[dict[str, Any]]:
+        """The long-sections, each with the `tags` of the levels and flows along it."""
+        plant = self.drawn.plant
+        return [r | {"tags": tags_along(plant, r, self.tags)} for r in long_sections(plant)]
 
     @cached_property
     def normal_levels_m(self) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from plant.sections import Floats
 from scadasim.charts.page import ReportPage, ReportTable, line
+from scadasim.inputs.site.names import Names
 from scadasim.offline.sediment.season import Season
 from scadasim.offline.sediment.summary import SHORT_DAYS, SHORT_SHARE
 
@@ -83,14 +84,18 @@ def key_table(summaries: Sequence[Summary]) -> ReportTable:
 def render_report(seasons: Sequence[Season], summaries: Sequence[Summary]) -> str:
     """The report as an HTML page."""
     page, first = ReportPage(), seasons[0].scenario
-    headline, *others = tables(summaries)
+    names = Names(first.site, first.site.build_plant().layout)
+    headline, *others = (
+        table._replace(rows=[[names.of(cell) for cell in row] for row in table.rows])
+        for table in tables(summaries)
+    )
     page.add_table(key_table(summaries))
     page.add_table(
         headline,
         f"Deliveries are short when an offtake gets under {SHORT_SHARE:.0%} of its demand for "
         f"{SHORT_DAYS} days running.",
     )
-    for title, y_title, span, lines in _trends(seasons):
+    for title, y_title, span, lines in _trends(seasons, names):
         page.add_plot(
             title, "trend", lines, {"xTitle": "Day", "yTitle": y_title, "leastSpan": span}
         )
@@ -120,7 +125,9 @@ def _findings(summaries: Sequence[Summary]) -> str:
     )
 
 
-def _trends(seasons: Sequence[Season]) -> Iterator[tuple[str, str, float, list[dict[str, Any]]]]:
+def _trends(
+    seasons: Sequence[Season], names: Names
+) -> Iterator[tuple[str, str, float, list[dict[str, Any]]]]:
     def each(values: Callable[[Season], Floats]) -> list[dict[str, Any]]:
         return [line(season.scenario.name, season.days, values(season)) for season in seasons]
 
@@ -129,7 +136,7 @@ def _trends(seasons: Sequence[Season]) -> Iterator[tuple[str, str, float, list[d
     flows = (name for season in seasons for name in season.daily if name.endswith(".flow"))
     for name in list(dict.fromkeys(flows))[:_MAX_LOOPS]:
         lines = [line(s.scenario.name, s.days, s.daily[name]) for s in seasons if name in s.daily]
-        yield f"Release at {name.partition('.')[0]}", "Flow, m³/s", 0.5, lines
+        yield f"Release at {names.of(name.partition('.')[0])}", "Flow, m³/s", 0.5, lines
 
 
 def _delivered_percent(season: Season) -> Floats:
