@@ -28,7 +28,7 @@ SHORTER = {
     "drill check": "--seeds 1",
     "plc test": "--controller modbus --modbus-port 0 --mqtt-port 0",
 }
-SLOW = ("README.md", "tuning.md", "plc.md", "mpc.md")
+SLOW = ("README.md", "tuning.md", "plc-test.md", "mpc.md", "opcua.md")
 # The tests of tuning run this one.
 RUN_ELSEWHERE = "scadasim tune refusal-head refusal-tail refusal-mixed"
 

@@ -36,7 +36,7 @@ PROGRAM gandaf_pi
     last_error_m : REAL;
     command : REAL;
     release : REAL;
-    integral : REAL;
+    integral_part : REAL;
     wanted : REAL;
     direct : REAL;
     period_s : REAL;
@@ -71,10 +71,10 @@ PROGRAM gandaf_pi
 
       IF NOT joined OR in_auto = 0 OR ABS(command - release) > 0.001 * (highest - lowest) THEN
         release := command;
-        integral := command - direct;
+        integral_part := command - direct;
       ELSE
         (* A new gain must give the old output for the old error. *)
-        integral := integral + (last_kp - kp) * last_error_m;
+        integral_part := integral_part + (last_kp - kp) * last_error_m;
       END_IF;
       joined := TRUE;
       last_kp := kp;
@@ -87,15 +87,16 @@ PROGRAM gandaf_pi
           highest := LIMIT(release - stride, highest, release + stride);
         END_IF;
 
-        wanted := integral;
+        wanted := integral_part;
         IF in_ti > 0 THEN
-          wanted := integral + direct * period_s / UINT_TO_REAL(in_ti);
+          wanted := integral_part + direct * period_s / UINT_TO_REAL(in_ti);
         END_IF;
 
         (* Anti-windup: the integral grows only as far as the output is free to follow it. *)
-        wanted := LIMIT(MIN(integral, lowest - direct), wanted, MAX(integral, highest - direct));
-        integral := wanted;
-        release := LIMIT(lowest, direct + integral, highest);
+        wanted := MAX(wanted, MIN(integral_part, lowest - direct));
+        wanted := MIN(wanted, MAX(integral_part, highest - direct));
+        integral_part := wanted;
+        release := LIMIT(lowest, direct + integral_part, highest);
       END_IF;
     END_IF;
 

@@ -1,4 +1,4 @@
-"""Diagnostics of Modbus and MQTT: who is connected, what they ask, and what registers hold."""
+"""Diagnostics of the protocols: who is connected, what they ask, and what registers hold."""
 
 import time
 from collections.abc import Iterable
@@ -28,9 +28,10 @@ class RequestReport(BaseModel):
 
 
 class ClientReport(BaseModel):
-    """One Modbus or MQTT client.
+    """One client, on any protocol.
 
-    `requests` and `errors` are the last few of each, newest first.
+    `requests` and `errors` are the last few of each, newest first. `ignored` has the last request
+    for each harmless reason why one had no effect.
     """
 
     name: str
@@ -39,6 +40,7 @@ class ClientReport(BaseModel):
     error_count: int
     requests: list[RequestReport]
     errors: list[RequestReport]
+    ignored: list[RequestReport]
 
 
 class LoopReport(BaseModel):
@@ -118,6 +120,7 @@ async def read_diagnostics(registers: _Registers) -> Diagnostics:
             error_count=client.error_count,
             requests=_newest_first(client.requests),
             errors=_newest_first(client.errors),
+            ignored=_newest_first(client.ignored.values()),
         )
         for client in sorted(plant.traffic.clients, key=lambda client: client.connected)[::-1]
     ]

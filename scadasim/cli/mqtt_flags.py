@@ -1,5 +1,6 @@
 """The flags for MQTT, and their checks."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -8,9 +9,10 @@ from typing import Annotated
 import typer
 
 from scadasim.cli import options
+from scadasim.cli.protocol_flags import ProtocolFlags
 from scadasim.errors import InputError
 from scadasim.live.mqtt.address import USER, BrokerAddress, parse_broker
-from scadasim.live.runtime.ports import LOOPBACK, Ports, is_loopback
+from scadasim.live.runtime.ports import LOOPBACK, Ports, hold_port, is_loopback
 
 _flag = partial(typer.Option, rich_help_panel="MQTT")
 
@@ -47,7 +49,7 @@ class BrokerFlags:
 
 
 @dataclass(frozen=True)
-class MqttFlags(BrokerFlags):
+class MqttFlags(BrokerFlags, ProtocolFlags):
     """The flags for the plant's MQTT, with those of its embedded broker."""
 
     mqtt_port: Annotated[int, options.port("MQTT")] = Ports().mqtt
@@ -55,7 +57,11 @@ class MqttFlags(BrokerFlags):
         str, _flag(metavar="ADDRESS", help="Listen here. Beyond loopback it needs a password.")
     ] = LOOPBACK
 
-    def check_mqtt(self) -> None:
+    def claim_ports(self, stack: ExitStack) -> dict[str, object]:
+        port = 0 if self.broker else self.mqtt_port
+        return {"mqtt_port": hold_port(stack, "mqtt", self.mqtt_host, port)}
+
+    def check_protocol(self) -> None:
         if self.broker and self.mqtt_host != LOOPBACK:
             raise InputError("--mqtt-host is for the embedded broker, which --broker replaces")
         if not is_loopback("--mqtt-host", self.mqtt_host) and not self.mqtt_password:

@@ -99,7 +99,14 @@ def register_map(
 @options.grouped
 def run_plc_test(
     site: options.SiteArgument = options.DEFAULT_SITE,
-    loop: Annotated[str | None, typer.Option(metavar="ID", help="By default, the first.")] = None,
+    loop: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID",
+            help="A loop or gate, or all. May be repeated.",
+            show_default="those that your map drives, or else the first",
+        ),
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For report.html and junit.xml.")] = Path(
         "out"
     ),
@@ -107,7 +114,7 @@ def run_plc_test(
         float, typer.Option(metavar="SECONDS", help="Real time to wait for the controller.")
     ] = 120,
     speed: Annotated[
-        float | None, typer.Option(help="By default, as fast as the controller can go.")
+        float | None, typer.Option(help="By default, what the program's timekeeping allows.")
     ] = None,
     step: Annotated[str, typer.Option(metavar="LENGTH", help="Of the setpoint.")] = "10cm",
     band: Annotated[str, typer.Option(metavar="LENGTH", help="Within this is settled.")] = "1cm",
@@ -122,28 +129,36 @@ def run_plc_test(
     flags, _ = replace(flags, controller=flags.controller or ControllerChoice.EXTERNAL).checked(0)
 
     from scadasim.engine.simulation import Simulation
-    from scadasim.inputs.files.output import make_folder
-    from scadasim.live.plc.bench import Bench
+    from scadasim.inputs.files.output import require_writable
+    from scadasim.live.plc.benches import make_benches
     from scadasim.live.plc.limits import read_limits
+    from scadasim.live.plc.outcomes import CheckOutcome
     from scadasim.live.plc.report import FILES, write_reports
-    from scadasim.live.plc.verdict import CheckOutcome, Verdict
+    from scadasim.live.plc.verdict import Verdict
 
     # The checks are all that happens.
     scenario = replace(options.load(site, settings, gains), events=(), series=(), schedule=None)
     simulation = Simulation(scenario, external=True)
-    if not simulation.loops:
-        raise InputError(f"{site} has no loop to control")
-    loop = loop or next(iter(simulation.loops))
-    limits = read_limits(simulation, loop, step, band, settle, wait, speed)
     plant = flags.plant(simulation, 1, paused=True)
     services = flags.services(plant)
-    verdict = Verdict(Bench(plant, loop, limits))
-    make_folder(out)
+    points = services.registers.layout.user_points
+    points += [
+        point for each in flags.pollings(plant.tags) for side in each.exchange for point in side
+    ]
+    limits_of = partial(
+        read_limits, simulation, step=step, band=band, settle=settle, wait_s=wait, speed=speed
+    )
+    benches = make_benches(plant, loop or (), points, limits_of)
+    verdict = Verdict(*benches, is_known=flags.via is not None)
+    tested = [bench.loop_id for bench in benches]
+    require_writable(*(out / name for name in FILES))
     say = terminal.messages.print if as_json else partial(print, flush=True)
+
+    width = 15 + (max(map(len, tested)) + 2) * (len(tested) > 1)
 
     def tell(outcome: CheckOutcome) -> None:
         result = "FAILED" if outcome.result == "failed" else outcome.result
-        say(f"{outcome.name:<14} {result:<8} {outcome.message}")
+        say(f"{outcome.name:<{width}} {result:<8} {outcome.message}")
 
     async def tell_progress() -> None:
         while True:
@@ -154,9 +169,9 @@ def run_plc_test(
     async def main() -> None:
         async with services.running():
             say("\n  ".join([simulation.site.name, *flags.describe(services)]))
-            if flags.via is None and len(simulation.loops) > 1:
+            if flags.via is None and simulation.loops.keys() - tested:
                 say("Each other loop's actuator stands still, unless your controller takes it too.")
-            say(f"Waiting up to {wait:g} s for a controller of {loop}.")
+            say(f"Waiting up to {wait:g} s for a controller of {', '.join(tested)}.")
             telling = asyncio.create_task(tell_progress())
             try:
                 await verdict.reach(tell)
@@ -167,6 +182,8 @@ def run_plc_test(
     write_reports(verdict, out)
     if as_json:
         terminal.print_json(verdict.as_data())
+    for text in (*verdict.notes, *(f"Warning: {warning}" for warning in verdict.warnings)):
+        say(text)
     files = " and ".join(str(out / name) for name in FILES)
     say(f"The controller {'passed' if verdict.has_passed else 'FAILED'}. See {files}.")
     if not verdict.has_passed:

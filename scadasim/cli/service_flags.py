@@ -1,19 +1,22 @@
 """The flags that say how the plant is connected to its controller, and what they start."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from scadasim.cli import options, terminal
 from scadasim.cli.modbus_flags import ModbusFlags, WordOrder
 from scadasim.cli.mqtt_flags import MqttFlags
+from scadasim.cli.opcua_flags import OpcUaFlags
+from scadasim.cli.protocol_flags import ProtocolFlags
 from scadasim.errors import InputError, error_context, shorten, suggest
-from scadasim.live.modbus.line import Host, parse_line
-from scadasim.live.runtime.ports import LOOPBACK, Ports, claim
+from scadasim.live.modbus.line import Host
+from scadasim.live.runtime.ports import LOOPBACK, hold_port
 
 if TYPE_CHECKING:
     from scadasim.engine.simulation import Simulation
@@ -33,8 +36,11 @@ class ControllerChoice(StrEnum):
 
 
 @dataclass(frozen=True)
-class ServiceFlags(MqttFlags, ModbusFlags):
-    """The flags for a live plant's protocols and controller, shared by `serve` and `plc test`."""
+class ServiceFlags(OpcUaFlags, MqttFlags, ModbusFlags):
+    """The flags for a live plant's protocols and controller, shared by `serve` and `plc test`.
+
+    To add a protocol, add its flags to the bases.
+    """
 
     controller: Annotated[
         ControllerChoice | None,
@@ -64,10 +70,12 @@ class ServiceFlags(MqttFlags, ModbusFlags):
     def checked(self, http_port: int) -> tuple["ServiceFlags", int]:
         """Reject what cannot work, before anything slow. Each port of 0 becomes a free one."""
         self.check()
-        hosts = {"modbus": self.modbus_host, "mqtt": self.mqtt_host}
-        wanted = Ports(http_port, self.modbus_port, 0 if self.broker else self.mqtt_port)
-        ports = claim(wanted, hosts)
-        return replace(self, modbus_port=ports.modbus, mqtt_port=ports.mqtt), ports.http
+        ports: dict[str, Any] = {}
+        with ExitStack() as stack:
+            http_port = hold_port(stack, "http", LOOPBACK, http_port)
+            for protocol in _protocols():
+                ports |= protocol.claim_ports(self, stack)
+        return replace(self, **ports), http_port
 
     def check(self) -> None:
         """All that can be told from the flags alone."""
@@ -77,8 +85,8 @@ class ServiceFlags(MqttFlags, ModbusFlags):
             raise InputError("--watchdog must be from 0.5 to 86400 seconds")
         if self.master and not 0.001 <= self.poll <= self.watchdog / 2:
             raise InputError("--poll must be from 0.001 seconds to half of --watchdog")
-        self.check_modbus()
-        self.check_mqtt()
+        for protocol in _protocols():
+            protocol.check_protocol(self)
 
     def plant(self, simulation: "Simulation", speed: float, paused: bool) -> "LivePlant":
         from scadasim.live.runtime.handover import HandoverRules
@@ -103,17 +111,16 @@ class ServiceFlags(MqttFlags, ModbusFlags):
         from scadasim.live.modbus.site_map import load_map
         from scadasim.live.services import Services
 
-        polling, scenario = self.polling(plant.tags), plant.simulation.scenario
+        scenario = plant.simulation.scenario
         layout = load_map(scenario, self.map_file, terminal.messages.print, self._awaits_master)
+        registers = Registers(plant, layout, low_first=self.word_order is WordOrder.LOW)
         return Services(
-            registers=Registers(plant, layout, low_first=self.word_order is WordOrder.LOW),
+            registers=registers,
             modbus=Host(self.modbus_host, self.modbus_port),
             broker=self.broker_address(LOOPBACK, self.mqtt_port),
             mqtt_host=None if self.broker else self.mqtt_host,
             allowed=self.allowed(),
-            rtu=parse_line(self.rtu, self.serial) if self.rtu else None,
-            unit=self.unit,
-            polling=polling,
+            extras=[each for kind in _protocols() for each in kind.extra_services(self, registers)],
             via=self.via,
             laws=load_laws(self.laws or (), scenario.site),
         )
@@ -124,19 +131,27 @@ class ServiceFlags(MqttFlags, ModbusFlags):
 
     def describe(self, services: "Services") -> Iterator[str]:
         """Lines that say where each server listens."""
+        from scadasim.live.modbus.map_file import plc_outputs
+
         yield f"Modbus TCP  {services.modbus}"
         embedded = f"{self.mqtt_host}:{self.mqtt_port}"
         yield f"MQTT        {f'{services.broker}, external' if self.broker else embedded}"
-        if services.rtu:
-            yield f"Modbus RTU  {services.rtu}, unit {self.unit}"
-        if services.polling:
-            yield f"Polling     {services.polling.plc}, unit {self.unit}"
+        yield from (f"{extra.title:<12}{extra.address}" for extra in services.extras)
         yield f"Controller  {self.via or ControllerChoice.EXTERNAL.value}"
+        outputs = plc_outputs(services.registers.layout.user_points)
+        if self.via and (
+            wired := [name for name in outputs if name in services.registers.plant.handovers]
+        ):
+            yield f"  For your PLC to drive {', '.join(wired)} alone, add --controller external."
         if self._awaits_master and self.map_file:
             yield f"  at the addresses of {self.map_file}; `plc map --map` lists the rest"
         elif self._awaits_master:
             registers = services.registers
             yield from (_words_of(loop, registers.layout) for loop in registers.plant.handovers)
+
+
+def _protocols() -> list[type[ProtocolFlags]]:
+    return [base for base in ServiceFlags.__bases__[::-1] if issubclass(base, ProtocolFlags)]
 
 
 def _words_of(loop: str, layout: "RegisterMap") -> str:

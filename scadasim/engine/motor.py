@@ -75,6 +75,10 @@ class Motor(Component):
     def position_m(self) -> float:
         return float(self._plant[self._record.position_slot])
 
+    @property
+    def target_m(self) -> float:
+        return float(self._plant[self._record.target_slot])
+
     def _place(self, quantity: str) -> int:
         return self._values.places[f"{self._gate}.{quantity}"][1]
 
@@ -88,6 +92,10 @@ class Motor(Component):
     @property
     def has_power(self) -> bool:
         return self._read("remote") > self._read("tripped")
+
+    @property
+    def can_move(self) -> bool:
+        return self.has_power and not self._read("leaf_jammed")
 
     def refresh_signals(self) -> None:
         update_signals(self._record, self._plant, self._own)
@@ -107,7 +115,7 @@ class Motor(Component):
         return min((int(due_s) for due_s in times_s if due_s > time_s), default=NEVER)
 
     def act(self, time_s: int) -> None:
-        is_straining = self._plant[self._record.target_slot] != self.position_m
+        is_straining = self.target_m != self.position_m
         if self._read("leaf_jammed") and self.has_power and is_straining:
             self._values[f"{self._gate}.tripped"] = 1.0
         self._update(time_s)
@@ -145,8 +153,7 @@ class Motor(Component):
         return self.setting.highest if direction > 0 else self.setting.lowest
 
     def _set_power(self) -> None:
-        can_move = self.has_power and not self._read("leaf_jammed")
-        self._plant[self._rate_slot] = self.rate_m_s if can_move else 0.0
+        self._plant[self._rate_slot] = self.rate_m_s if self.can_move else 0.0
         if self._loop:
             self._loop.is_on_contacts = self.direction != 0
 

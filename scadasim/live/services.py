@@ -1,18 +1,14 @@
 """Starting and stopping the parts of the live system together."""
 
-import asyncio
-from collections.abc import AsyncIterator, Coroutine, Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Network
-from typing import Any
 
 from controllers.canal import AnyController
 from scadasim.live.modbus.controller import control_by_modbus
-from scadasim.live.modbus.line import Host, SerialLine
-from scadasim.live.modbus.master import Master, Polling
+from scadasim.live.modbus.line import Host
 from scadasim.live.modbus.registers import Registers
-from scadasim.live.modbus.rtu import open_line, serve_rtu
 from scadasim.live.modbus.tcp import serve_tcp
 from scadasim.live.mqtt.address import BrokerAddress
 from scadasim.live.mqtt.bridge import Bridge
@@ -21,14 +17,15 @@ from scadasim.live.mqtt.client import control_by_mqtt
 from scadasim.live.runtime.controller import remote_loops
 from scadasim.live.runtime.ports import LOOPBACK
 from scadasim.live.runtime.remote_canal import RemoteCanal
+from scadasim.live.runtime.service import Service, as_task
 
 
 @dataclass(frozen=True)
 class Services:
-    """A live plant's Modbus and MQTT servers, and its built-in controller.
+    """A live plant's servers, and its built-in controller.
 
-    `via` is that controller's protocol, if it is to run. With an `mqtt_host`, the broker is the
-    embedded one, which listens there.
+    Modbus TCP and MQTT always run, and `extras` are any others. `via` is the controller's protocol,
+    if it is to run. With an `mqtt_host`, the broker is the embedded one, which listens there.
     """
 
     registers: Registers
@@ -36,42 +33,33 @@ class Services:
     broker: BrokerAddress
     mqtt_host: str | None = LOOPBACK
     allowed: Sequence[IPv4Network] = ()
-    rtu: SerialLine | None = None
-    unit: int = 1
-    polling: Polling | None = None
+    extras: Sequence[Service] = ()
     via: str | None = None
     laws: Mapping[str, AnyController] = field(default_factory=dict)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Run the plant, its servers and its controller. If one fails, all stop."""
-        registers, plant = self.registers, self.registers.plant
-        simulation, broker, loops = plant.simulation, self.broker, {}
+        registers, plant, loops = self.registers, self.registers.plant, {}
+        broker = replace(self.broker, is_in_process=bool(self.mqtt_host))
         if self.via:
-            loops = remote_loops(simulation.scenario, self.laws, plant.orders)
+            loops = remote_loops(plant.simulation.scenario, self.laws, plant.orders)
             canals = {loop.law for loop in loops.values() if isinstance(loop.law, RemoteCanal)}
             plant.remote_controllers = [canal.controller for canal in canals]
+        bridge = Bridge(plant, broker)
         async with AsyncExitStack() as stack:
-            port = stack.enter_context(open_line(self.rtu)) if self.rtu else None
-            await stack.enter_async_context(serve_tcp(registers, *self.modbus, self.allowed))
+            start = stack.enter_async_context
+            await start(serve_tcp(registers, self.modbus, self.allowed))
             if self.mqtt_host:
-                embedded = serve_broker(self.mqtt_host, broker.port, broker.password)
-                await stack.enter_async_context(embedded)
-            group = await stack.enter_async_context(asyncio.TaskGroup())
-
-            def start(work: Coroutine[Any, Any, None]) -> None:
-                stack.callback(group.create_task(work).cancel)
-
-            bridge = Bridge(plant, broker)
-            start(bridge.run())
+                await start(serve_broker(self.mqtt_host, broker, bridge))
+            for extra in self.extras:
+                await start(extra.running())
+            await start(as_task(bridge.run()))
             await bridge.ready.wait()
-            if self.rtu and port:
-                start(serve_rtu(registers, self.rtu, self.unit, port))
-            if self.polling:
-                start(Master(plant, self.polling, registers.low_first).run())
             if self.via == "mqtt" and loops:
-                start(control_by_mqtt(loops, broker))
+                await start(as_task(control_by_mqtt(loops, broker)))
             elif self.via == "modbus":
-                start(control_by_modbus(registers.layout, loops, Host(LOOPBACK, self.modbus.port)))
-            start(plant.run())
+                own_server = Host(LOOPBACK, self.modbus.port)
+                await start(as_task(control_by_modbus(registers.layout, loops, own_server)))
+            await start(as_task(plant.run()))
             yield

@@ -1,4 +1,4 @@
-"""An interpreter for the subset of IEC 61131-3 Structured Text that the bundled program uses.
+"""An interpreter for the subset of IEC 61131-3 Structured Text that the bundled programs use.
 
 It checks types as strictly as OpenPLC's compiler does, and applies their sizes. It is not a full
 compiler.
@@ -28,27 +28,37 @@ _WORDS |= {"TRUE": "True", "FALSE": "False"}
 _STATEMENT = r"\s*(?:(IF|ELSIF) (.+?) THEN|(ELSE)\b|(END_IF);|(\w+) := (.+?);)"
 
 
+def _place(address):
+    word, dot, bit = address.partition(".")
+    return (int(word) - 100) * 8 + int(bit) if dot else int(word) - 100
+
+
 class StructuredTextProgram:
     """A Structured Text program, which runs one scan at a time."""
 
     def __init__(self, text):
         text = re.sub(r"\(\*.*?\*\)", "", text, flags=re.DOTALL).partition("END_PROGRAM")[0]
         head, _, body = text.rpartition("END_VAR")
-        declared = re.findall(r"(\w+)(?: AT %([IQ])W(\d+))? : (\w+);", head)
-        self._types = {name: type_ for name, _, _, type_ in declared}
-        self._located = [(name, side, int(word) - 100) for name, side, word, _ in declared if side]
-        self._memory = {name: _STORE[type_](0) for name, type_ in self._types.items()}
+        pattern = r"(\w+)(?: AT %([IQ][WX])([\d.]+))? : (\w+)(?: := ([\d.]+))?;"
+        declared = re.findall(pattern, head)
+        self._types = {name: type_ for name, _, _, type_, _ in declared}
+        self._located = [(name, area, _place(at)) for name, area, at, _, _ in declared if area]
+        self._memory = {
+            name: _STORE[kind](float(value or 0) if kind == "REAL" else int(value or 0))
+            for name, _, _, kind, value in declared
+        }
         self._code = compile("\n".join(self._translate(body.strip())), "program", "exec")
 
-    def scan(self, inputs, outputs):
-        """Run one scan. The lists are the words from %IW100 and from %QW100."""
-        for name, side, word in self._located:
-            if side == "I":
-                self._memory[name] = _STORE[self._types[name]](inputs[word])
+    def scan(self, inputs, outputs, input_bits=(), output_bits=()):
+        """Run one scan. The lists start at %IW100, %QW100, %IX100.0 and %QX100.0."""
+        areas = {"IW": inputs, "QW": outputs, "IX": input_bits, "QX": output_bits}
+        for name, area, place in self._located:
+            if area[0] == "I":
+                self._memory[name] = _STORE[self._types[name]](areas[area][place])
         exec(self._code, _FUNCTIONS | _STORE, self._memory)
-        for name, side, word in self._located:
-            if side == "Q":
-                outputs[word] = self._memory[name] % 2**16
+        for name, area, place in self._located:
+            if area[0] == "Q":
+                areas[area][place] = self._memory[name] % 2**16
 
     def _translate(self, body):
         depth = 0

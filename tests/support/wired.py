@@ -18,12 +18,13 @@ from tests.support.tools import eventually, tool
 class RunningPlant:
     """Gives a test thread-safe access to a live plant that runs in another thread."""
 
-    def __init__(self, loop, services):
+    def __init__(self, loop, services, flags):
         self._loop, self.plant, self.layout = (
             loop,
             services.registers.plant,
             services.registers.layout,
         )
+        self.flags = flags
         self.modbus_port, self.mqtt_port = services.modbus.port, services.broker.port
 
     def wait_for(self, coroutine):
@@ -48,6 +49,10 @@ class RunningPlant:
         clients = self.plant.traffic.clients
         return self.call(lambda: [error.error for client in clients for error in client.errors])
 
+    def ignored(self):
+        clients = self.plant.traffic.clients
+        return self.call(lambda: [reason for client in clients for reason in client.ignored])
+
     def address(self, tag, block):
         points = self.layout.block(block).points
         return next(point.address for point in points if point.tag.name == tag)
@@ -60,6 +65,9 @@ def wired(scenario="three-pools", initial=None, speed=60, paused=True, prepare=N
     `flags` are those of `serve`. `prepare` is called with the plant before it starts.
     """
     options = {"modbus_port": 0, "mqtt_port": 0, "controller": "external"} | flags
+    for name in ("master", "master_map"):
+        if name in options and not isinstance(options[name], list):
+            options[name] = [options[name]]
     service_flags, _ = ServiceFlags(
         **options | {"controller": ControllerChoice(options["controller"])}
     ).checked(0)
@@ -87,7 +95,7 @@ def wired(scenario="three-pools", initial=None, speed=60, paused=True, prepare=N
     assert is_up.wait(60)
     try:
         if not errors:
-            yield RunningPlant(loop, services)
+            yield RunningPlant(loop, services, service_flags)
     finally:
         if not loop.is_closed():
             loop.call_soon_threadsafe(stop.set)

@@ -36,6 +36,7 @@ export default function diagnostics(ui) {
   const loops = liveTable(["Loop", "Commanded by", "Link", "Time", ">Sample", ">Answered", ">Heartbeat", "Last output"]);
   const clients = liveTable(["Client", "State", ">Requests", ">Errors", "Last error"], () => make("td", {}, button("", choose)));
   const [requests, errors] = [0, 1].map(() => liveTable(["When", "Request", "Outcome"]));
+  const [ignored, ignoredTitle] = [liveTable(["When", "Request", "Reason"]), make("h3")];
   const registers = liveTable(["Tag", ">Address", ">Reference", "Type", ">Hex", ">Raw", ">Value"]);
   const [requestsTitle, errorsTitle, blocks, order] = [make("h3"), make("h3"), make("div.corner"), make("p.faint")];
 
@@ -52,6 +53,9 @@ export default function diagnostics(ui) {
     requests.show(lines(shown.requests));
     errors.show(lines(shown.errors));
     errors.hidden = !shown.errors.length;
+    say(ignoredTitle, shown.ignored.length ? `Ignored from ${shown.name}` : "");
+    ignored.show(shown.ignored.map(({ age_s, text, error }) => [ago(age_s), text, error]));
+    ignored.hidden = !shown.ignored.length;
   }
 
   async function showRegisters() {
@@ -84,7 +88,7 @@ export default function diagnostics(ui) {
   return [
     panel("Loops", make("div.corner", {}, freeze), loops),
     make("div.columns.diagnostics", {},
-      panel("Clients", clients, errorsTitle, errors, requestsTitle, requests),
+      panel("Clients", clients, errorsTitle, errors, ignoredTitle, ignored, requestsTitle, requests),
       panel("Registers", blocks, registers, order)),
   ];
 }

@@ -63,7 +63,6 @@ def site_tags(site: Site, plant: Plant) -> TagSet:
                 ("spill", "m3/s", "Flow over the banks"),
             )
         ]
-    # Motors come last, so that their tags never take the Modbus address of an older tag.
     motors = (tag for gate in motor_settings(site) for tag in motor_tags(gate))
     return TagSet([*tags, *_storm_tags(site), *motors])
 

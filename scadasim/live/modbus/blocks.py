@@ -29,6 +29,17 @@ LOOP = [
     "sensor_offset", "sensor_drift", "sensor_frozen", "sensor_failed", "actuator_lag",
     "actuator_deadband", "actuator_stuck", "link_delay", "link_loss", "link_down",
 ]  # fmt: skip
+# A motor has two blocks of a device's size.
+MOTOR = {
+    "motor": [
+        "raise", "lower", "stop", "fully_open", "fully_closed", "running", "tripped", "remote",
+        "both_contacts", "too_many_starts", "starts", "latching",
+    ],
+    "motor_faults": [
+        "raise_fault", "lower_fault", "stop_fault", "fully_open_fault", "fully_closed_fault",
+        "running_fault", "leaf_jammed", "max_starts",
+    ],
+}  # fmt: skip
 DEVICE_WORDS, LOOP_WORDS, PLC_WORDS = 24, 80, 40
 _INPUTS = [
     "sample", "level", "setpoint", "command", "flow", "level_ok", "auto", "link", "heartbeat",

@@ -11,6 +11,7 @@ COLUMNS = (
     "tag", "table", "address", "type", "scale", "offset",
     "reference", "if_bad", "unit", "block", "description",
 )  # fmt: skip
+_EXTRA_COLUMNS = ("unit_id", "bit")  # listed only if a point has them
 _WRITABLE_BLOCKS = (" commands", " setpoints")
 _PLC_BLOCKS = (" inputs", *_WRITABLE_BLOCKS)
 
@@ -25,12 +26,15 @@ def _row(point: Point, block: str) -> dict[str, str]:
         *(_number(point.scale), _number(point.offset), point.reference, _number(point.if_bad)),
         *(point.tag.unit, block, point.tag.description),
     )
-    return dict(zip(COLUMNS, cells, strict=True))
+    extras = {name: _number(getattr(point, name)) for name in _EXTRA_COLUMNS}
+    return dict(zip(COLUMNS, cells, strict=True)) | extras
 
 
 def as_csv(registers: RegisterMap) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
+    points = registers.points
+    extras = [name for name in _EXTRA_COLUMNS if any(getattr(p, name) is not None for p in points)]
+    writer = csv.DictWriter(text, (*COLUMNS, *extras), lineterminator="\n", extrasaction="ignore")
     writer.writeheader()
     # Writable blocks come first. A script that takes the first row of a setpoint must not get its
     # read-only copy in the inputs block.
@@ -62,7 +66,7 @@ def as_markdown(registers: RegisterMap) -> str:
 
 
 def _table(rows: list[dict[str, str]]) -> Iterator[str]:
-    order = ("address", "reference", *COLUMNS)
+    order = ("unit_id", "address", "reference", *COLUMNS)
     columns = [c for c in dict.fromkeys(order) if c != "block" and any(row[c] for row in rows)]
     yield f"| {' | '.join(columns)} |"
     yield "|---" * len(columns) + "|"

@@ -1,11 +1,13 @@
 """The address of another Modbus device: a serial line or a TCP host."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from scadasim.errors import InputError, shorten
 
 USUAL_LINE = "19200,8E1"
+_RTU_SCHEME = "rtu://"
 
 
 class SerialLine(NamedTuple):
@@ -44,6 +46,18 @@ class Host(NamedTuple):
         return f"{self.name}:{self.port}"
 
 
+class RtuHost(Host):
+    """A serial device server, which carries RTU frames over TCP."""
+
+    def __str__(self) -> str:
+        return f"{_RTU_SCHEME}{self.name}:{self.port}"
+
+
+def describe_units(units: Collection[int]) -> str:
+    """As in "unit 1" and "units 1, 2"."""
+    return f"unit{'s' * (len(units) > 1)} {', '.join(map(str, sorted(units)))}"
+
+
 def parse_line(device: str, settings: str) -> SerialLine:
     """Parse the settings of `--serial`, such as 19200,8E1."""
     match = re.fullmatch(r"([0-9]{3,7})[ ,-]*8[ ,-]*([NEO])[ ,-]*([12])", settings.strip().upper())
@@ -53,10 +67,12 @@ def parse_line(device: str, settings: str) -> SerialLine:
 
 
 def parse_station(text: str, settings: str) -> Host | SerialLine:
-    """Parse HOST, HOST:PORT, or a serial device, which is a path or a name like COM3."""
+    """Parse HOST[:PORT], rtu://HOST[:PORT], or a serial device: a path, or a name like COM3."""
     if re.fullmatch(r"[./\\].*|COM\d+", text, re.IGNORECASE):
         return parse_line(text, settings)
-    match = re.fullmatch(r"((?:[\w-]{1,63}\.)*[\w-]{1,63})(?::([0-9]{1,5}))?", text, re.ASCII)
+    host = text.removeprefix(_RTU_SCHEME)
+    match = re.fullmatch(r"((?:[\w-]{1,63}\.)*[\w-]{1,63})(?::([0-9]{1,5}))?", host, re.ASCII)
     if not match or not 0 < (port := int(match[2] or 502)) < 65_536:
-        raise InputError(f"--master {shorten(text)}: give HOST, HOST:PORT or a serial device")
-    return Host(match[1], port)
+        forms = "HOST, HOST:PORT, rtu://HOST:PORT or a serial device"
+        raise InputError(f"--master {shorten(text)}: give {forms}")
+    return (Host if host == text else RtuHost)(match[1], port)

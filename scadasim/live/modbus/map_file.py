@@ -1,6 +1,7 @@
 """Reads a user's Modbus map file: a table with the address and scaling of each point."""
 
 import re
+from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
@@ -11,15 +12,21 @@ from scadasim.inputs.files.text import read_text
 from scadasim.inputs.files.units import parse_quantity
 from scadasim.inputs.site.tags import Tag, TagSet
 from scadasim.live.modbus.point import ADDRESSES, BIT_TABLES, TABLES, TYPES, WRITABLE_TABLES, Point
-from scadasim.live.runtime.tags import is_command
+from scadasim.live.runtime.tags import is_command, is_contact
 
 MAX_BYTES = 5_000_000
 _SPAN = ("raw_min", "raw_max", "min", "max")
 _NUMBERS = ("scale", "offset", *_SPAN, "if_bad")
-_COLUMNS = ("tag", "table", "address", "reference", "type", "unit", "direction", *_NUMBERS)
+_UNIT_IDS = ("unit_id", "slave", "slave_id", "station")  # headings that mean the same
+_PLACE = ("table", "address", "reference", "bit", *_UNIT_IDS)
+_COLUMNS = ("tag", *_PLACE, "type", "unit", "direction", *_NUMBERS)
+_BIT_HINT = (
+    "; give each bit the type bool, and write bit 10 as in 40001:10, "
+    "since a spreadsheet turns 40001.10 into 40001.1"
+)
 _IGNORED = ("block", "description")
 _PLC_TYPES = {"int": "int16", "uint": "uint16", "word": "uint16", "dint": "int32"}
-_PLC_TYPES |= {"udint": "uint32", "real": "float32"}
+_PLC_TYPES |= {"udint": "uint32", "real": "float32", "bit": "bool"}
 
 
 class MasterMap(NamedTuple):
@@ -27,6 +34,13 @@ class MasterMap(NamedTuple):
 
     to_plc: list[Point]
     from_plc: list[Point]
+
+
+def plc_outputs(written: Iterable[Point]) -> dict[str, bool]:
+    """The ids that a PLC drives by writing these points, each with whether it uses contacts."""
+    tags = [point.tag for point in written if point.table in WRITABLE_TABLES]
+    by_output = {tag.device: False for tag in tags if is_command(tag) and tag.quantity == "output"}
+    return {tag.device: True for tag in tags if is_contact(tag)} | by_output
 
 
 def load_points(path: Path, tags: TagSet) -> list[Point]:
@@ -44,7 +58,8 @@ def load_exchange(path: Path, tags: TagSet) -> MasterMap:
     master_map = MasterMap([], [])
     for row in _rows(path, tags):
         point = row.point
-        is_read = is_command(point.tag) or point.table not in WRITABLE_TABLES
+        is_output = is_command(point.tag) or is_contact(point.tag)
+        is_read = is_output or point.table not in WRITABLE_TABLES
         direction = re.sub(r"[\s-]+", "_", row.text("direction").lower())
         direction = direction or ("from_plc" if is_read else "to_plc")
         if direction not in MasterMap._fields:
@@ -58,12 +73,17 @@ def load_exchange(path: Path, tags: TagSet) -> MasterMap:
         if direction == "from_plc" and any(p.tag == point.tag for p in master_map.from_plc):
             message = f"{point.tag.name} is read from the PLC twice; make one of them to_plc"
             raise row.fault("direction", message)
+        others = master_map.to_plc if direction == "from_plc" else master_map.from_plc
+        if any(
+            (p.unit_id, p.table, p.address) == (point.unit_id, point.table, point.address)
+            for p in others
+        ):
+            raise row.fault("direction", "all the bits of a word must go the same way")
         getattr(master_map, direction).append(point)
     read = {point.tag.name for point in master_map.from_plc}
     for loop in sorted({p.tag.device for p in master_map.from_plc if is_command(p.tag)}):
-        for quantity in ("enable", "heartbeat", "output"):
-            if f"{loop}.{quantity}" not in read:
-                raise InputError(f"{path}: to control {loop}, the PLC must give {loop}.{quantity}")
+        if f"{loop}.output" not in read:
+            raise InputError(f"{path}: to control {loop}, the PLC must give {loop}.output")
     return master_map
 
 
@@ -85,13 +105,24 @@ def _rows(path: Path, tags: TagSet) -> list["_PointRow"]:
         for row, number in table.quantities(column, "", blanks=True)
     }
     rows = [_PointRow(table, row, numbers, tags) for row in table.rows]
-    rows_by_address: dict[tuple[str, int], _PointRow] = {}
-    for row in rows:
-        for address in range(row.point.address, row.point.end):
-            if (other := rows_by_address.setdefault((row.point.table, address), row)) is not row:
-                taken_by = f"{other.point.tag.name}, on line {other.line}"
-                raise row.fault("address", f"{row.point.table} {address} is taken by {taken_by}")
+    _require_no_overlap(rows)
     return rows
+
+
+def _require_no_overlap(rows: list["_PointRow"]) -> None:
+    by_address: dict[tuple[str, int], list[_PointRow]] = {}
+    for row in rows:
+        point = row.point
+        for address in range(point.address, point.end):
+            for other in (sharing := by_address.setdefault((point.table, address), [])):
+                units = {point.unit_id, other.point.unit_id}
+                if point.mask & other.point.mask and (len(units) == 1 or None in units):
+                    taken_by = f"{other.point.tag.name}, on line {other.line}"
+                    hint = _BIT_HINT if {point.bit, other.point.bit} != {None} else ""
+                    raise row.fault(
+                        "address", f"{point.table} {address} is taken by {taken_by}{hint}"
+                    )
+            sharing.append(row)
 
 
 def _is_remark(table: Table, column: int) -> bool:
@@ -118,15 +149,20 @@ class _PointRow:
         }
         with table.cell(row, table.header.cells.index("tag")) as name:
             tag = tags.find(name.lower())
+        self._bits: dict[int, str] = {}  # each bit that the row gives, and its column
         kind, address = self._table_and_address()
-        type_ = self._type(kind)
+        if self._bits and not (tag.whole or self._given_type()):
+            self._digits(next(iter(self._bits.values())))  # a fraction, since the tag is no switch
+        bit = self._bit(kind)
+        type_ = self._type(kind in BIT_TABLES or bit is not None)
         if address + TYPES[type_][0] > ADDRESSES:
             raise self.fault("address", f"runs past the last address, {ADDRESSES - 1}")
         for key in ("raw_min", "raw_max", "if_bad"):
             if not TYPES[type_][1] <= self._numbers.get(key, 0) <= TYPES[type_][2]:
                 raise self.fault(key, f"does not fit the type {type_}")
         scale, offset = self._scaling(tag)
-        self.point = Point(tag, kind, address, type_, scale, offset, self._numbers.get("if_bad"))
+        if_bad, unit_id = self._numbers.get("if_bad"), self._unit_id()
+        self.point = Point(tag, kind, address, type_, scale, offset, if_bad, bit, unit_id)
 
     def text(self, heading: str) -> str:
         headings = self._table.header.cells
@@ -142,13 +178,44 @@ class _PointRow:
             raise self.fault(heading, f"{shorten(text)} is not a whole number in plain digits")
         return match[1]
 
+    def _address_digits(self, heading: str) -> str:
+        """The digits before any bit. A spreadsheet's ".0" is bit 0 only in a row of type bool."""
+        match = re.fullmatch(r"([0-9]{1,6})([.,:/])([0-9]{1,2})", self.text(heading))
+        if not match or (match[2] in ".," and not int(match[3])):
+            return self._digits(heading)
+        self._bits[int(match[3])] = heading
+        return match[1]
+
+    def _bit(self, kind: str) -> int | None:
+        if self.text("bit"):
+            self._bits[int(self._digits("bit"))] = "bit"
+        if not self._bits:
+            return 0 if self._given_type() == "bool" and kind not in BIT_TABLES else None
+        bit, heading = self._bits.popitem()
+        if self._bits:
+            raise self.fault(
+                heading, f"gives bit {bit}, and another column gives bit {min(self._bits)}"
+            )
+        if kind in BIT_TABLES or bit > 15:
+            raise self.fault(heading, "only a register has bits, and they count from 0 to 15")
+        return bit
+
+    def _unit_id(self) -> int | None:
+        if not (given := [heading for heading in _UNIT_IDS if self.text(heading)]):
+            return None
+        if len(given) > 1:
+            raise self.fault(given[1], f"means the same as the column {given[0]}")
+        if (unit_id := int(self._digits(given[0]))) > 255:
+            raise self.fault(given[0], "a unit id is from 0 to 255")
+        return unit_id
+
     def _table_and_address(self) -> tuple[str, int]:
         kind = re.sub(r"([ _](register|input)s?|s)$", "", self.text("table").lower())
         if kind and kind not in TABLES:
             raise self.fault("table", f"there is no table {shorten(kind)}{suggest(kind, TABLES)}")
-        digits = self._digits("reference") if self.text("reference") else ""
+        digits = self._address_digits("reference") if self.text("reference") else ""
         if kind and self.text("address"):
-            address = int(self._digits("address"))
+            address = int(self._address_digits("address"))
             # Compare as numbers, because a spreadsheet drops the leading zeros of a coil's
             # reference.
             same = (TABLES[kind] * 10**places + address + 1 for places in (4, 5))
@@ -164,13 +231,18 @@ class _PointRow:
             raise self.fault("reference", f"{digits} is not a reference like {example}")
         return named, int(digits[1:]) - 1
 
-    def _type(self, kind: str) -> str:
-        given = self.text("type").lower() or ("bool" if kind in BIT_TABLES else "int16")
-        type_ = _PLC_TYPES.get(given, given)
+    def _given_type(self) -> str:
+        given = self.text("type").lower()
+        return _PLC_TYPES.get(given, given)
+
+    def _type(self, is_bit: bool) -> str:
+        type_ = self._given_type() or ("bool" if is_bit else "int16")
         if type_ not in TYPES:
-            raise self.fault("type", f"there is no type {shorten(given)}{suggest(given, TYPES)}")
-        if (type_ == "bool") != (kind in BIT_TABLES):
-            raise self.fault("type", "coils and discrete inputs are bool, and registers are not")
+            raise self.fault("type", f"there is no type {shorten(type_)}{suggest(type_, TYPES)}")
+        if is_bit and type_ != "bool":
+            raise self.fault(
+                "type", "coils and discrete inputs are bool, and so is a register's bit"
+            )
         return type_
 
     def _scaling(self, tag: Tag) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The plant as a Modbus master, which writes measurements to a PLC and reads its commands."""
+"""The plant as a Modbus master, which writes measurements to PLCs and reads their commands."""
 
 import asyncio
 import time
@@ -6,76 +6,113 @@ from dataclasses import dataclass
 
 from scadasim.errors import InputError
 from scadasim.live.modbus.client import MAX_WORDS, RemoteSlave, connected, describe
-from scadasim.live.modbus.line import Host, SerialLine
+from scadasim.live.modbus.line import Host, SerialLine, describe_units
 from scadasim.live.modbus.map_file import MasterMap
 from scadasim.live.modbus.point import Point, group_points
-from scadasim.live.modbus.registers import apply_writes, encode, link_device, values_over_links
+from scadasim.live.modbus.registers import Span, encode_span, unwired_handshake
 from scadasim.live.runtime.connection_log import ConnectionLog
 from scadasim.live.runtime.controller import RETRY_WALL_S
 from scadasim.live.runtime.link import LinkFaults
 from scadasim.live.runtime.plant import LivePlant
-from scadasim.live.runtime.tags import is_command
+from scadasim.live.runtime.service import Service, as_task
+from scadasim.live.runtime.tags import is_command, is_contact
 from scadasim.live.runtime.traffic import Owner
 from scadasim.live.runtime.waiting import until
+
+# A dead station holds up the others on its line until its timeout, so it is tried less often.
+_SHARED_RETRY_WALL_S = 5.0
 
 
 @dataclass(frozen=True)
 class Polling:
-    """The settings for polling a PLC: its address, unit id, points and poll period."""
+    """The settings for polling one address or line. `unit` is for the points that name none."""
 
     plc: Host | SerialLine
     unit: int
     exchange: MasterMap
     period_s: float
 
+    @property
+    def stations(self) -> dict[int, MasterMap]:
+        """The points of each unit id."""
+        stations: dict[int, MasterMap] = {}
+        for side, points in enumerate(self.exchange):
+            for point in points:
+                unit = self.unit if point.unit_id is None else point.unit_id
+                stations.setdefault(unit, MasterMap([], []))[side].append(point)
+        return dict(sorted(stations.items()))
 
-class Master:
-    """Polls a PLC on behalf of the plant, at each sample and at least once per poll period."""
 
-    def __init__(self, plant: LivePlant, polling: Polling, low_first: bool) -> None:
-        self._plant, self._polling, self._low_first = plant, polling, low_first
+def polling_service(plant: LivePlant, polling: Polling, low_first: bool) -> Service:
+    address = f"{polling.plc}, {describe_units(polling.stations)}"
+    return Service("Polling", address, lambda: as_task(_poll_stations(plant, polling, low_first)))
+
+
+async def _poll_stations(plant: LivePlant, polling: Polling, low_first: bool) -> None:
+    """Poll each station at each sample, and at least once a period. Reconnect after a failure."""
+    endpoint = polling.plc if isinstance(polling.plc, Host) else polling.plc.device
+    is_shared = len(polling.stations) > 1
+    stations = [
+        _Station(plant, f"PLC at {endpoint}{f', unit {unit}' * is_shared}", points, low_first)
+        for unit, points in polling.stations.items()
+    ]
+    sampled = asyncio.Event()
+    plant.on_sample.append(sampled.set)
+    while True:
+        station = None
+        try:
+            async with connected(polling.plc, polling.unit) as slave:
+                while True:
+                    sampled.clear()
+                    started = time.monotonic()
+                    for station in [each for each in stations if each.retry_at <= started]:
+                        await station.poll(slave)
+                    await until(sampled, started + polling.period_s - time.monotonic())
+        except OSError as error:
+            for failed in [station] if station else stations:
+                failed.record_failure(error)
+            if station and is_shared:
+                station.retry_at = time.monotonic() + _SHARED_RETRY_WALL_S
+                continue
+        await asyncio.sleep(RETRY_WALL_S)
+
+
+class _Station:
+    """One polled PLC."""
+
+    def __init__(self, plant: LivePlant, name: str, points: MasterMap, low_first: bool) -> None:
+        self._plant, self._low_first = plant, low_first
         # A PLC acts when the sample number changes, so the sample number is written last.
         self._writes = sorted(
-            group_points(polling.exchange.to_plc, MAX_WORDS),
+            group_points(points.to_plc, MAX_WORDS),
             key=lambda group: any(point.tag.quantity == "sample" for point in group),
         )
         # `answered` is read first, so the output that is read after it cannot belong to an earlier
         # sample.
         self._reads = sorted(
-            group_points(polling.exchange.from_plc, MAX_WORDS),
+            group_points(points.from_plc, MAX_WORDS),
             key=lambda group: not any(point.tag.quantity == "answered" for point in group),
         )
-        endpoint = polling.plc if isinstance(polling.plc, Host) else polling.plc.device
-        self._client = plant.traffic.add_fixed(Owner.POLLED, f"PLC at {endpoint}")
+        self._unwired = unwired_handshake(points.from_plc)
+        self._client = plant.traffic.add_fixed(Owner.POLLED, name)
+        self._log = ConnectionLog(name, lambda text: plant.simulation.note("system", text))
         self._last_words: dict[Point, list[int]] = {}
-        self._sampled = asyncio.Event()
-        plant.on_sample.append(self._sampled.set)
+        self.retry_at = 0.0
 
-    async def run(self) -> None:
-        """Poll until cancelled, and reconnect after any failure."""
-        client, polling, simulation = self._client, self._polling, self._plant.simulation
-        connection_log = ConnectionLog(client.name, lambda text: simulation.note("system", text))
-        while True:
-            client.connected = False
-            self._last_words.clear()
-            try:
-                async with connected(polling.plc, polling.unit) as slave:
-                    client.connected = True
-                    while True:
-                        self._sampled.clear()
-                        started = time.monotonic()
-                        await self._write(slave)
-                        await self._read(slave)
-                        connection_log.works()
-                        await until(self._sampled, started + polling.period_s - time.monotonic())
-            except OSError as error:
-                client.record("poll", str(error))
-                connection_log.failed(error)
-            await asyncio.sleep(RETRY_WALL_S)
+    async def poll(self, slave: RemoteSlave) -> None:
+        self._client.connected = True
+        await self._write(slave)
+        await self._read(slave)
+        self._log.works()
+
+    def record_failure(self, error: OSError) -> None:
+        self._client.connected = False
+        self._last_words.clear()
+        self._client.record("poll", str(error))
+        self._log.failed(error)
 
     def _links(self, group: list[Point]) -> list[LinkFaults]:
-        handovers = self._plant.handovers
-        return [handovers[loop].link for loop in set(map(link_device, group)) if loop in handovers]
+        return list(filter(None, {self._plant.link_of(point.tag) for point in group}))
 
     def _is_lost(self, verb: str, group: list[Point]) -> bool:
         if is_lost := any(link.drops_frame() for link in self._links(group)):
@@ -85,11 +122,11 @@ class Master:
     async def _write(self, slave: RemoteSlave) -> None:
         plant = self._plant
         links = [link for group in self._writes for link in self._links(group)]
-        values = values_over_links(plant, links)
-        encoded = [
-            [word for p in group for word in encode(plant, p, values[p.tag.name], self._low_first)]
-            for group in self._writes
-        ]
+        values, encoded = plant.values_over(links), []
+        for group in self._writes:
+            span = Span(group[0].table, group[0].address, group[-1].end - group[0].address)
+            shown = {p: plant.with_new_noise(p.tag.name, values[p.tag.name]) for p in group}
+            encoded.append(encode_span(plant, span, shown, self._low_first))
         await plant.delay_frame(links)
         for group, words in zip(self._writes, encoded, strict=True):
             if not self._is_lost("write", group):
@@ -97,7 +134,7 @@ class Master:
                 self._client.record(describe("write", group))
 
     async def _read(self, slave: RemoteSlave) -> None:
-        """Read the PLC's commands and settings, and apply them.
+        """Read the PLC's commands, contacts and settings, and apply them.
 
         A setting is applied only when the PLC changes it, so the PLC's start-up values change
         nothing.
@@ -107,16 +144,17 @@ class Master:
             if self._is_lost("read", group):
                 continue
             texts.append(describe("read", group))
-            for point, words in zip(group, await slave.read(group), strict=True):
-                if is_command(point.tag):
+            for point, read in zip(group, await slave.read(group), strict=True):
+                words = [word & point.mask for word in read]
+                if is_command(point.tag) or is_contact(point.tag):
                     commands[point.tag.name] = point.decode_setting(words, self._low_first)
                 elif self._last_words.get(point, words) != words:
                     settings[point.tag.name] = point.decode_setting(words, self._low_first)
                 self._last_words[point] = words
-        errors = [apply_writes(self._plant, self._client, commands)]
-        for name, value in settings.items():
+        errors = []
+        for values in [commands, *({name: value} for name, value in settings.items())]:
             try:
-                apply_writes(self._plant, self._client, {name: value})
+                errors.append(self._plant.write(self._client, values, self._unwired))
             except InputError as error:
                 errors.append(str(error))
         if texts:

@@ -29,6 +29,8 @@ class Point:
     """One tag at one Modbus address, with its data type and scaling.
 
     value = raw x scale + offset. `if_bad` is the raw value to send while the tag's quality is bad.
+    `bit` is the place of a bool within a register, from 0 for the lowest. A point with a `unit_id`
+    belongs to that station alone.
     """
 
     tag: Tag
@@ -38,6 +40,8 @@ class Point:
     scale: float = 1.0
     offset: float = 0.0
     if_bad: float | None = None
+    bit: int | None = None
+    unit_id: int | None = None
 
     @property
     def size(self) -> int:
@@ -54,7 +58,13 @@ class Point:
         It has six digits if five are not enough.
         """
         number = self.address + 1
-        return f"{TABLES[self.table]}{number:0{4 if number < 10_000 else 5}}"
+        bit = "" if self.bit is None else f".{self.bit}"
+        return f"{TABLES[self.table]}{number:0{4 if number < 10_000 else 5}}{bit}"
+
+    @property
+    def mask(self) -> int:
+        """The bits of each of its words that it uses."""
+        return 0xFFFF if self.bit is None else 1 << self.bit
 
     def encode(self, value: float, low_first: bool, is_bad: bool = False) -> list[int]:
         """Convert a value to register words.
@@ -67,7 +77,7 @@ class Point:
         if is_bad and self.if_bad is not None:
             raw = self.if_bad
         if self.type == "bool":
-            return [int(abs(raw) >= 0.5)]
+            return [int(abs(raw) >= 0.5) << (self.bit or 0)]
         if not (self.tag.name == TIME or (self.tag.cyclic and self.tag.whole)):
             raw = min(max(raw, lowest), highest)
         if self.type == "float32":
@@ -79,7 +89,9 @@ class Point:
     def decode(self, words: Sequence[int], low_first: bool) -> float:
         """Convert register words to a value."""
         data = struct.pack(f">{self.size}H", *(words[::-1] if low_first else words))
-        if self.type == "float32":
+        if self.bit is not None:
+            raw: float = words[0] >> self.bit & 1
+        elif self.type == "float32":
             # Take the shortest decimal that gives this float32, such as 28.3, as the value that the
             # writer meant.
             raw = float(str(np.float32(struct.unpack(">f", data)[0])))
@@ -100,11 +112,16 @@ class Point:
 def group_points(points: Iterable[Point], max_words: int, max_gap: int = 0) -> list[list[Point]]:
     """Group the points so that one request can carry each group.
 
-    A group is in one table, spans at most `max_words`, and has no gap longer than `max_gap`.
+    A group is in one table of one station, spans at most `max_words`, and has no gap longer than
+    `max_gap`.
     """
     groups: list[list[Point]] = []
-    for point in sorted(points, key=lambda point: (point.table, point.address)):
-        group = groups[-1] if groups and groups[-1][-1].table == point.table else None
+
+    def place(point: Point) -> tuple[int, str, int]:
+        return -1 if point.unit_id is None else point.unit_id, point.table, point.address
+
+    for point in sorted(points, key=place):
+        group = groups[-1] if groups and place(groups[-1][-1])[:2] == place(point)[:2] else None
         is_near = group and point.address - group[-1].end <= max_gap
         if group and is_near and point.end - group[0].address <= max_words:
             group.append(point)

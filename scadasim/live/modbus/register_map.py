@@ -42,6 +42,10 @@ class RegisterMap:
     def points(self) -> list[Point]:
         return [point for block in self.blocks for point in block.points]
 
+    @property
+    def user_points(self) -> list[Point]:
+        return [point for block in self.blocks if not block.is_standard for point in block.points]
+
     def block(self, name: str) -> Block:
         return next(block for block in self.blocks if block.name == name)
 
@@ -68,6 +72,10 @@ def _standard_blocks(
         block = blocks.float_block(device, device, blocks.DEVICE, blocks.DEVICE_WORDS, tags)
         if block.points:
             groups[BlockOwner("devices", device)] = [block]
+    for gate in (tag.device for tag in tags.values() if tag.quantity == "raise"):
+        for part, layout in blocks.MOTOR.items():
+            block = blocks.float_block(f"{gate} {part}", gate, layout, blocks.DEVICE_WORDS, tags)
+            groups[BlockOwner("devices", f"{gate}.{part}")] = [block]
     points = (point for block in chain(*groups.values()) for point in block.points)
     with_float = {point.tag.name for point in points if point.type == "float32"}
     for name in (name for name in tags if name not in with_float):
@@ -102,7 +110,8 @@ class _AddressAllocator:
         for start in _candidate_starts(owner):
             words = owner.words(start)
             if occupant := next(filter(None, map(self._owner_by_word.get, words)), None):
-                if not previous and occupant not in self._known:
+                # Motors are placed last and are many, so their collisions would only be noise.
+                if not previous and occupant not in self._known and ".motor" not in owner.name:
                     self.contested.setdefault(owner.name, occupant.name)
             elif moved := self._move_if_free(owner, group, start):
                 self._owner_by_word |= dict.fromkeys(words, owner)
@@ -147,4 +156,5 @@ def register_map(
 def _user_blocks(points: Iterable[Point]) -> Iterator[Block]:
     for run in group_points(points, ADDRESSES, MAX_GAP):
         start, name = run[0].address, f"your {run[0].table} from {run[0].address}"
+        name += "" if run[0].unit_id is None else f" of unit {run[0].unit_id}"
         yield Block(name, start, run[-1].end - start, tuple(run), is_standard=False)

@@ -2,53 +2,44 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from scadasim.errors import InputError
 from scadasim.live.modbus.blocks import Block
-from scadasim.live.modbus.point import TABLES, WRITABLE_TABLES, Point
+from scadasim.live.modbus.point import ADDRESSES, TABLES, WRITABLE_TABLES, Point
 from scadasim.live.modbus.register_map import RegisterMap
 from scadasim.live.runtime.link import LinkFaults
 from scadasim.live.runtime.plant import LivePlant
-from scadasim.live.runtime.tags import is_command
+from scadasim.live.runtime.tags import HANDSHAKE, is_command
 from scadasim.live.runtime.traffic import Client
 
 _WORD_TABLES = ("input", "holding")
+# An address this near to one of the user's points, in any table, is an unused channel of the rack.
+RACK_REACH = 256
 
 
 class BadAddressError(InputError):
     """A request used an address that is not in the map, or cannot be written that way."""
 
 
-def link_device(point: Point, block: Block | None = None) -> str | None:
-    """The device whose link faults apply to the point, if that device is a loop."""
-    if block and block.is_standard and not point.tag.cyclic:
-        return block.loop
-    return None if point.tag.hidden else point.tag.device
+class Span(NamedTuple):
+    """The addresses of a request, and the unit id that it was sent to."""
+
+    table: str
+    address: int
+    size: int
+    unit_id: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.size} {self.table} at {self.address}"
 
 
-def apply_writes(plant: LivePlant, client: Client, values: Mapping[str, float]) -> str:
-    """Apply the values that a client wrote.
+class Coverage(NamedTuple):
+    """What a request covers. `is_rack` if it is for the user's points or their unused channels."""
 
-    Returns the error message for its controller commands, or an empty string.
-    """
-    commands: dict[str, dict[str, float]] = {}
-    settings = {}
-    for name, value in values.items():
-        if is_command(tag := plant.tags[name]):
-            commands.setdefault(tag.device, {})[tag.quantity] = value
-        else:
-            settings[name] = value
-    if settings:
-        plant.set(settings, client.source)
-    return "; ".join(filter(None, [plant.command(id_, client, w) for id_, w in commands.items()]))
-
-
-def values_over_links(plant: LivePlant, links: Iterable[LinkFaults]) -> dict[str, float]:
-    """The value of every tag, as a client sees it through these links and their faults."""
-    values = plant.values()
-    for link in links:
-        values |= link.told
-    return values
+    points: list[Point]
+    links: list[LinkFaults]
+    is_rack: bool
 
 
 def encode(plant: LivePlant, point: Point, value: float, low_first: bool) -> list[int]:
@@ -57,66 +48,129 @@ def encode(plant: LivePlant, point: Point, value: float, low_first: bool) -> lis
     return point.encode(value, low_first, is_bad)
 
 
+def encode_span(
+    plant: LivePlant, span: Span, values: Mapping[Point, float], low_first: bool
+) -> list[int]:
+    """The words of a span, with zero where there is no point."""
+    # One extra word at each end allows for a read that covers only half of a two-word value.
+    words = [0] * (span.size + 2)
+    for point, value in values.items():
+        start = point.address - span.address + 1
+        for place, word in enumerate(encode(plant, point, value, low_first), start):
+            words[place] |= word
+    return words[1:-1]
+
+
+def unwired_handshake(written: Iterable[Point]) -> frozenset[str]:
+    """The enable and heartbeat tags that are missing from the points that a PLC writes."""
+    tags = {point.tag for point in written}
+    needed = {f"{tag.device}.{word}" for tag in tags if tag.cyclic for word in HANDSHAKE}
+    return frozenset(needed - {tag.name for tag in tags})
+
+
 class Registers:
     """Translates Modbus reads and writes into reads and writes of the plant's tags."""
 
     def __init__(self, plant: LivePlant, layout: RegisterMap, low_first: bool) -> None:
         self.plant, self.layout, self.low_first = plant, layout, low_first
-        # By table and address, the point that a word is part of, or None for a spare word.
-        self._words: dict[str, dict[int, Point | None]] = {table: {} for table in TABLES}
+        self._user_points = set(layout.user_points)
+        self.unit_ids = sorted({p.unit_id for p in self._user_points if p.unit_id is not None})
+        self._unwired = unwired_handshake(
+            p for p in self._user_points if p.table in WRITABLE_TABLES
+        )
+        # By unit id, table and address, the points that a word is part of. A spare word has none.
+        self._words: dict[int | None, dict[str, dict[int, list[Point]]]] = {
+            unit_id: {table: {} for table in TABLES} for unit_id in (None, *self.unit_ids)
+        }
         self._links: dict[Point, LinkFaults] = {}
         for block in layout.blocks:
-            # Some masters have only one read function, so a standard block is in both the input and
-            # the holding table.
-            for table in _WORD_TABLES if block.is_standard else [block.points[0].table]:
-                words = self._words[table]
-                for address in range(block.address, block.address + block.size):
-                    words.setdefault(address, None)
-                for point in block.points:
-                    words |= dict.fromkeys(range(point.address, point.end), point)
-            for point in block.points:
-                if (loop := link_device(point, block)) in plant.handovers:
-                    self._links[point] = plant.handovers[loop].link
+            self._add(block)
         # Masters repeat the same few requests, so the look-up is cached.
         self.find = lru_cache(maxsize=1024)(self._find)
 
-    def _find(self, table: str, address: int, count: int) -> tuple[list[Point], list[LinkFaults]]:
-        """The points that a request covers, and the links whose faults apply to it."""
-        words, span = self._words[table], range(address, address + count)
-        if (missing := next((word for word in span if word not in words), None)) is not None:
-            raise BadAddressError(f"{table} {missing} is not in the map")
-        points = list(dict.fromkeys(point for word in span if (point := words[word])))
-        return points, list(dict.fromkeys(self._links[p] for p in points if p in self._links))
+    def _add(self, block: Block) -> None:
+        first, handovers = block.points[0], self.plant.handovers
+        # Some masters have only one read function, so a standard block is in both the input and the
+        # holding table.
+        for table in _WORD_TABLES if block.is_standard else [first.table]:
+            words = self._words[first.unit_id][table]
+            for address in range(block.address, block.address + block.size):
+                words.setdefault(address, [])
+            for point in block.points:
+                for address in range(point.address, point.end):
+                    words[address].append(point)
+        for point in block.points:
+            if block.is_standard and not point.tag.cyclic:
+                link = handovers[block.loop].link if block.loop else None
+            else:
+                link = self.plant.link_of(point.tag)
+            if link:
+                self._links[point] = link
 
-    def read(self, table: str, address: int, count: int) -> list[int]:
-        points, links = self.find(table, address, count)
-        values = values_over_links(self.plant, links)
-        # One extra word at each end allows for a read that covers only half of a two-word value.
-        words = [0] * (count + 2)
-        for point in points:
-            start, value = point.address - address + 1, values[point.tag.name]
-            words[start : start + point.size] = encode(self.plant, point, value, self.low_first)
-        return words[1:-1]
+    def _find(self, span: Span) -> Coverage:
+        addresses = range(span.address, span.address + span.size)
+        if addresses.stop > ADDRESSES:
+            raise BadAddressError(f"{span.table} {ADDRESSES} is not in the map")
+        tables = [self._words[each][span.table] for each in {None, span.unit_id} & {*self._words}]
+        found = [words[address] for address in addresses for words in tables if address in words]
+        points = list(dict.fromkeys(point for word in found for point in word))
+        if not points and self._is_near_user_points(span):
+            return Coverage([], [], is_rack=True)
+        if not found:
+            units = ", ".join(map(str, self.unit_ids))
+            hint = f" of unit {span.unit_id}; the --map has units {units}" if units else ""
+            raise BadAddressError(f"{span.table} {span.address} is not in the map{hint}")
+        links = list(dict.fromkeys(self._links[p] for p in points if p in self._links))
+        return Coverage(points, links, not self._user_points.isdisjoint(points))
 
-    def write(self, client: Client, table: str, address: int, words: Sequence[int]) -> str:
+    def _is_near_user_points(self, span: Span) -> bool:
+        own = (point for point in self._user_points if point.unit_id in (None, span.unit_id))
+        return any(abs(point.address - span.address) <= RACK_REACH for point in own)
+
+    def read(self, client: Client, span: Span) -> list[int]:
+        plant, (points, links, is_rack) = self.plant, self.find(span)
+        if is_rack and not points:
+            client.ignore(f"read {span}", f"{span.table} {span.address} is unused, and reads 0")
+        values = plant.values_over(links)
+        shown = {point: values[point.tag.name] for point in points}
+        # A client changes one bit by reading its word first, so it must get its own bits back.
+        for point in (point for point in points if point.bit is not None and is_command(point.tag)):
+            written = plant.handovers[point.tag.device].words_of(client)
+            shown[point] = written.get(point.tag.quantity, shown[point])
+        if is_rack or not any(each.link.in_lock_step for each in plant.handovers.values()):
+            shown = {p: plant.with_new_noise(p.tag.name, value) for p, value in shown.items()}
+        return encode_span(plant, span, shown, self.low_first)
+
+    def write(self, client: Client, span: Span, words: Sequence[int]) -> str:
         """Apply a write completely, or not at all.
 
-        It must consist of whole values of writable tags, and zeros for spare words. Returns the
-        error message for its controller commands, or an empty string.
+        It must consist of whole values of writable tags. The user's unused channels take any value,
+        and the standard map's spare words take 0. Returns any problem with a controller's commands.
         """
-        points, _ = self.find(table, address, len(words))
-        values = {}
+        points, _, is_rack = self.find(span)
+        if is_rack:
+            points = [point for point in points if point in self._user_points]
+        # A write of a word cannot leave out the status bits that share it with commands.
+        commanded = {point.address for point in points if point.tag.writable}
+        points = [p for p in points if p.tag.writable or p.address not in commanded]
+        values, unused = {}, dict(enumerate(words, start=span.address))
         for point in points:
-            if point.table != table or not point.tag.writable:
+            if point.table != span.table or not point.tag.writable:
                 raise BadAddressError(self._why_read_only(point))
-            if point.address < address or point.end > address + len(words):
+            if point.address < span.address or point.end > span.address + span.size:
                 raise BadAddressError(f"{point.tag.name} takes both its words in one write")
-            point_words = words[point.address - address : point.end - address]
+            point_words = words[point.address - span.address : point.end - span.address]
             values[point.tag.name] = point.decode_setting(point_words, self.low_first)
-        for word_address, word in enumerate(words, start=address):
-            if word and self._words[table][word_address] is None:
-                raise BadAddressError(f"{table} {word_address} is spare, and takes only 0")
-        return apply_writes(self.plant, client, values)
+            for address in range(point.address, point.end):
+                unused[address] &= ~point.mask
+        for address, word in unused.items():
+            if is_rack and word:
+                client.ignore(f"write {span}", f"{span.table} {address}, or a bit of it, is unused")
+            elif not is_rack and address not in self._words[None][span.table]:
+                raise BadAddressError(f"{span.table} {address} is not in the map")
+            elif word:
+                raise BadAddressError(f"{span.table} {address} is spare, and takes only 0")
+        return self.plant.write(client, values, self._unwired if is_rack else ())
 
     def _why_read_only(self, point: Point) -> str:
         same = (p for p in self.layout.points if p.tag.name == point.tag.name and p.tag.writable)

@@ -1,8 +1,9 @@
-"""The plant as a Modbus RTU slave, on a serial line that other devices may share."""
+"""The plant as a Modbus RTU slave, on a serial line that other devices may share, or over TCP."""
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager
 from functools import partial
 from typing import TypeVar
 
@@ -14,6 +15,7 @@ from scadasim.live.modbus.registers import Registers
 from scadasim.live.modbus.server import answer, crc, reply_length, request_length
 from scadasim.live.runtime.connection_log import ConnectionLog
 from scadasim.live.runtime.controller import RETRY_WALL_S
+from scadasim.live.runtime.service import as_task
 from scadasim.live.runtime.traffic import Client, Owner
 
 BROADCAST = 0
@@ -28,13 +30,13 @@ class RtuFramer:
     It uses their length and checksum, because USB adapters do not preserve the gaps between frames.
     """
 
-    def __init__(self, unit: int) -> None:
-        self._units = (unit, BROADCAST)
+    def __init__(self, *units: int) -> None:
+        self._units = (*units, BROADCAST)
         self.pending = b""
         self.skipped = 0  # bytes of noise, or of other devices' frames
 
     def feed(self, data: bytes) -> Iterator[bytes]:
-        """Add received bytes, and yield each complete request for this unit, without its CRC.
+        """Add received bytes, and yield each complete request for our units, without its CRC.
 
         Empty `data` means that the line was silent.
         """
@@ -88,8 +90,17 @@ def open_line(line: SerialLine) -> serial.Serial:
         raise InputError(line.open_error_message(error)) from None
 
 
-async def serve_rtu(registers: Registers, line: SerialLine, unit: int, port: serial.Serial) -> None:
-    """Serve until cancelled. A line that is unplugged is reopened when it returns."""
+@asynccontextmanager
+async def serve_rtu(registers: Registers, line: SerialLine, unit: int) -> AsyncIterator[None]:
+    """Serve while the context is open. A line that is unplugged is reopened when it returns."""
+    with open_line(line) as port:
+        async with as_task(_keep_serving(registers, line, unit, port)):
+            yield
+
+
+async def _keep_serving(
+    registers: Registers, line: SerialLine, unit: int, port: serial.Serial
+) -> None:
     plant = registers.plant
     client = plant.traffic.add_fixed(Owner.RTU, f"Modbus RTU {line.device}")
     connection_log = ConnectionLog(client.name, lambda text: plant.simulation.note("system", text))
@@ -98,7 +109,7 @@ async def serve_rtu(registers: Registers, line: SerialLine, unit: int, port: ser
             with port if port.is_open else open_line(line) as opened:
                 client.connected = True
                 connection_log.works()
-                await _serve(registers, client, opened, unit, line.gap_s)
+                await _serve_line(registers, client, opened, unit, line.gap_s)
         except (OSError, InputError) as error:
             if client.connected:
                 client.record("listen", str(error))
@@ -107,21 +118,65 @@ async def serve_rtu(registers: Registers, line: SerialLine, unit: int, port: ser
         await asyncio.sleep(RETRY_WALL_S)
 
 
-async def _serve(
+async def _serve_line(
     registers: Registers, client: Client, port: serial.Serial, unit: int, gap_s: float
 ) -> None:
-    framer, received_at = RtuFramer(unit), 0.0
+    async def receive() -> bytes:
+        return bytes(await _in_thread(lambda: port.read(port.in_waiting or 1)))
+
+    async def send(frame: bytes) -> None:
+        await asyncio.sleep(gap_s)
+        await _in_thread(partial(port.write, frame))
+
+    await _serve(registers, client, unit, receive, send)
+
+
+async def rtu_over_tcp(
+    unit: int,
+    registers: Registers,
+    client: Client,
+    reader: asyncio.StreamReader,
+    writer: asyncio.StreamWriter,
+) -> None:
+    """The framing of RTU on a TCP connection, as a serial device server passes it on."""
+
+    async def receive() -> bytes:
+        await asyncio.sleep(0)  # so that a burst from one client does not delay the others
+        try:
+            async with asyncio.timeout(_SILENCE_WALL_S):
+                data = await reader.read(_MAX_FRAME)
+        except TimeoutError:
+            return b""
+        if not data:
+            raise ConnectionResetError
+        return data
+
+    async def send(frame: bytes) -> None:
+        writer.write(frame)
+        await writer.drain()
+
+    await _serve(registers, client, unit, receive, send)
+
+
+async def _serve(
+    registers: Registers,
+    client: Client,
+    unit: int,
+    receive: Callable[[], Awaitable[bytes]],
+    send: Callable[[bytes], Awaitable[None]],
+) -> None:
+    """Answer as `unit`, and as each station of the map. `receive` gives b"" after a silence."""
+    framer, received_at = RtuFramer(unit, *registers.unit_ids), 0.0
     while True:
-        if data := await _in_thread(lambda: port.read(port.in_waiting or 1)):
+        if data := await receive():
             received_at = time.monotonic()
         for frame in framer.feed(data):
             if frame[1] & 0x80:
                 continue  # an exception response, so it is the adapter's echo of our own reply
-            reply = await answer(registers, client, frame[1:])
+            reply = await answer(registers, client, frame[1:], frame[0])
             if reply and frame[0] != BROADCAST:
-                await asyncio.sleep(gap_s)
                 reply = frame[:1] + reply
-                await _in_thread(partial(port.write, reply + crc(reply)))
+                await send(reply + crc(reply))
         if time.monotonic() - received_at > _DISCARD_WALL_S:
             framer.discard()
         if framer.skipped and not data:

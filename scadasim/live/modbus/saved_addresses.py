@@ -155,4 +155,4 @@ def save_addresses(saved: SavedAddresses, path: Path) -> None:
     for title, table in tables.items():
         if rows := [f"{json.dumps(name)} = {table[name]}\n" for name in sorted(table)]:
             text += f"\n[{title}]\n{''.join(rows)}"
-    write_files(path.parent, {path.name: text})
+    write_files(path.parent, {path.name: text}, is_update=True)

@@ -14,7 +14,7 @@ from pymodbus.pdu import DecodePDU
 
 from scadasim.errors import InputError
 from scadasim.live.modbus.point import BIT_TABLES
-from scadasim.live.modbus.registers import BadAddressError, Registers
+from scadasim.live.modbus.registers import BadAddressError, Registers, Span
 from scadasim.live.runtime.link import LinkFaults
 from scadasim.live.runtime.traffic import Client
 
@@ -63,19 +63,19 @@ class _FrameLostError(Exception):
 class _ServerContext:
     """The data store that pymodbus reads and writes, for one request of one client."""
 
-    def __init__(self, registers: Registers, client: Client) -> None:
-        self._registers, self._client = registers, client
+    def __init__(self, registers: Registers, client: Client, unit_id: int | None) -> None:
+        self._registers, self._client, self._unit_id = registers, client, unit_id
         self._written: Sequence[int] = ()
         self.links: list[LinkFaults] | None = None
         self.error = ""
-        self.read_span: tuple[int, int] | None = None
+        self.read_span: Span | None = None
 
-    def _apply_link_faults(self, table: str, address: int, count: int) -> None:
+    def _apply_link_faults(self, span: Span) -> None:
         if self.links is None:
             # Look up both spans of function 23, so that a bad read address is rejected before the
             # write is made.
-            spans = [(address, count), *filter(None, [self.read_span])]
-            found = (link for span in spans for link in self._registers.find(table, *span)[1])
+            spans = filter(None, [span, self.read_span])
+            found = (link for each in spans for link in self._registers.find(each).links)
             self.links = list(dict.fromkeys(found))
             if any(link.drops_frame() for link in self.links):
                 raise _FrameLostError
@@ -85,23 +85,25 @@ class _ServerContext:
     ) -> Sequence[int]:
         if function in (5, 6):
             return self._written  # the reply echoes the write, even if the command was ignored
-        table = FUNCTIONS[function][0]
-        self._apply_link_faults(table, address, count)
-        words = self._registers.read(table, address, count)
-        return [bool(word) for word in words] if table in BIT_TABLES else words
+        span = Span(FUNCTIONS[function][0], address, count, self._unit_id)
+        self._apply_link_faults(span)
+        words = self._registers.read(self._client, span)
+        return [bool(word) for word in words] if span.table in BIT_TABLES else words
 
     async def async_setValues(  # noqa: N802
         self, _: int, function: int, address: int, words: Sequence[int]
     ) -> None:
-        table = FUNCTIONS[function][0]
-        self._apply_link_faults(table, address, len(words))
+        span = Span(FUNCTIONS[function][0], address, len(words), self._unit_id)
+        self._apply_link_faults(span)
         self._written = words
-        self.error = self._registers.write(self._client, table, address, [int(w) for w in words])
+        self.error = self._registers.write(self._client, span, [int(word) for word in words])
 
 
-async def answer(registers: Registers, client: Client, pdu: bytes) -> bytes | None:
+async def answer(
+    registers: Registers, client: Client, pdu: bytes, unit_id: int | None = None
+) -> bytes | None:
     """The reply to a request, or None if a link fault dropped the request."""
-    function, text = pdu[0], _describe(pdu)
+    function, text = pdu[0], _describe(pdu) + f" of unit {unit_id}" * bool(registers.unit_ids)
 
     def exception_response(code: int, reason: object) -> bytes:
         client.record(text, f"exception {int(code)}: {reason}")
@@ -111,9 +113,11 @@ async def answer(registers: Registers, client: Client, pdu: bytes) -> bytes | No
         return exception_response(ExcCodes.ILLEGAL_FUNCTION, "no such function here")
     if len(pdu) != request_length(pdu):
         return exception_response(ExcCodes.ILLEGAL_VALUE, "the request is of the wrong length")
-    request = _ServerContext(registers, client)
+    request = _ServerContext(registers, client, unit_id)
     if function == 23:
-        request.read_span = int.from_bytes(pdu[1:3]), int.from_bytes(pdu[3:5])
+        request.read_span = Span(
+            "holding", int.from_bytes(pdu[1:3]), int.from_bytes(pdu[3:5]), unit_id
+        )
     try:
         reply = await _DECODER.decode(pdu).datastore_update(cast(Any, request), 0)
     except _FrameLostError:

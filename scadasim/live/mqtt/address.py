@@ -15,7 +15,10 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 @dataclass(frozen=True)
 class BrokerAddress:
-    """How to connect and log in to an MQTT broker. All topics are under `root`."""
+    """How to connect and log in to an MQTT broker. All topics are under `root`.
+
+    A broker that `is_in_process` stalls whenever its client does, so it is never timed out.
+    """
 
     host: str
     port: int
@@ -23,6 +26,7 @@ class BrokerAddress:
     user: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+    is_in_process: bool = False
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import secrets
 import time
 from datetime import UTC, datetime
 from typing import Any
@@ -28,6 +29,8 @@ from scadasim.live.runtime.traffic import Owner
 from scadasim.live.runtime.waiting import stop_if_cancelled, until
 
 PUBLISH_WALL_S = 1.0
+# All tags are published again this often, since an external broker lets others overwrite them.
+REPUBLISH_WALL_S = 60.0
 MAX_DELAYED = 1000
 # Tags are published a few at a time, so that a Modbus request never waits for all of them.
 _BATCH, _BATCH_WALL_S = 2, 0.002
@@ -37,11 +40,14 @@ class Bridge:
     """Connects the plant to an MQTT broker.
 
     `ready` is set after the first attempt to connect, whether or not it succeeded.
+    The embedded broker knows the plant by its `client_id`.
     """
 
     def __init__(self, plant: LivePlant, broker: BrokerAddress) -> None:
         self._plant, self._broker, self._root = plant, broker, broker.root
-        self._commands, self._answers = f"{self._root}/set/+/+", f"{self._root}/loop/+/answer"
+        self.traffic, self.client_id = plant.traffic, f"scadasim{secrets.token_hex(7)}"
+        self._connection: aiomqtt.Client | None = None
+        self._commands, self._answers = f"{self._root}/set/#", f"{self._root}/loop/+/answer"
         self._status, self._reads = f"{self._root}/status", f"{self._root}/read"
         self._client = plant.traffic.add_fixed(Owner.MQTT, f"MQTT broker {broker}")
         self._controllers = MqttControllers(plant)
@@ -66,10 +72,15 @@ class Bridge:
     async def run(self) -> None:
         will = aiomqtt.Will(self._status, "offline", qos=1, retain=True)
         topics = (self._commands, self._answers, self._reads)
-        await stay_connected(self._broker, topics, self._serve, self._failed, will)
+        await stay_connected(self._broker, topics, self._serve, self._failed, will, self.client_id)
+
+    @property
+    def backlog(self) -> int:
+        """How many messages have arrived, and are waiting to be handled."""
+        return len(self._connection.messages) if self._connection else 0
 
     def _failed(self, cause: str) -> None:
-        self._client.connected = False
+        self._client.connected, self._connection = False, None
         self._client.record("connect", cause)
         self._controllers.mark_idle_disconnected(time.time())
         self._connection_log.failed(cause)
@@ -78,7 +89,7 @@ class Bridge:
     async def _serve(self, client: aiomqtt.Client) -> None:
         try:
             await client.publish(self._status, "online", qos=1, retain=True)
-            self._client.connected = True
+            self._client.connected, self._connection = True, client
             self._connection_log.works()
             self.ready.set()
             stop_if_cancelled()
@@ -106,8 +117,12 @@ class Bridge:
 
     async def _publish_tags(self, client: aiomqtt.Client) -> None:
         plant, published = self._plant, dict[str, tuple[float, str]]()
+        republish_at = time.monotonic() + REPUBLISH_WALL_S
         while True:
             started, values, sent = time.monotonic(), plant.values(), 0
+            if started > republish_at and not self._broker.is_in_process:
+                republish_at, published = started + REPUBLISH_WALL_S, {}
+                await client.publish(self._status, "online", qos=1, retain=True)
             qualities, timestamps = (
                 {name: plant.quality(name) for name in values},
                 _timestamps(values),
@@ -169,7 +184,9 @@ class Bridge:
         is_command = message.topic.matches(self._commands)
         if not is_command and not message.topic.matches(self._answers):
             return
-        device, quantity = message.topic.value.split("/")[-2:]
+        # The reply goes to the same path under ack/. A tag may be written with its dot.
+        path = message.topic.value.removeprefix(f"{self._root}/").partition("/")[2]
+        device = path.partition("/")[0]
         handover = None if is_command else self._plant.handovers.get(device)
         if not message.payload or (handover and handover.link.drops_frame()):
             return  # an empty message only clears a retained one
@@ -181,7 +198,7 @@ class Bridge:
             if message.retain:
                 raise InputError(RETAINED_ERROR)
             if is_command:
-                apply_command(self._plant, f"{device}.{quantity}", fields)
+                apply_command(self._plant, path.replace("/", "."), fields)
             else:
                 sender = self._controllers.client(fields.get("controller"))
                 error = self._controllers.apply_answer(device, sender, fields)
@@ -190,7 +207,7 @@ class Bridge:
         sender.record(message.topic.value[:200], error)
         if is_command or error:
             reply = {"ok": not error} | reply | ({"error": error} if error else {})
-            await publish(client, f"{self._root}/ack/{device}/{quantity}", reply)
+            await publish(client, f"{self._root}/ack/{path}", reply)
 
 
 def _timestamps(values: dict[str, float]) -> dict[str, object]:

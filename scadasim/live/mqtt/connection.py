@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import socket
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
@@ -16,7 +17,7 @@ from scadasim.live.runtime.waiting import stop_if_cancelled
 
 MAX_PAYLOAD_BYTES = 4096
 MAX_QUEUED = 10_000
-KEEPALIVE_S = 5
+KEEPALIVE_S, _LONGEST_KEEPALIVE_S = 5, 65_535
 _UNSUPPORTED_VERSION = 132
 
 
@@ -44,12 +45,15 @@ async def stay_connected(
     work: Callable[[aiomqtt.Client], Awaitable[None]],
     on_failure: Callable[[str], None],
     will: aiomqtt.Will | None = None,
+    identifier: str | None = None,
 ) -> None:
     """Subscribe and run `work` on each new connection. aiomqtt does not reconnect by itself.
 
     MQTT 5 is tried first, because only it shows whether a new message was published as retained.
     """
-    use_v5 = True
+    use_v5 = not broker.is_in_process
+    # Within one process nothing is lost, so acknowledgements would only add load.
+    qos = 0 if broker.is_in_process else 1
     # Without this option each small message waits some 40 ms for the one before it.
     no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
     while True:
@@ -62,8 +66,9 @@ async def stay_connected(
                 password=broker.password,
                 tls_context=broker.tls,
                 protocol=aiomqtt.ProtocolVersion.V5 if use_v5 else aiomqtt.ProtocolVersion.V311,
-                keepalive=KEEPALIVE_S,
-                timeout=KEEPALIVE_S,
+                identifier=identifier,
+                keepalive=_LONGEST_KEEPALIVE_S if broker.is_in_process else KEEPALIVE_S,
+                timeout=math.inf if broker.is_in_process else KEEPALIVE_S,
                 will=will,
                 socket_options=no_delay,
                 max_queued_incoming_messages=MAX_QUEUED,
@@ -72,7 +77,7 @@ async def stay_connected(
                     options = SubscribeOptions(qos=1, retainAsPublished=True)
                     codes = await client.subscribe([(topic, options) for topic in topics])
                 else:
-                    codes = await client.subscribe([(topic, 1) for topic in topics])
+                    codes = await client.subscribe([(topic, qos) for topic in topics])
                 # aiomqtt returns an error code for a rejected subscription, and raises nothing.
                 if any(getattr(code, "value", code) not in (0, 1) for code in codes):
                     raise aiomqtt.MqttError(f"it refuses a subscription to {' or '.join(topics)}")
@@ -84,7 +89,7 @@ async def stay_connected(
         if use_v5 and getattr(cause, "rc", None) == _UNSUPPORTED_VERSION:
             use_v5 = False
             continue
-        use_v5 = True
+        use_v5 = not broker.is_in_process
         on_failure(str(cause))
         await asyncio.sleep(RETRY_WALL_S)
 

@@ -4,9 +4,14 @@ Each returns a description of what it measured, or raises an error that says wha
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable
 
-from scadasim.live.plc.bench import Bench, CheckFailedError, FatalCheckError, format_duration
+from scadasim.live.plc.bench import Bench
+from scadasim.live.plc.outcomes import (
+    CheckFailedError,
+    FatalCheckError,
+    NotApplicableError,
+    format_duration,
+)
 from scadasim.live.runtime.handover import NOT_A_NUMBER
 
 # Shares of the output's range.
@@ -14,15 +19,12 @@ MAX_BUMP, MAX_DRIFT, MIN_MOVE = 0.05, 0.02, 0.001
 REFUSED_SHARE = 0.2
 # Numbers of samples.
 WATCH_SAMPLES, FAULT_SAMPLES, AT_LIMIT_SAMPLES = 5, 30, 20
-
-
-class NotApplicableError(Exception):
-    """A check does not apply to this site or controller, and is skipped."""
+REAL_TIME_FAULT_SAMPLES = 8
 
 
 async def _check_bumpless_transfer(bench: Bench, occasion: str, is_first: bool = False) -> str:
     """Wait for the controller to take control, and check that its output does not jump."""
-    start, level_m = bench["command"], bench.now.level_m
+    start, level_m = bench.samples[0].command if is_first else bench["command"], bench.now.level_m
     await bench.await_control(is_first)
     samples = [await bench.next_sample() for _ in range(WATCH_SAMPLES)]
     move = max(abs(sample.command - start) for sample in samples) / bench.output_range
@@ -30,10 +32,11 @@ async def _check_bumpless_transfer(bench: Bench, occasion: str, is_first: bool =
     # Moving to a fail-safe position may have disturbed the level. A PI controller's response to
     # that does not count as a bump.
     pi_response_m = max(abs(sample.level_m - level_m) for sample in samples)
-    if bench["ti"]:
+    kp, ti_s = bench.gains or (bench["kp"], bench["ti"])
+    if ti_s:
         errors_m = sum(abs(sample.level_m - sample.setpoint_m) for sample in samples)
-        pi_response_m += errors_m * bench["sample_time"] / bench["ti"]
-    if move > MAX_BUMP + (0 if is_first else bench["kp"] * pi_response_m / bench.output_range):
+        pi_response_m += errors_m * bench["sample_time"] / ti_s
+    if move > MAX_BUMP + (0 if is_first else kp * pi_response_m / bench.output_range):
         raise CheckFailedError(f"a bump: {finding}; start from the command in force")
     return finding
 
@@ -46,12 +49,15 @@ async def hand_over(bench: Bench) -> str:
 async def _step(bench: Bench, rise_m: float) -> str:
     first = len(bench.samples)
     sign = 1 if rise_m > 0 else -1
-    bench.set(setpoint=bench["setpoint"] + rise_m)
+    bench.ask_for_level(bench.wanted_level_m + rise_m)
     settling_s = await bench.settle(output_sign=sign * bench["direction"])
     over_m = max(sign * (s.level_m - s.setpoint_m) for s in bench.samples[first:])
     overshoot = max(over_m / abs(rise_m), 0)
     took = format_duration(settling_s)
-    return f"{100 * rise_m:+g} cm settled in {took}, with {overshoot:.0%} overshoot"
+    what = f"{100 * rise_m:+g} cm"
+    if bench.has_own_setpoint:
+        what = f"a disturbance of {-100 * rise_m:+g} cm on its sensor"
+    return f"{what} settled in {took}, with {overshoot:.0%} overshoot"
 
 
 async def setpoint_down(bench: Bench) -> str:
@@ -62,9 +68,9 @@ async def setpoint_up(bench: Bench) -> str:
     return await _step(bench, bench.limits.step_m)
 
 
-async def refusal(bench: Bench) -> str:
-    """The level settles, with no extra spill, after every offtake cuts its demand."""
-    values, first = bench.plant.values(), len(bench.samples)
+async def refusal(bench: Bench, *others: Bench) -> str:
+    """Every level settles, with no extra spill, after every offtake cuts its demand."""
+    values, start_s, benches = bench.plant.values(), bench.now.time_s, (bench, *others)
     demands = {name: v for name, v in values.items() if name.endswith(".demand") and v > 0}
     if not demands:
         raise NotApplicableError("no offtake takes any water")
@@ -72,8 +78,14 @@ async def refusal(bench: Bench) -> str:
     bench.plant.set({name: (1 - REFUSED_SHARE) * v for name, v in demands.items()}, "test")
     # The level stays in its band until the disturbance arrives, so wait at least half the time
     # taken so far. The two setpoint steps show how slow the canal is.
-    settling_s = await bench.settle(min_duration_s=bench.now.time_s / 2)
-    samples = bench.samples[first:]
+    await bench.settle(min_duration_s=start_s / 2 / len(benches))
+    for other in others:
+        await other.settle()
+    samples = [sample for each in benches for sample in each.samples if sample.time_s > start_s]
+    outside = (s.time_s for s in samples if abs(s.level_m - s.setpoint_m) > bench.limits.band_m)
+    settling_s = max(outside, default=start_s) - start_s
+    if settling_s > bench.limits.settle_s or (others and start_s + settling_s >= bench.now.time_s):
+        raise CheckFailedError("the loops disturb each other: a level left its band again")
     peak_cm = 100 * max(abs(s.level_m - s.setpoint_m) for s in samples)
     if (spilt_m3s := max(s.spill_m3s for s in samples)) > spill_m3s + 1e-3:
         raise CheckFailedError(
@@ -89,12 +101,13 @@ async def saturation(bench: Bench) -> str:
     The actuator is stuck during this check. The error then lasts as long as needed, and the canal
     is not disturbed.
     """
-    setpoint_m, tag = bench["setpoint"], bench.plant.tags[f"{bench.loop_id}.setpoint"]
+    wanted_m = bench.wanted_level_m
     output_sign = 1 if bench["command"] > bench["output_min"] + bench.output_range / 2 else -1
 
     def offset_setpoint(steps: float) -> None:
-        new_m = setpoint_m + output_sign * bench["direction"] * steps * bench.limits.step_m
-        bench.set(setpoint=min(max(new_m, tag.lowest or 0), tag.highest or 0))
+        bench.ask_for_level(
+            wanted_m + output_sign * bench["direction"] * steps * bench.limits.step_m
+        )
 
     bench.set(actuator_stuck=1)
     offset_setpoint(5)
@@ -117,7 +130,8 @@ async def saturation(bench: Bench) -> str:
                 # The check has failed. Unwind the integral for the later checks.
                 offset_setpoint(-5)
         waited_s = bench.now.time_s - start_s
-    bench.set(actuator_stuck=0, setpoint=setpoint_m)
+    bench.set(actuator_stuck=0)
+    offset_setpoint(0)
     settling_s = await bench.settle()
     if limit is None:
         raise NotApplicableError("its output never came to rest at a limit")
@@ -149,7 +163,7 @@ async def failed_sensor(bench: Bench) -> str:
     start = bench["command"]
     bench.set(sensor_failed=1)
     drift = 0.0
-    for _ in range(FAULT_SAMPLES):
+    for _ in range(REAL_TIME_FAULT_SAMPLES if bench.is_in_real_time else FAULT_SAMPLES):
         now = await bench.next_sample(needs_control=False)
         # The controller may also give up control. The plant then sets the command, so changes do
         # not count against the controller.
@@ -186,15 +200,3 @@ async def valid_outputs(bench: Bench) -> str:
             f"the first, at {format_duration(faulty[0].time_s)}, was {what}"
         )
     return "every output was a number within its limits"
-
-
-CHECKS: dict[str, Callable[[Bench], Awaitable[str]]] = {
-    "hand-over": hand_over,
-    "setpoint down": setpoint_down,
-    "setpoint up": setpoint_up,
-    "refusal": refusal,
-    "saturation": saturation,
-    "failed sensor": failed_sensor,
-    "lost link": lost_link,
-    "valid outputs": valid_outputs,
-}

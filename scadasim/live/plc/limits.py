@@ -33,8 +33,9 @@ def read_limits(
 ) -> AcceptanceLimits:
     """Check and convert the command-line flags that have the names of these arguments."""
     with error_context("--loop"):
-        require_known("loop", loop_id, simulation.loops)
-    if not simulation[f"{loop_id}.auto"]:
+        require_known("loop", loop_id, {**simulation.loops, **simulation.motors})
+    is_loop = loop_id in simulation.loops
+    if is_loop and not simulation[f"{loop_id}.auto"]:
         raise InputError(f"{loop_id} starts in manual, where its controller has no say")
     with error_context("--step"):
         step_m = parse_quantity(step, "m")
@@ -42,12 +43,15 @@ def read_limits(
         band_m = parse_quantity(band, "m")
     with error_context("--settle"):
         settle_s = parse_duration(settle)
-    setpoint = simulation.tags[f"{loop_id}.setpoint"]
-    depth_m = simulation[setpoint.name] - (setpoint.lowest or 0)
+    if is_loop:
+        setpoint = simulation.tags[f"{loop_id}.setpoint"]
+        depth_m = simulation[setpoint.name] - (setpoint.lowest or 0)
+    else:
+        depth_m = simulation.motors[loop_id].setting.highest
     if not 0.001 <= band_m <= step_m / 2 <= depth_m / 4:
         raise InputError(
-            "--band must be from 1 mm to half of --step, and --step at most half the depth, "
-            f"which is {depth_m:.2f} m"
+            "--band must be from 1 mm to half of --step, and --step at most half the "
+            f"{'depth' if is_loop else 'travel'}, which is {depth_m:.2f} m"
         )
     if not 60 <= settle_s <= 30 * 86_400:
         raise InputError("--settle must be from 1min to 30d")

@@ -7,8 +7,10 @@ import numpy as np
 
 from scadasim.charts.page import ReportPage, ReportTable, line
 from scadasim.inputs.files.output import write_files
-from scadasim.live.plc.bench import Bench, format_duration
-from scadasim.live.plc.verdict import VERSION, Verdict
+from scadasim.live.plc.bench import Bench
+from scadasim.live.plc.gate_bench import GateBench
+from scadasim.live.plc.outcomes import format_duration
+from scadasim.live.plc.verdict import VERSION, Check, Verdict
 
 FILES = ("report.html", "junit.xml")
 
@@ -31,6 +33,8 @@ def render_junit(verdict: Verdict) -> str:
     root = Element("testsuites")
     suite = SubElement(root, "testsuite", counts, name=name)
     SubElement(SubElement(suite, "properties"), "property", name="version", value=str(VERSION))
+    if verdict.warnings:
+        SubElement(suite, "system-err").text = "\n".join(verdict.warnings)
     for outcome in outcomes:
         time = f"{outcome.wall_s:.3f}"
         case = SubElement(suite, "testcase", classname=name, name=outcome.name, time=time)
@@ -47,7 +51,7 @@ def render_junit(verdict: Verdict) -> str:
 
 def render_page(verdict: Verdict) -> str:
     bench, page = verdict.bench, ReportPage()
-    site, loop = bench.plant.simulation.site, bench.loop_id
+    site, loops = bench.plant.simulation.site, ", ".join(b.loop_id for b in verdict.benches)
     rows = [
         (o.name, o.result.upper() if o.result == "failed" else o.result, o.message)
         for o in verdict.outcomes
@@ -56,20 +60,8 @@ def render_page(verdict: Verdict) -> str:
     time_limit = format_duration(limits.settle_s)
     rule = f"Settled means within {100 * limits.band_m:g} cm, in at most {time_limit}."
     page.add_table(ReportTable("Checks", ("Check", "Result", "Finding"), rows), rule)
-    unit = bench.plant.tags[f"{loop}.output"].unit
-    for outcome in verdict.outcomes:
-        samples = [s for s in bench.samples if outcome.start_s <= s.time_s <= outcome.end_s]
-        if len(samples) < 2:
-            continue
-        time_s, level, setpoint, command = np.array(samples, dtype=float).T[:4]
-        time = time_s / 3600
-        levels = [line("True level", time, level), line("Setpoint", time, setpoint, dashed=True)]
-        for what, y_title, lines in (
-            ("level", "Level, m", levels),
-            ("output", f"Command, {unit}", [line("Command", time, command)]),
-        ):
-            axes = {"xTitle": "Time, h", "yTitle": y_title, "leastSpan": 0.05}
-            page.add_plot(f"{outcome.name.capitalize()}: {what}", "trend", lines, axes)
+    for check in verdict.checks:
+        _add_plots(page, check)
     errors = [
         (
             client.name,
@@ -83,17 +75,46 @@ def render_page(verdict: Verdict) -> str:
     page.add_table(
         ReportTable("Errors on the wire", ("Client", "Errors", "The last"), errors), note
     )
-    title = f"{'FAILED' if verdict.failures else 'Passed'}: the controller of {loop}, {site.name}"
-    return page.render(title, _conditions(bench), site.credit)
+    title = f"{'FAILED' if verdict.failures else 'Passed'}: the controller of {loops}, {site.name}"
+    return page.render(title, _conditions(verdict), site.credit, findings=_findings(verdict))
 
 
-def _conditions(bench: Bench) -> str:
+def _findings(verdict: Verdict) -> str:
+    ran = [outcome for outcome in verdict.outcomes if outcome.result != "skipped"]
+    failed = ", ".join(outcome.name for outcome in verdict.failures)
+    finding = f"{len(verdict.failures)} of {len(ran)} checks failed: {failed}."
+    return " ".join([finding if failed else f"All {len(ran)} checks passed.", *verdict.warnings])
+
+
+def _add_plots(page: ReportPage, check: Check) -> None:
+    bench, outcome = check.bench, check.outcome
+    samples = [s for s in bench.samples if outcome.start_s <= s.time_s <= outcome.end_s]
+    if len(samples) < 2:
+        return
+    time_s, *columns = np.array(samples, dtype=float).T
+    time, time_unit = (time_s / 3600, "h") if time_s[-1] - time_s[0] > 1200 else (time_s, "s")
+    if isinstance(bench, GateBench):
+        plots = [("gate", "Position, m", [line("Position", time, columns[0])])]
+    else:
+        level, setpoint, command = columns[:3]
+        unit = bench.plant.tags[f"{bench.loop_id}.output"].unit
+        levels = [line("Level", time, level), line("Setpoint", time, setpoint, dashed=True)]
+        commands = [line("Command", time, command)]
+        plots = [("level", "Level, m", levels), ("output", f"Command, {unit}", commands)]
+    for what, y_title, lines in plots:
+        axes = {"xTitle": f"Time, {time_unit}", "yTitle": y_title, "leastSpan": 0.05}
+        page.add_plot(f"{outcome.name.capitalize()}: {what}", "trend", lines, axes)
+
+
+def _conditions(verdict: Verdict) -> str:
+    bench = verdict.bench
     if not bench.controller:
         return "No controller took control."
-    gains = f"The plant offered Kp {bench['kp']:g} and Ti {bench['ti']:g} s."
-    if bench.in_lock_step:
-        return f"{bench.controller}, in lock-step. {gains}"
-    pace = f"{bench.controller}, at {1 / bench.plant.wall_s(1):g} times real time. {gains}"
-    if late := sum(sample.is_behind for sample in bench.samples):
-        pace += f" It or the machine fell behind at {late} of {len(bench.samples)} samples."
-    return pace
+    pace = f"at {1 / bench.plant.wall_s(1):g} times real time"
+    if not isinstance(bench, Bench) or bench.is_in_real_time:
+        return " ".join([f"{bench.controller}, {pace}.", *verdict.notes])
+    lines = [f"{bench.controller}, {'in lock-step' if bench.in_lock_step else pace}."]
+    lines += [f"The plant offered Kp {bench['kp']:g} and Ti {bench['ti']:g} s.", *verdict.notes]
+    if not bench.in_lock_step and (late := sum(sample.is_behind for sample in bench.samples)):
+        lines += [f"It or the machine fell behind at {late} of {len(bench.samples)} samples."]
+    return " ".join(lines)

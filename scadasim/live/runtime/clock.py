@@ -46,6 +46,10 @@ class Clock:
             self._reference, self._fell_behind_at = (now, due_s), now
         return int(due_s)
 
+    def part_second(self, time_s: int) -> float:
+        """How far the clock has gone from `time_s` toward the next second, from 0 to 1."""
+        return min(max(-self.wall_until(time_s) * self.speed, 0.0), 1.0) if self.speed else 0.0
+
     def wall_until(self, time_s: int) -> float:
         """The real seconds until simulated time `time_s` is due."""
         if not self.speed:

@@ -11,7 +11,7 @@ from typing import Any
 def live_event_loop() -> Iterator[asyncio.AbstractEventLoop]:
     """A new event loop that suits our protocol libraries. It is closed after the block."""
     # These report every client that hangs up or sends a bad frame, with a traceback.
-    for library in ("amqtt", "transitions", "pymodbus", "mqtt"):
+    for library in ("amqtt", "transitions", "pymodbus", "mqtt", "asyncua"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     # paho needs a selector loop, which is not the default on Windows.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:

@@ -1,13 +1,15 @@
 """Who commands a loop's actuator. Every controller, on any protocol, goes through here."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from controllers.pid import clamp_output
 from scadasim.engine.simulation import Simulation
 from scadasim.engine.user_laws import GuardedController
 from scadasim.inputs.site.tags import LAST_SAMPLE
+from scadasim.live.runtime.contacts import RemoteContacts
+from scadasim.live.runtime.first_write import HELD_BACK, FirstWriteGuard
 from scadasim.live.runtime.link import LinkFaults
 from scadasim.live.runtime.tags import ON_FALLBACK
 from scadasim.live.runtime.traffic import Client, Owner
@@ -16,6 +18,7 @@ GOOD, CLAMPED, NOT_A_NUMBER = 0, 1, 2
 MAX_CANDIDATES = 32
 # An output that is over a limit by less than this share of the range has only been rounded.
 _ROUNDING_SHARE = 5e-4
+_NO_HEARTBEAT = "the heartbeat does not change"
 
 
 @dataclass(frozen=True)
@@ -34,21 +37,39 @@ class HandoverRules:
 
 @dataclass(eq=False)
 class ControlCandidate:
-    """A client that asks for control, with its words so far: some write them one at a time."""
+    """A controller that asks for control, with its words so far: some write them one at a time.
+
+    `writers` has the connection that last wrote each word. `unwired` are the words of the handshake
+    that its map lacks.
+    """
 
     client: Client
     words: dict[str, float] = field(default_factory=dict)
-    heartbeat: float | None = None  # its last heartbeat while enabled
+    writers: dict[str, Client] = field(default_factory=dict)
+    unwired: Collection[str] = ()
+    guard: FirstWriteGuard = field(default_factory=FirstWriteGuard)
+    heartbeat: float | None = None  # its last heartbeat while enabled; or its count of writes
     silent_s: float = 0.0
     was_rejected: bool = False
 
+    def lacks(self, word: str) -> bool:
+        return word in self.unwired and word not in self.words
+
     @property
     def is_enabled(self) -> bool:
-        return bool(self.words.get("enable"))
+        return bool(self.words.get("enable")) or self.lacks("enable")
 
     @property
     def answered(self) -> int:
         return round(self.words.get("answered", 0)) % (LAST_SAMPLE + 1)
+
+    def may_include(self, client: Client, words: Iterable[str]) -> bool:
+        """Whether a new connection is this controller's too.
+
+        It is if it comes from the same address, and no other open connection writes those words.
+        """
+        others = (self.writers[word] for word in words if word in self.writers)
+        return client.station == self.client.station and not any(c.connected for c in others)
 
 
 class Handover:
@@ -57,11 +78,19 @@ class Handover:
     Control goes to the first client that is enabled and whose heartbeat then changes.
     That takes two writes. So a PLC's first one moves nothing, whether it is all zeros or was
     computed from inputs that it had not yet read, or had read before an outage.
+    A program with no heartbeat shows that it is alive by writing its output.
+    `contacts` are those of the loop's gate, which a PLC may drive in place of the output.
     """
 
     def __init__(
-        self, simulation: Simulation, loop_id: str, rules: HandoverRules, expected: bool
+        self,
+        simulation: Simulation,
+        loop_id: str,
+        rules: HandoverRules,
+        expected: bool,
+        contacts: RemoteContacts | None = None,
     ) -> None:
+        self._contacts = contacts
         self._simulation, self._id, self._rules = simulation, loop_id, rules
         self._loop = simulation.loops[loop_id]
         spec = next(spec for spec in simulation.site.loops if spec.id == loop_id)
@@ -88,7 +117,12 @@ class Handover:
     def is_linked(self) -> bool:
         if not self._is_external:
             return not self._loop.awaits_answer
-        return self.holder is not None or self._is_starting
+        return self.client_in_control is not None or self._is_starting
+
+    @property
+    def client_in_control(self) -> Client | None:
+        controller = self.holder or (self._contacts and self._contacts.plc)
+        return controller.client if controller else None
 
     @property
     def is_on_fallback(self) -> bool:
@@ -106,8 +140,8 @@ class Handover:
     def owner(self) -> tuple[Owner, str]:
         if not self._loop.is_automatic:
             return Owner.MANUAL, "manual"
-        if self.holder:
-            return self.holder.client.kind, self.holder.client.name
+        if client := self.client_in_control:
+            return client.kind, client.name
         if not self._is_external and self.is_linked:
             return Owner.INTERNAL, "controller"
         return Owner.NOBODY, "nobody"
@@ -122,47 +156,94 @@ class Handover:
             f"{name}.heartbeat": (holder.heartbeat or 0.0) % (LAST_SAMPLE + 1) if holder else 0.0,
         }
 
-    def write(self, client: Client, words: Mapping[str, float]) -> str:
-        """Take some of enable, heartbeat, output and answered. Returns any problem."""
+    def write(
+        self, client: Client, words: Mapping[str, float], unwired: Collection[str] = ()
+    ) -> str:
+        """Take some of enable, heartbeat, output and answered. Returns any problem.
+
+        `unwired` are the words of the handshake that the client has no way to write.
+        """
         if not self._is_external:
             return f"{self._id} has a controller of its own"
-        candidate = self._candidate(client)
-        last_output = candidate.words.get("output")
+        candidate = self._candidate(client, words)
+        last_output, candidate.unwired = candidate.words.get("output"), unwired
         candidate.words |= {q: v for q, v in words.items() if q == "output" or math.isfinite(v)}
         if not candidate.is_enabled:
             candidate.heartbeat, candidate.was_rejected = None, False
             if candidate is self.holder:
                 self._lose_control(f"{client.name} gave up {self._id}")
+            elif "output" in words:
+                return self._ignore_disabled(client, candidate)
             return ""
-        has_changed = False
-        if (
-            "heartbeat" in words
-            and (heartbeat := candidate.words.get("heartbeat")) != candidate.heartbeat
-        ):
-            has_changed = (
-                candidate.heartbeat is not None and candidate.silent_s <= self._rules.watchdog_s
-            )
-            candidate.heartbeat, candidate.silent_s = heartbeat, 0.0
-        if self.holder is None and has_changed:
+        if candidate.lacks("heartbeat"):
+            is_alive = "output" in words and self._count_output(client, candidate)
+        else:
+            is_alive = "heartbeat" in words and self._take_heartbeat(candidate)
+        return self._obey(candidate, is_alive, candidate.words.get("output") != last_output)
+
+    def words_of(self, client: Client) -> Mapping[str, float]:
+        """What a client's PLC has written so far."""
+        own = (each for each in self.candidates[::-1] if each.client.station == client.station)
+        return next((each.words for each in own), {})
+
+    def _ignore_disabled(self, client: Client, candidate: ControlCandidate) -> str:
+        """A standby PLC that writes an enable of 0 is in order. One that writes none is not."""
+        if "enable" in candidate.words:
+            client.ignore(f"{self._id}.output", "its enable is 0")
+            return ""
+        if self.holder:
+            return self._reject(candidate, self.holder)
+        return f"ignored: write {self._id}.enable and .heartbeat too, or use a --map without them"
+
+    def _take_heartbeat(self, candidate: ControlCandidate) -> bool:
+        """Returns whether it has changed in time."""
+        if (heartbeat := candidate.words.get("heartbeat")) == candidate.heartbeat:
+            return False
+        is_alive = candidate.heartbeat is not None and candidate.silent_s <= self._rules.watchdog_s
+        candidate.heartbeat, candidate.silent_s = heartbeat, 0.0
+        return is_alive
+
+    def _count_output(self, client: Client, candidate: ControlCandidate) -> bool:
+        """Take a write of the output as a heartbeat. Returns whether the write can be trusted."""
+        if candidate.heartbeat is None or candidate.silent_s > self._rules.watchdog_s:
+            candidate.guard.reset()
+            candidate.heartbeat = 0
+        candidate.heartbeat, candidate.silent_s = candidate.heartbeat + 1, 0.0
+        if candidate.guard.passes(candidate.words["output"]):
+            return True
+        again = f"it must be repeated within {self._rules.watchdog_s:g} s"
+        client.ignore(f"{self._id}.output", f"{HELD_BACK}, and {again}")
+        return False
+
+    def _obey(self, candidate: ControlCandidate, is_alive: bool, is_changed: bool) -> str:
+        if self.holder is None and is_alive:
+            # A 4-20 mA output of zero counts is below its range: that program is not running yet.
+            if candidate.lacks("heartbeat") and self._fault_of(candidate.words["output"]):
+                return f"ignored: {candidate.words['output']:g} is outside the output's limits"
             self._grant_control(candidate)
         if self.holder is None:
             stopped = candidate.silent_s > self._rules.watchdog_s or candidate.heartbeat is None
-            return "enabled, but the heartbeat does not change" if stopped else ""
+            missing = "no output comes" if candidate.lacks("heartbeat") else _NO_HEARTBEAT
+            return f"enabled, but {missing}" if stopped else ""
         if self.holder is not candidate:
             return self._reject(candidate, self.holder)
-        self._heard_this_sample |= has_changed
-        self._apply_command(candidate, candidate.words.get("output") != last_output)
+        self._heard_this_sample |= is_alive
+        self._apply_command(candidate, is_changed)
+        if not self._loop.is_automatic:
+            candidate.client.ignore(f"{self._id}.output", f"{self._id} is in manual")
         return ("", "output clamped", "output is not a number")[self.command_fault]
 
-    def _candidate(self, client: Client) -> ControlCandidate:
-        own = [c for c in self.candidates if c.client is client]
-        if known := own or [c for c in self.candidates if client.succeeds(c.client)]:
+    def _candidate(self, client: Client, words: Collection[str]) -> ControlCandidate:
+        own = [c for c in self.candidates if client is c.client or client in c.writers.values()]
+        if known := own or [c for c in self.candidates if c.may_include(client, words)]:
             candidate = self.holder if self.holder and self.holder in known else known[-1]
+        else:
+            if len(self.candidates) >= MAX_CANDIDATES:
+                self.candidates.remove(next(c for c in self.candidates if c is not self.holder))
+            self.candidates.append(candidate := ControlCandidate(client))
+        candidate.writers |= dict.fromkeys(words, client)
+        if not candidate.client.connected:
             candidate.client = client
-            return candidate
-        if len(self.candidates) >= MAX_CANDIDATES:
-            self.candidates.remove(next(c for c in self.candidates if c is not self.holder))
-        self.candidates.append(candidate := ControlCandidate(client))
         return candidate
 
     def _grant_control(self, candidate: ControlCandidate) -> None:
@@ -195,20 +276,27 @@ class Handover:
             simulation.set(values, holder.client.source)
 
     def _checked_output(self, output: float) -> float | None:
+        self.command_fault = self._fault_of(output)
+        return None if self.command_fault == NOT_A_NUMBER else self._clamped(output)
+
+    def _clamped(self, output: float) -> float:
+        own = self._loop.record
+        return clamp_output(output, own.command, own.output_min, own.output_max)
+
+    def _fault_of(self, output: float) -> int:
         if not math.isfinite(output):
-            self.command_fault = NOT_A_NUMBER
-            return None
-        now = self._loop.inputs()
-        clamped = clamp_output(output, now.command, now.output_min, now.output_max)
-        is_out = abs(output - clamped) > _ROUNDING_SHARE * (now.output_max - now.output_min)
-        self.command_fault = CLAMPED if is_out else GOOD
-        return clamped
+            return NOT_A_NUMBER
+        span = self._loop.record.output_max - self._loop.record.output_min
+        return CLAMPED if abs(output - self._clamped(output)) > _ROUNDING_SHARE * span else GOOD
 
     def pass_wall_time(self, wall_s: float) -> None:
         for candidate in self.candidates:
             candidate.silent_s += wall_s
+            has_timed_out = candidate.guard.pass_wall_time(wall_s)
+            if has_timed_out and candidate.lacks("heartbeat") and (candidate.heartbeat or 0) > 1:
+                self._obey(candidate, is_alive=True, is_changed=True)
         if self.holder and self.holder.silent_s > self._rules.watchdog_s:
-            self._lose_control(f"No heartbeat from {self.holder.client.name} for {self._id}")
+            self._lose_control(self._silence_of(self.holder))
         if self._grace_s > 0 and (self._is_starting or self.holds_plant_up):
             self._grace_s -= wall_s
             if self._grace_s <= 0:
@@ -230,9 +318,13 @@ class Handover:
         link.send_sample()
         if holder and link.is_down:
             # At a high speed, a whole outage can pass within the watchdog's time.
-            self._lose_control(f"No heartbeat from {holder.client.name} for {self._id}")
-        elif self._is_lost:
+            self._lose_control(self._silence_of(holder))
+        elif self._is_lost and not self.client_in_control:
             self._fail_safe()
+
+    def _silence_of(self, holder: ControlCandidate) -> str:
+        missing = "output" if holder.lacks("heartbeat") else "heartbeat"
+        return f"No {missing} from {holder.client.name} for {self._id}"
 
     def _lose_control(self, reason: str) -> None:
         link = self.link

@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from random import Random
 
 from controllers.canal import Order, PlannedPath
 from plant.plant import SolverError
@@ -10,8 +11,10 @@ from scadasim.engine.journal import JournalEntry
 from scadasim.engine.simulation import Simulation
 from scadasim.engine.user_laws import GuardedController
 from scadasim.errors import InputError, require_known
+from scadasim.inputs.site.tags import Tag
 from scadasim.live.runtime import tags
 from scadasim.live.runtime.clock import Clock
+from scadasim.live.runtime.contacts import RemoteContacts
 from scadasim.live.runtime.handover import Handover, HandoverRules
 from scadasim.live.runtime.link import LinkFaults
 from scadasim.live.runtime.tags import PAUSED, SPEED
@@ -19,7 +22,7 @@ from scadasim.live.runtime.traffic import Client, Traffic
 from scadasim.live.runtime.waiting import until
 
 ROW_EVERY_S = 60
-_REFRESH_WALL_S = 0.1
+_REFRESH_WALL_S, _SHORTEST_REFRESH_WALL_S = 0.1, 0.002
 # While this process is stalled it receives nothing. The watchdogs count at most this much of a
 # stall, because it is not a controller's fault.
 _MAX_WATCHDOG_STEP_WALL_S = 0.5
@@ -45,8 +48,15 @@ class LivePlant:
         self.tags = tags.live_tags(simulation.tags)
         self.fault: str | None = None
         self.traffic = Traffic()
+        self._clock = Clock(time.monotonic, 0)
+        self.contacts = {
+            gate: RemoteContacts(simulation, gate, self.rules.watchdog_s, self._part_second)
+            for gate in simulation.motors
+        }
         self.handovers = {
-            name: Handover(simulation, name, self.rules, expects_controller)
+            name: Handover(
+                simulation, name, self.rules, expects_controller, self.contacts.get(name)
+            )
             for name in simulation.loops
         }
         self.remote_controllers: list[GuardedController] = []  # those that run in this process
@@ -58,7 +68,8 @@ class LivePlant:
             tags.WORD_CHECK: tags.WORD_CHECK_VALUE,
             tags.LOOPS_CHECK: float(tags.loops_check(simulation.loops)),
         }
-        self._clock = Clock(time.monotonic, 0 if paused else speed)
+        self._clock.set_speed(0 if paused else speed, simulation.time_s)
+        self._noise = Random(f"{simulation.scenario.seed} scans")
         self._command_received = asyncio.Event()
         self._watchdogs_run_at = time.monotonic()
         self._waited_s = self._worked_s = 0.0
@@ -73,6 +84,18 @@ class LivePlant:
         for handover in self.handovers.values():
             values |= handover.values()
         return values
+
+    def with_new_noise(self, name: str, value: float) -> float:
+        """A tag's value as a PLC's input card sees it, whose noise differs at every scan."""
+        device, _, quantity = name.partition(".")
+        handover = self.handovers.get(device)
+        if handover and handover.link.in_lock_step:
+            return value  # so that the result is that of an offline run
+        if meter := self.simulation.meters.get(name):
+            return meter.read_now(self._noise.gauss())
+        if handover and quantity == "level" and self.simulation.loops[device].record.sensor_noise:
+            return self.simulation.loops[device].read_now(self._noise.gauss())
+        return value
 
     def quality(self, name: str) -> str:
         device, _, quantity = name.partition(".")
@@ -97,6 +120,18 @@ class LivePlant:
     def wall_s(self, simulated_s: float) -> float:
         """The real time that `simulated_s` takes at the set speed."""
         return simulated_s / self._settings[SPEED]
+
+    def link_of(self, tag: Tag) -> LinkFaults | None:
+        """The link that carries a loop's tag. Fault tags have none, so they stay within reach."""
+        handover = None if tag.hidden else self.handovers.get(tag.device)
+        return handover.link if handover else None
+
+    def values_over(self, links: Iterable[LinkFaults]) -> dict[str, float]:
+        """The value of every tag, as a client sees it through these links and their faults."""
+        values = self.values()
+        for link in links:
+            values |= link.told
+        return values
 
     async def delay_frame(self, links: Collection[LinkFaults]) -> None:
         """Wait for the longest delay of these links.
@@ -135,7 +170,45 @@ class LivePlant:
                 listener()
         self._command_received.set()
 
-    def command(self, loop_id: str, client: Client, words: Mapping[str, float]) -> str:
+    def write(
+        self, client: Client, values: Mapping[str, float], unwired: Collection[str] = ()
+    ) -> str:
+        """Apply one request of a client: settings, contacts and controllers' commands.
+
+        A bad setting raises InputError, and nothing is applied. A problem with a command is
+        returned. `unwired` are the enable and heartbeat tags that the client cannot write.
+        """
+        commands: dict[str, dict[str, float]] = {}
+        contacts: dict[str, dict[str, float]] = {}
+        settings = {}
+        for name, value in values.items():
+            if tags.is_command(tag := self.tags.writable(name)):
+                commands.setdefault(tag.device, {})[tag.quantity] = value
+            elif tags.is_contact(tag):
+                contacts.setdefault(tag.device, {})[tag.quantity] = self.tags.check({name: value})[
+                    name
+                ]
+            else:
+                settings[name] = value
+        if settings:
+            self.set(settings, client.source)
+        for gate, words in contacts.items():
+            self.contacts[gate].write(client, words)
+        problems = [
+            self.command(
+                loop, client, words, [w for w in tags.HANDSHAKE if f"{loop}.{w}" in unwired]
+            )
+            for loop, words in commands.items()
+        ]
+        return "; ".join(filter(None, problems))
+
+    def command(
+        self,
+        loop_id: str,
+        client: Client,
+        words: Mapping[str, float],
+        unwired: Collection[str] = (),
+    ) -> str:
         """Apply what a controller writes. Returns an error message, or an empty string."""
         require_known("loop", loop_id, self.handovers)
         self._command_received.set()
@@ -143,9 +216,9 @@ class LivePlant:
         is_late = (self._waited_s or handover.missed_sample) and not self._is_machine_slow()
         # Warn only about a controller that is still writing. The watchdog reports one that has
         # stopped.
-        if is_late and handover.holder and client.succeeds(handover.holder.client):
+        if is_late and handover.holder and client in handover.holder.writers.values():
             self._warn_too_slow("The controller")
-        return handover.write(client, words)
+        return handover.write(client, words, unwired)
 
     async def run(self) -> None:
         """Advance the simulation until cancelled."""
@@ -178,8 +251,18 @@ class LivePlant:
                 await asyncio.sleep(0)
             else:
                 self._waited_s = self._worked_s = 0.0
-                await self._sleep_until_command(min(clock.wall_until(stop_s), _REFRESH_WALL_S))
+                await self._sleep_until_command(min(clock.wall_until(stop_s), self._refresh_s()))
             await self._wait_for_answers()
+
+    def _refresh_s(self) -> float:
+        """A PLC that positions a gate by its contacts must see every second of the travel."""
+        if not any(contacts.plc for contacts in self.contacts.values()):
+            return _REFRESH_WALL_S
+        next_second_s = self._clock.wall_until(self.simulation.time_s + 1)
+        return min(max(next_second_s, _SHORTEST_REFRESH_WALL_S), _REFRESH_WALL_S)
+
+    def _part_second(self) -> float:
+        return self._clock.part_second(self.simulation.time_s)
 
     async def _wait_for_answers(self, starting: bool = False) -> None:
         self._run_watchdogs()
@@ -200,6 +283,8 @@ class LivePlant:
         )
         for handover in self.handovers.values():
             handover.pass_wall_time(passed_s)
+        for contacts in self.contacts.values():
+            contacts.pass_wall_time(passed_s)
         if self._is_machine_slow():
             self._warn_too_slow("This machine")
 

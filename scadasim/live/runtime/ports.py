@@ -3,15 +3,19 @@
 import errno
 import os
 import socket
-from collections.abc import Mapping
+import sys
+from collections.abc import Sequence
 from contextlib import ExitStack
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple
 
 from scadasim.errors import ArgumentError, InputError, shorten
 
 LOOPBACK = "127.0.0.1"
 ALL_INTERFACES = "0.0.0.0"
+MAX_CONNECTIONS = 256
+NOT_ALLOWED = "refused: the address is not in --allow"
+_WINDOWS_SELECT_LIMIT = 512
 _SEND_TIMEOUT_WALL_S = 30
 
 
@@ -37,19 +41,17 @@ def with_loopback(host: str) -> list[str]:
     return [host] if host in (LOOPBACK, ALL_INTERFACES) else [host, LOOPBACK]
 
 
-def claim(wanted: Ports, hosts: Mapping[str, str] | None = None) -> Ports:
-    """Check that the ports are free, and replace each 0 with a free port.
-
-    `hosts` is keyed by the field names of `Ports`.
-    """
-    found = []
+def claim(wanted: Ports) -> Ports:
+    """Check that the ports are free on loopback, and replace each 0 with a free port."""
     with ExitStack() as stack:
-        for name, asked in wanted._asdict().items():
-            port = asked
-            for host in with_loopback((hosts or {}).get(name, LOOPBACK)):
-                port = _probe(stack.enter_context(socket.socket()), name, host, port)
-            found.append(port)
-    return Ports(*found)
+        return Ports(*(hold_port(stack, name, LOOPBACK, n) for name, n in wanted._asdict().items()))
+
+
+def hold_port(stack: ExitStack, name: str, host: str, port: int) -> int:
+    """Listen on a port until `stack` closes, and return its number. 0 picks a free one."""
+    for address in with_loopback(host):
+        port = _probe(stack.enter_context(socket.socket()), name, address, port)
+    return port
 
 
 def _probe(probe: socket.socket, name: str, host: str, port: int) -> int:
@@ -64,6 +66,24 @@ def _probe(probe: socket.socket, name: str, host: str, port: int) -> int:
         cause = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
         raise unavailable(name, port, str(cause)) from None
     return int(probe.getsockname()[1])
+
+
+def max_connections() -> int:
+    """How many clients one server may have: up to 256, and a sixth of the limit on open files.
+
+    With every protocol at its limit, the HMI and the data folder then still have files to open.
+    """
+    if sys.platform == "win32":
+        return _WINDOWS_SELECT_LIMIT // 6
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return MAX_CONNECTIONS if limit < 0 else min(MAX_CONNECTIONS, limit // 6)
+
+
+def is_allowed(host: str, allowed: Sequence[IPv4Network]) -> bool:
+    """Whether a client may connect. With an empty list any may, and this machine always may."""
+    return not allowed or host == LOOPBACK or any(IPv4Address(host) in each for each in allowed)
 
 
 def give_up_on_stalls(connection: socket.socket) -> None:

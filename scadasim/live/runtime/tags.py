@@ -3,7 +3,9 @@
 import zlib
 from collections.abc import Iterable, Iterator
 
+from scadasim.inputs.site.motor_tags import CONTACTS
 from scadasim.inputs.site.tags import LAST_SAMPLE, Tag, TagSet
+from scadasim.live.runtime.traffic import Owner
 
 SPEED, PAUSED, ACTUAL_SPEED, BEHIND = "sim.speed", "sim.paused", "sim.actual_speed", "sim.behind"
 WORD_CHECK, LOOPS_CHECK = "sim.word_check", "sim.loops_check"
@@ -12,6 +14,7 @@ MAX_SPEED = 100_000
 WORD_CHECK_VALUE = 1234.5678
 # What a controller writes, in the order of its block of registers.
 COMMAND_QUANTITIES = ("enable", "heartbeat", "output", "answered")
+HANDSHAKE = ("enable", "heartbeat")  # a program with plain I/O writes neither
 ON_FALLBACK = 2  # in place of an `enable` of 1
 
 _SIM = (
@@ -38,6 +41,11 @@ def is_command(tag: Tag) -> bool:
     return tag.cyclic and tag.writable
 
 
+def is_contact(tag: Tag) -> bool:
+    """Whether the tag is a raise, lower or stop contact of a motor."""
+    return tag.quantity in CONTACTS
+
+
 def live_tags(tags: TagSet) -> TagSet:
     """A site's tags, with those of the live plant added."""
     return TagSet(
@@ -46,9 +54,10 @@ def live_tags(tags: TagSet) -> TagSet:
 
 
 def _handover_tags(loop_id: str) -> Iterator[Tag]:
+    owners = ", ".join(f"{owner} {owner.name.lower()}" for owner in Owner)
     for quantity, description, highest in (
         ("link", "1 while a controller is in control and alive", 1),
-        ("owner", "In command: 0 nobody, 1 manual, 2 TCP, 3 RTU, 4 polled, 5 MQTT, 6 internal", 6),
+        ("owner", f"In command: {owners}", int(max(Owner))),
         ("command_fault", "The last output: 0 good, 1 clamped, 2 not a number", 2),
         ("enable", "1 asks for control; 2 does so for a controller on its fallback", ON_FALLBACK),
         ("heartbeat", "Keeps changing while the controller is alive", LAST_SAMPLE),

@@ -1,4 +1,4 @@
-"""Records the Modbus and MQTT clients and their recent requests, for diagnostics."""
+"""Records the clients of every protocol and their recent requests, for diagnostics."""
 
 import time
 from collections import deque
@@ -20,6 +20,7 @@ class Owner(IntEnum):
     POLLED = 4
     MQTT = 5
     INTERNAL = 6
+    OPCUA = 7
 
 
 class RequestRecord(NamedTuple):
@@ -32,9 +33,10 @@ class RequestRecord(NamedTuple):
 
 @dataclass(eq=False)
 class Client:
-    """A Modbus or MQTT peer of the plant, with its request counts and recent requests.
+    """A peer of the plant, with its request counts and recent requests.
 
-    `host` identifies it across reconnections.
+    `host` identifies it across connections. `ignored` has, by reason, the last request that was
+    passed over in whole or in part without being an error.
     """
 
     kind: Owner
@@ -49,16 +51,25 @@ class Client:
         default_factory=lambda: deque(maxlen=MAX_RECENT_REQUESTS)
     )
     errors: deque[RequestRecord] = field(default_factory=lambda: deque(maxlen=MAX_RECENT_REQUESTS))
+    ignored: dict[str, RequestRecord] = field(default_factory=dict)
 
     @property
     def source(self) -> str:
         """The client's protocol, as the journal names it."""
-        return "mqtt" if self.kind is Owner.MQTT else "modbus"
+        is_modbus = self.kind in (Owner.TCP, Owner.RTU, Owner.POLLED)
+        return "modbus" if is_modbus else self.kind.name.lower()
 
-    def succeeds(self, other: "Client") -> bool:
-        """Whether this is the same client as `other`, possibly on a new connection."""
-        has_reconnected = not other.connected and (self.kind, self.host) == (other.kind, other.host)
-        return self is other or has_reconnected
+    @property
+    def station(self) -> tuple[Owner, str]:
+        """What all the connections of one PLC have in common."""
+        return self.kind, self.host
+
+    def ignore(self, text: str, reason: str) -> None:
+        """Record that a harmless request had no effect."""
+        self.ignored.pop(reason, None)
+        self.ignored[reason] = RequestRecord(time.time(), text, reason)
+        if len(self.ignored) > MAX_RECENT_REQUESTS:
+            del self.ignored[next(iter(self.ignored))]
 
     def record(self, text: str, error: str = "") -> None:
         request = RequestRecord(time.time(), text, error)

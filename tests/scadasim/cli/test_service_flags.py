@@ -27,12 +27,12 @@ from tests.support.tools import scadasim
         ({"broker": "mqtt://127.0.0.1/a/+"}, "root of the topics"),
         ({"broker": "mqtt://127.0.0.1", "broker_ca": "ca.pem"}, "starts with mqtts"),
         ({"broker": "mqtts://127.0.0.1", "broker_ca": "none.pem"}, "not a readable file"),
-        ({"master": "127.0.0.1"}, "go together"),
-        ({"master": "127.0.0.1:70000", "master_map": "m.csv"}, "HOST:PORT"),
+        ({"master": ["127.0.0.1"]}, "go together"),
+        ({"master": ["127.0.0.1:70000"], "master_map": ["m.csv"]}, "HOST:PORT"),
         ({"rtu": "COM3", "unit": 0}, "from 1 to 247"),
         ({"serial": "9600,7E1"}, "write it like"),
         ({"watchdog": float("nan")}, "--watchdog"),
-        ({"poll": 5, "master": "127.0.0.1"}, "half of --watchdog"),
+        ({"poll": 5, "master": ["127.0.0.1"]}, "half of --watchdog"),
     ],
 )
 def test_refused(flags, expected):
@@ -61,7 +61,7 @@ def test_the_broker_may_be_given_in_the_environment(tmp_path):
 
 
 def test_a_master_takes_the_place_of_the_built_in_controller():
-    assert (ServiceFlags().via, ServiceFlags(master="127.0.0.1").via) == ("modbus", None)
+    assert (ServiceFlags().via, ServiceFlags(master=["127.0.0.1"]).via) == ("modbus", None)
 
 
 def test_flags_that_depend_on_the_site():

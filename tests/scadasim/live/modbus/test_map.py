@@ -333,7 +333,7 @@ def test_a_map_error_gives_the_location_and_the_cause(tags, write, text, expecte
         ("gandaf.kp,30001,to plc", "can write only"),
         ("gandaf.kp,40001,up", "neither"),
         ("gandaf.heartbeat,40001,\ngandaf.heartbeat,40002,", "line 3.*read from the PLC twice"),
-        ("gandaf.output,40001,", "must give gandaf.enable"),
+        ("gandaf.enable,40001,", "must give gandaf.output"),
     ],
 )
 def test_a_bad_master_map(tags, write, row, expected):

@@ -117,7 +117,7 @@ def test_each_function_at_and_past_its_limits(master, function, address, max_cou
         assert master.send_request(request_of_size(function, address, count)) == bytes(
             [function | 0x80, 3]
         )
-    for start, count in ((address + 2000, max_count), (65_535, 1), (65_535, 2)):
+    for start, count in ((address + 2300, max_count), (65_535, 1), (65_535, 2)):
         assert master.send_request(request_of_size(function, start, count)) == bytes(
             [function | 0x80, 2]
         )
@@ -213,7 +213,7 @@ def test_a_write_to_an_input_says_where_the_tag_can_be_written(live, master):
 
 
 def test_the_longest_idle_client_is_closed_at_the_limit(live, master, monkeypatch):
-    monkeypatch.setattr(tcp, "MAX_CLIENTS", 2)
+    monkeypatch.setattr(tcp, "max_connections", lambda: 2)
     master.read(0, "f")
     with Master(live.modbus_port) as second:
         second.read(0, "f")

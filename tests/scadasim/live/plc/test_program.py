@@ -10,7 +10,7 @@ from controllers.pid import Pid
 from scadasim.inputs.formats.scenario import load_scenario
 from scadasim.live.modbus.register_map import register_map
 from scadasim.live.runtime.tags import live_tags
-from tests.support.plc import PROGRAM, soft_plc
+from tests.support.plc import CONFIGS, PROGRAM, soft_plc
 from tests.support.structured_text import StructuredTextProgram
 from tests.support.tools import eventually
 from tests.support.wired import wired
@@ -29,16 +29,34 @@ events = [
 """
 
 
-def test_the_program_parses_and_avoids_what_openplc_rejects():
+# The standard functions and blocks of IEC 61131-3, those that OpenPLC adds, and the keywords and
+# types that could be taken for names. Its compiler rejects each as a name, in any letter case.
+RESERVED = """abs acos add and asin atan concat cos ctd ctu ctud delete derivative div divtime eq
+    exp expt f_trig find ge gt hysteresis insert integral le left len limit ln log lt max mid min
+    mod move mul multime mux ne not or pid r_trig ramp replace right rol ror rs rtc sel sema shl
+    shr sin sqrt sr sub tan tof ton tp trunc xor action by byte constant date dt en eno exit from
+    interval of on priority resource retain return single step task time to tod transition type
+    with word"""
+
+
+def reserved_names(text):
+    declared = re.findall(r"(\w+)(?: AT %\S+)? :(?!=)", re.sub(r"(?s)\(\*.*?\*\)", "", text))
+    names = {name.lower() for name in (*declared, *re.findall(r"PROGRAM (\w+)", text))}
+    return {name for name in names if name in RESERVED.split() or "_to_" in name}
+
+
+@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.st")), ids=lambda path: path.name)
+def test_each_program_parses_and_avoids_what_openplc_rejects(path):
+    text = path.read_text()
     # blark reads programs, but not configurations.
-    result = blark.parse_source_code(TEXT.partition("CONFIGURATION")[0])
-    assert result.exception is None
-    assert "//" not in TEXT
-    assert not re.search(r"\b(dt|step)\b", TEXT, re.IGNORECASE)
-    for block in re.findall(r"\bVAR\n(.*?)\s*END_VAR", TEXT, re.DOTALL):
+    assert blark.parse_source_code(text.partition("CONFIGURATION")[0]).exception is None
+    assert "//" not in text
+    assert reserved_names(text) == set()
+    assert reserved_names(text.replace("joined :", "Integral :")) == {"integral"}
+    for block in re.findall(r"\bVAR\n(.*?)\s*END_VAR", text, re.DOTALL):
         assert len({" AT " in line for line in block.splitlines()}) == 1
     with pytest.raises(AssertionError, match="types are mixed"):
-        StructuredTextProgram(TEXT.replace("INT_TO_REAL(in_kp)", "in_kp"))
+        StructuredTextProgram(text.replace("INT_TO_REAL(in_kp)", "in_kp"))
 
 
 def test_the_program_variables_match_the_map():

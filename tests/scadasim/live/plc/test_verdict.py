@@ -6,9 +6,10 @@ from xml.etree import ElementTree
 
 import pytest
 
-from scadasim.live.plc.bench import Bench, CheckFailedError
+from scadasim.live.plc.bench import Bench
 from scadasim.live.plc.checks import failed_sensor, hand_over, valid_outputs
 from scadasim.live.plc.limits import AcceptanceLimits
+from scadasim.live.plc.outcomes import CheckFailedError
 from scadasim.live.plc.report import write_reports
 from scadasim.live.plc.verdict import Verdict
 from tests.support.plc import PROGRAM, modified_program, soft_plc
@@ -18,9 +19,7 @@ from tests.support.wired import wired
 # Few samples, and a quick loop.
 FAST_LOOP = {"head.sample_time": 600, "head.kp": 4, "head.ti": 6000}
 FREE_PORTS = ("--modbus-port", 0, "--mqtt-port", 0)
-ANTI_WINDUP = (
-    "wanted := LIMIT(MIN(integral, lowest - direct), wanted, MAX(integral, highest - direct));"
-)
+ANTI_WINDUP = "wanted := MIN(wanted, MAX(integral_part, highest - direct));"
 
 
 @contextmanager
@@ -67,7 +66,9 @@ def test_each_flaw_fails_for_its_own_reason(tmp_path, old, new, check, reason):
 
 
 def test_a_bump_fails_the_hand_over(tmp_path):
-    program = modified_program(tmp_path, "integral := command - direct;", "integral := 0.0;")
+    program = modified_program(
+        tmp_path, "integral_part := command - direct;", "integral_part := 0.0;"
+    )
     with on_bench(program) as (live, bench), pytest.raises(CheckFailedError, match="a bump"):
         live.wait_for(hand_over(bench))
 
@@ -98,7 +99,7 @@ def test_without_lock_step_the_controller_gets_time_for_each_sample():
         assert Verdict(bench).progress() == ""
         live.wait_for(bench.await_control(is_first=True))
         assert (bench.in_lock_step, live["sim.speed"]) == (False, 4 * 600)
-        assert Verdict(bench).progress().endswith(" min so far, 0.0 cm from the setpoint")
+        assert Verdict(bench).progress().endswith(" so far, 0.0 cm from the setpoint")
 
 
 @pytest.mark.slow
