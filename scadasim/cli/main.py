@@ -16,6 +16,7 @@ from scadasim.cli import (
     drain,
     drill,
     identify,
+    importing,
     offline,
     plc,
     schedule,
@@ -27,6 +28,7 @@ from scadasim.cli import (
 from scadasim.cli.options import BAD_INPUT, SOLVER_FAILED
 from scadasim.errors import ArgumentError, InputError
 from scadasim.inputs.files.input_guard import protecting_inputs
+from scadasim.inputs.files.notes import print_each_note_once
 
 
 class _Command(TyperCommand):
@@ -60,6 +62,7 @@ for test in (identify.step, identify.relay, identify.log):
 # Under the headings that --help shows.
 _COMMANDS: dict[str, dict[str, Callable[..., None] | typer.Typer]] = {
     "Describe a canal": {
+        "import": importing.import_,
         "show": offline.show,
         "check": design.check,
         "steady": offline.steady,
@@ -123,6 +126,7 @@ def _make_output_safe() -> None:
 
 def main() -> None:
     _make_output_safe()
+    print_each_note_once()
     try:
         app(prog_name="scadasim")
     except ArgumentError as error:

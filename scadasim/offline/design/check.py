@@ -35,7 +35,7 @@ def check(site: AnyScenario, initial: Mapping[str, object] | None = None) -> lis
     return check_design(Simulation(site, initial))
 
 
-def check_design(simulation: Simulation) -> list[Finding]:
+def check_design(simulation: Simulation, tries_finer_mesh: bool = True) -> list[Finding]:
     """The simulation must be in its steady state."""
     values, ponds = simulation.values(), _pond_levels(simulation)
     if unfed := _unfed(simulation, values):
@@ -58,7 +58,9 @@ def check_design(simulation: Simulation) -> list[Finding]:
         findings += _freeboard(pool, simulation, ponds.get(index))
         if index in ponds:
             findings += _wedge(pool, simulation, ponds[index])
-    return [*findings, *_mesh(simulation, values), *accuracy_warnings(simulation)]
+    if tries_finer_mesh:
+        findings += _mesh(simulation, values)
+    return [*findings, *accuracy_warnings(simulation)]
 
 
 def _unfed(simulation: Simulation, values: Mapping[str, float]) -> Finding | None:

@@ -1,0 +1,212 @@
+"""Makes canals from the rivers of a HEC-RAS 1D geometry. Each of its reaches becomes a canal."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from plant.sections import Floats, Surveyed
+from scadasim.errors import InputError, counted, error_context, shorten
+from scadasim.offline.importing.assemble import LEAST_SLOPE, assume_flow_m3s
+from scadasim.offline.importing.hec_ras_files import (
+    RasGeometry,
+    RasReach,
+    RasSection,
+    read_geometry,
+)
+from scadasim.offline.importing.model import CrossSection, ImportedCanal, ImportedModel, some_of
+from scadasim.offline.importing.shapes import stretch_middles_m, surveyed, with_points_at
+
+# Ground that stores water but carries none is given this many times the channel's n.
+_INEFFECTIVE = 20.0
+_TAIL_SECTIONS = 10
+
+
+def read_hec_ras(path: Path, units: str | None, flow_m3s: float | None) -> ImportedModel:
+    """`flow_m3s` replaces the flow at the head of the first reach."""
+    model = ImportedModel(path.name.partition(".")[0], str(path), has_walls=True)
+    geometry = read_geometry(path, units, model)
+    if not geometry.reaches:
+        raise InputError(f"{path}: has no 1D cross-sections")
+    canals = {
+        name: model.add_canal(" ".join(name), _sections(reach, path))
+        for name, reach in geometry.reaches.items()
+    }
+    with error_context(str(path)):
+        _add_junctions(model, geometry, canals)
+    for name, reach in geometry.reaches.items():
+        canal, is_first = canals[name], canals[name] is model.canals[0]
+        is_fed = any(name == lower for _, lower, _ in geometry.junctions)
+        if not is_fed:
+            head_m3s = (is_first and flow_m3s) or reach.sections[0].flow_m3s
+            _add_inflow(model, canal, 0, head_m3s or assume_flow_m3s(model, canal), "head")
+        elif is_first and flow_m3s:
+            raise InputError(
+                f"{path}: --flow does not apply, since a junction feeds the first reach"
+            )
+        _add_changes_of_flow(model, canal, reach)
+        for at_m, name_, keys, assumed in _inline_structures(reach):
+            place = f"{path}, station {name_}"
+            model.add_structure(
+                name_, keys.pop("type"), canal, at_m, place, **keys
+            ).assumed += assumed
+        if not any(name == upper for upper, _, _ in geometry.junctions):
+            _add_tail(model, canal, reach, keeps_level=not flow_m3s)
+    if flow_m3s:
+        for section in (section for canal in model.canals for section in canal.sections):
+            section.level_m = None
+    sections = [section for reach in geometry.reaches.values() for section in reach.sections]
+    if count := sum(bool(section.ineffective or section.levees) for section in sections):
+        state = "the water is below them in the results" if model.levels_source else "at any level"
+        model.assumed.append(
+            f"At {counted(count, 'section')}, ground behind levees or in ineffective areas carries "
+            f"next to no flow ({state}), but stores water."
+        )
+    for kind, names in geometry.unread.items():
+        model.left_out.append(f"{kind}: {some_of([name.rstrip('.') for name in names])}.")
+    return model
+
+
+def _chainages_m(reach: RasReach) -> list[float]:
+    lengths_m = [section.lengths_m[1] for section in reach.sections[:-1]]
+    return [round(float(at_m), 2) for at_m in np.cumsum([0, *lengths_m])]
+
+
+def _sections(reach: RasReach, path: Path) -> list[CrossSection]:
+    """One n serves the whole reach. Each section holds its own roughness as factors of that."""
+    manning_n = round(float(np.median([_channel_n(s) for s in reach.sections])), 4)
+    if not 0.001 <= manning_n <= 0.2:
+        raise InputError(f"{path}: Manning's n in the channel is {manning_n:g}, not 0.001 to 0.2")
+    stepped = {index for index, _, _, _ in reach.structures}
+    sections: list[CrossSection] = []
+    for index, (at_m, section) in enumerate(zip(_chainages_m(reach), reach.sections, strict=True)):
+        near = reach.sections[max(index - 1, 0) : min(index + 1, max(len(reach.sections) - 1, 1))]
+        lengths_m = np.maximum(np.sum([s.lengths_m for s in near], axis=0), 0.01)
+        with error_context(f"{path}, station {shorten(section.station)}"):
+            points, shape = _shape(section, manning_n, lengths_m / lengths_m[1])
+        bed_m, lowest = float(points[:, 1].min()), int(points[:, 1].argmin())
+        bank_m = max(
+            float(min(points[: lowest + 1, 1].max(), points[lowest:, 1].max())), bed_m + 0.1
+        )
+        if index - 1 in stepped:
+            # A structure stands at the section below it, and the one above runs on to there.
+            sections.append(replace(sections[-1], chainage_m=at_m, level_m=None))
+        sections.append(
+            CrossSection(
+                at_m,
+                bed_m,
+                shape,
+                manning_n,
+                min(bank_m, bed_m + 80),
+                section.level_m,
+                section.losses,
+            )
+        )
+    return sections
+
+
+def _channel_n(section: RasSection) -> float:
+    return float(_n_at(section, np.array([np.mean(section.banks_m)]))[0])
+
+
+def _n_at(section: RasSection, offsets_m: Floats) -> Floats:
+    starts_m, values = section.roughness.T
+    return np.asarray(values[np.maximum(np.searchsorted(starts_m, offsets_m, "right") - 1, 0)])
+
+
+def _shape(section: RasSection, manning_n: float, length_shares: Floats) -> tuple[Floats, Surveyed]:
+    """Divided as HEC-RAS divides it: at the banks, and where n changes on an overbank."""
+    if len(section.points) < 3 or not np.isfinite(section.points).all():
+        raise InputError("a cross-section needs at least 3 points, with finite numbers")
+    left_m, right_m = section.banks_m
+    blocks = [
+        (start_m, end_m)
+        for start_m, end_m, top_m in section.ineffective + section.levees
+        if section.level_m is None or section.level_m < top_m
+    ]
+    changes_m = section.roughness[:, 0].tolist()
+    edges_m = [edge_m for block in blocks for edge_m in block]
+    points = with_points_at(section.points, [left_m, right_m, *changes_m, *edges_m])
+    for start_m, end_m, top_m in section.obstructions:
+        points = with_points_at(points, [start_m, start_m + 0.01, end_m - 0.01, end_m])
+        inside = (points[:, 0] > start_m) & (points[:, 0] < end_m)
+        points[inside, 1] = np.maximum(points[inside, 1], top_m)
+    middle_m = stretch_middles_m(points)
+    part = (middle_m >= left_m).astype(int) + (middle_m > right_m)
+    # An overbank that is shorter than the channel loses less head, as a smoother one would.
+    factors = _n_at(section, middle_m) / manning_n * np.sqrt(length_shares[part].clip(0.25, 4))
+    for start_m, end_m in blocks:
+        factors[(middle_m > start_m) & (middle_m < end_m)] = _INEFFECTIVE
+    dividers_m = [left_m, right_m, *edges_m, *(x for x in changes_m if not left_m < x < right_m)]
+    return points, surveyed(points, dividers_m, factors)
+
+
+def _inline_structures(reach: RasReach) -> list[tuple[float, str, dict[str, object], list[str]]]:
+    chainages_m = _chainages_m(reach)
+    return [
+        (chainages_m[index + 1], name, dict(keys), assumed)
+        for index, name, keys, assumed in reach.structures
+    ]
+
+
+def _add_junctions(
+    model: ImportedModel, geometry: RasGeometry, canals: dict[tuple[str, str], ImportedCanal]
+) -> None:
+    extended = set()
+    for upper, lower, length_m in geometry.junctions:
+        if upper not in canals or lower not in canals:
+            raise InputError(f"a junction joins {upper} and {lower}, but one has no sections")
+        canal, below = canals[upper], canals[lower]
+        if length_m >= 1 and upper not in extended:
+            # The canal runs on through the junction, in its own shape.
+            last = canal.sections[-1]
+            end_m = round(last.chainage_m + length_m, 2)
+            canal.sections.append(replace(last, chainage_m=end_m, level_m=None))
+        extended.add(upper)
+        name = f"{canal.id[:24]}_junction"
+        model.add_structure(name, "junction", canal, canal.end_m, model.source, to=below.id)
+
+
+def _add_inflow(
+    model: ImportedModel, canal: ImportedCanal, at_m: float, flow_m3s: float, name: str
+) -> None:
+    name = name if canal is model.canals[0] else f"{canal.id[:20]}_{name}"
+    flows = {"flow_m3s": round(flow_m3s, 4), "max_flow_m3s": round(2 * flow_m3s + 1e-3, 3)}
+    model.add_structure(name, "inflow", canal, at_m, model.source, **flows)
+
+
+def _add_changes_of_flow(model: ImportedModel, canal: ImportedCanal, reach: RasReach) -> None:
+    flow_m3s = reach.sections[0].flow_m3s
+    for at_m, section in zip(_chainages_m(reach), reach.sections, strict=True):
+        if flow_m3s is None or section.flow_m3s is None:
+            return
+        if abs(change_m3s := section.flow_m3s - flow_m3s) > max(1e-3 * flow_m3s, 1e-3):
+            flow_m3s = section.flow_m3s
+            if change_m3s > 0:
+                _add_inflow(model, canal, at_m, change_m3s, f"inflow_{at_m:.0f}")
+            else:
+                name, taken_m3s = f"withdrawal_{at_m:.0f}", round(-change_m3s, 4)
+                model.add_structure(
+                    name, "pump", canal, at_m, model.source, design_flow_m3s=taken_m3s
+                )
+
+
+def _add_tail(
+    model: ImportedModel, canal: ImportedCanal, reach: RasReach, keeps_level: bool
+) -> None:
+    name = "tail" if len(model.canals) == 1 else f"{canal.id[:24]}_tail"
+    if any(index == len(reach.sections) - 2 for index, _, _, _ in reach.structures):
+        model.assumed.append(f"The water leaves the tail of '{canal.id}' in a free fall.")
+    elif (level_m := reach.sections[-1].level_m) is not None and keeps_level:
+        keys = {"tailwater_level_m": round(level_m, 3)}
+        tail = model.add_structure(name, "junction", canal, canal.end_m, model.source, **keys)
+        tail.assumed.append("the level in the results, at any flow")
+    else:
+        last = canal.sections[-_TAIL_SECTIONS:]
+        run_m = max(canal.end_m - last[0].chainage_m, 1)
+        slope = (last[0].bed_m - last[-1].bed_m) / run_m
+        slope = float(f"{min(max(slope, LEAST_SLOPE), 0.2):.3g}")
+        tail = model.add_structure(
+            name, "normal_depth", canal, canal.end_m, model.source, slope=slope
+        )
+        tail.assumed.append(f"normal depth, on a slope of {slope:g}")

@@ -1,0 +1,317 @@
+"""Reads survey tables into rows of values in SI units, whatever their layout."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from scadasim.errors import InputError, error_context, shorten
+from scadasim.inputs.files.column import NO_VALUE
+from scadasim.inputs.files.faults import Faults
+from scadasim.inputs.files.heading_units import unit_in_heading
+from scadasim.inputs.files.source import open_source
+from scadasim.inputs.files.table import Row, Table, find_header, read_table
+from scadasim.inputs.files.text import read_bytes
+from scadasim.inputs.files.workbook import is_workbook, read_workbook
+from scadasim.offline.importing import survey_cells as cells
+from scadasim.offline.importing.model import ImportedModel, some_of
+from scadasim.offline.importing.survey_headings import (
+    ROLES,
+    find_columns,
+    is_survey_header,
+    offset_in,
+    role_of,
+)
+
+MAX_BYTES, MAX_CELLS, MAX_ROWS = 10_000_000, 1_000_000, 100_000
+_NEEDS = (
+    "a chainage (or RD, or station), and a bed level, or offsets and elevations, or structures. "
+    "`scadasim import --template` prints an example"
+)
+_TEXTS = ("canal", "structure", "name", "feeds", "lining")
+_LEVELS = ("bed", "bed_above", "bed_below", "bank", "left_bank", "right_bank", "level", "sill")
+_SIGNED = (*_LEVELS, "setpoint", "chainage", "end", "offset", "elevation", "bed_slope")
+_SHORTEST_CANAL_M = 50
+_SYSTEMS = {"m": "m", "km": "m", "cm": "m", "mm": "m", "ft": "ft", "miles": "ft", "in": "ft"}
+
+
+@dataclass
+class SurveyRow:
+    """One row of a survey, or all the rows of one cross-section. Its values are by role."""
+
+    place: str
+    values: dict[str, float] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+    points: list[tuple[float, float]] = field(default_factory=list)
+
+    @property
+    def chainage_m(self) -> float:
+        return self.values["chainage"]
+
+
+def read_survey_rows(
+    files: Sequence[Path], units: str | None, model: ImportedModel
+) -> list[list[SurveyRow]]:
+    """The rows of each table. `units`, "m" or "ft", is for the columns that name none."""
+    tables = [_Columns(table) for file in files for table in _tables(file, model)]
+    found = {system for table in tables for system in table.systems()}
+    with Faults() as faults:
+        read = []
+        for table in tables:
+            with faults.collect():
+                read.append(table.read(units, table.systems() or found, model))
+    return read
+
+
+def _tables(file: Path, model: ImportedModel) -> Iterator[Table]:
+    """The table in a text file, or in each sheet of a workbook."""
+    sources = [str(file)]
+    if os.path.isfile(file) and is_workbook(data := read_bytes(file, MAX_BYTES)):
+        with error_context(str(file)):
+            sheets = {name: f"{file}#{name}" for name in read_workbook(data, MAX_CELLS)}
+        skipped = [
+            name
+            for name, source in sheets.items()
+            if "#" in name or not find_header(open_source(source, MAX_BYTES), is_survey_header)
+        ]
+        sources = [source for name, source in sheets.items() if name not in skipped] or sources
+        if skipped:
+            model.left_out.append(f"Sheets with no column of chainages: {some_of(skipped)}.")
+    for source in sources:
+        table = read_table(source, is_survey_header, _NEEDS, MAX_BYTES)
+        if len(table.rows) > MAX_ROWS:
+            raise InputError(f"{table.name}: has more than the limit of {MAX_ROWS:,} rows")
+        yield table
+
+
+class _Columns:
+    """A table whose columns have been given roles."""
+
+    def __init__(self, table: Table) -> None:
+        self.columns = find_columns(table.written)
+        if "chainage" not in self.columns:
+            raise InputError(f"{table.name}: found no header row; it needs {_NEEDS}")
+        offsets = {
+            i: x for i, text in enumerate(table.written) if (x := offset_in(text)) is not None
+        }
+        self.offsets = offsets if len(offsets) >= 3 else {}
+        self.headings = table.written
+        first = table.rows[0].cells[self.columns["chainage"]]
+        if len(table.rows) > 1 and not re.search(r"\d", first) and self._is_units(table.rows[0]):
+            units = Row(table.rows[0].line, [t.strip("()[] -") for t in table.rows[0].cells])
+            table = replace(table, rows=table.rows[1:], units=units)
+        table = table.without_totals(self.columns["chainage"])
+        self.table = replace(table, written=[self._readable(text) for text in table.written])
+
+    def _is_units(self, row: Row) -> bool:
+        is_short = all(
+            len(text) < 12 and not re.match(r"[-+]?\d[\d.,]*$", text) for text in row.cells
+        )
+        return is_short and any(re.search(r"(?i)\b(k?m|ft|feet|met\w+)\b", t) for t in row.cells)
+
+    @staticmethod
+    def _readable(heading: str) -> str:
+        """The heading; but its role if the table reader would take a word like RL for a unit."""
+        role, is_known = role_of(heading)
+        if role == "chainage" and heading.strip().lower() == "km":
+            return "Chainage (km)"
+        try:
+            unit_in_heading(heading, ROLES[role][0] or "m" if role else "m")
+        except InputError as error:
+            if role and is_known and "may be a unit" in str(error):
+                return role
+            if role and is_known and re.search(r"(?i)\((rd|rl|fsl|fsd|cbl|[bdy])\)", heading):
+                return role
+        return heading
+
+    def _unit(self, column: int, wanted: str) -> str | None:
+        """The unit that the table gives for a column."""
+        try:
+            unit = self.table.column(column).unit(wanted)[0]
+        except InputError:
+            return None  # it is raised again when the column is read
+        return unit.name if unit else None
+
+    def systems(self) -> set[str]:
+        """Which of "m" and "ft" the table names for its lengths."""
+        lengths = [column for role, column in self.columns.items() if ROLES[role][0] == "m"]
+        return {_SYSTEMS[unit] for column in lengths if (unit := self._unit(column, "m"))}
+
+    def read(self, stated: str | None, systems: set[str], model: ImportedModel) -> list[SurveyRow]:
+        self._stated, self._systems, self._model = stated, systems, model
+        self._unlabelled: dict[str, list[str]] = {}
+        self._drop_text_rows()
+        table = self.table
+        rows = {row.line: SurveyRow(f"{table.name}, line {row.line}") for row in table.rows}
+        with Faults() as faults:
+            for role, column in self.columns.items():
+                with faults.collect():
+                    if role in _TEXTS:
+                        for row in table.rows:
+                            if (text := row.cells[column]) and not NO_VALUE.fullmatch(text):
+                                rows[row.line].texts[role] = text
+                        continue
+                    for row, value in self._numbers(role, column):
+                        with faults.collect(), table.cell(row, column) as text:
+                            _check_range(role, value, text)
+                            rows[row.line].values[role] = value
+            for column, offset in sorted(self.offsets.items(), key=lambda pair: pair[1]):
+                with faults.collect():
+                    offset_m = offset * (1 if self._default_unit(column, "m") == "m" else 0.3048)
+                    for row, level_m in self._measured(table, column, "m"):
+                        rows[row.line].points.append((offset_m, level_m))
+        for unit, headings in self._unlabelled.items():
+            model.assumed.append(
+                f"In {Path(table.name).name}, columns with no unit are in {unit}: "
+                f"{some_of(list(dict.fromkeys(headings)))}. If not, add the unit or give --units."
+            )
+        used = {*self.columns.values(), *self.offsets, *table.unit_columns, *table.quality_columns}
+        if unread := [text for column, text in enumerate(self.headings) if column not in used]:
+            model.left_out.append(f"Columns of {Path(table.name).name}: {some_of(unread)}.")
+        return self._join_points(list(rows.values()))
+
+    def _drop_text_rows(self) -> None:
+        """Leave out the lines of text between and below the rows, and repeats of the header."""
+        table, structure = self.table, self.columns.get("structure")
+
+        def is_text(row: Row) -> bool:
+            if structure is not None and cells.structure_kind(row.cells[structure]):
+                return False
+            texts = cells.plain_chainages(row.cells)[0]
+            return not any(re.match(r"(?i)(km ?)?[-+.]?\d|#[A-Z/0#]+[!?#]", t) for t in texts)
+
+        dropped = {row.line for row in table.rows if is_text(row) or row.cells == self.headings}
+        if len(dropped) == len(table.rows):
+            raise InputError(f"{table.name}: there are no rows of numbers below the header")
+        table.note_left_out(sorted(dropped), "with no number")
+        self.table = replace(table, rows=[row for row in table.rows if row.line not in dropped])
+
+    def _numbers(self, role: str, column: int) -> list[tuple[Row, float]]:
+        table, unit = self.table, ROLES[role][0]
+        if role in ("chainage", "end"):
+            return self._chainages(column)
+        if role == "offset":
+            texts = [row.cells[column] for row in table.rows]
+            sided = [str(offset_in(t)) if re.search("[lrLR]", t) else t for t in texts]
+            plain = [old if new == "None" else new for old, new in zip(texts, sided, strict=True)]
+            return self._measured(_with_cells(table, column, plain), column, unit)
+        if unit:
+            return self._measured(table, column, unit)
+        if role not in ("side_slope", "bed_slope"):
+            texts = [
+                "" if NO_VALUE.fullmatch(r.cells[column]) else r.cells[column] for r in table.rows
+            ]
+            return _with_cells(table, column, texts).quantities(column, "", blanks=True)
+        heading = f"{self.headings[column]} {table.units.cells[column] if table.units else ''}"
+        parse, slopes = cells.side_slope if role == "side_slope" else cells.bed_slope, []
+        with Faults() as faults:
+            for row in table.rows:
+                with faults.collect(), table.cell(row, column) as text:
+                    if not NO_VALUE.fullmatch(text):
+                        slopes.append((row, parse(text, heading, table.has_decimal_commas)))
+        ratios = ((row.cells[column], value) for row, value in slopes if role == "side_slope")
+        for text, value in ratios:
+            if re.fullmatch(r"1 ?: ?[\d.,]+", text) and value != 1:
+                self._model.assumed.append(f"A side slope of {text} is {value:g} across for 1 up.")
+                break
+        return slopes
+
+    def _chainages(self, column: int) -> list[tuple[Row, float]]:
+        texts, digits = cells.plain_chainages([row.cells[column] for row in self.table.rows])
+        texts = [re.sub(r"(?i)^km ?([\d.,]+)$", r"\1 km", text) for text in texts]
+        table, named = _with_cells(self.table, column, texts), self._unit(column, "m")
+        if digits in (1, 2) and not (named or self._stated or self._systems == {"ft"}):
+            message = "a chainage such as 12+50 is usually in feet; add the unit, or give --units"
+            raise table.fault(table.header, column, message)
+        if digits and named == "km":
+            return self._measured(table, column, "m", "m")
+        found = self._measured(table, column, "m")
+        span_m = max((x for _, x in found), default=0) - min((x for _, x in found), default=0)
+        is_bare = not (named or digits or self._stated or any(t[-1:].isalpha() for t in texts))
+        if is_bare and "bed" in self.columns and 0 < span_m < _SHORTEST_CANAL_M:
+            message = f"the canal would be {span_m:g} m long; add the unit, such as (km) or (m)"
+            raise table.fault(table.header, column, message)
+        return found
+
+    def _measured(
+        self, table: Table, column: int, unit: str, stated: str | None = None
+    ) -> list[tuple[Row, float]]:
+        rows = [row for row in table.rows if row.cells[column]]
+        if not rows:
+            return []
+        table = replace(table, rows=rows, titles="" if self._stated else table.titles)
+        has_own = table.unit_columns or all(row.cells[column][-1].isalpha() for row in rows)
+        is_named = stated or has_own or (self._unit(column, unit) and not self._only_titled(column))
+        assume = unit if is_named else self._default_unit(column, unit)
+        return table.measured(column, unit, blanks=True, stated=stated, assume=assume)
+
+    def _only_titled(self, column: int) -> bool:
+        """Whether `--units` overrules a unit that only the title gives."""
+        described = self.table.column(column)
+        has_own = described.below or any(map(described.unit_in_heading, ("m", "m3/s")))
+        return bool(self._stated and not has_own)
+
+    def _default_unit(self, column: int, unit: str) -> str:
+        """The unit of a column that names none: that of the others, unless they differ."""
+        systems = {self._stated} if self._stated else self._systems
+        flows = (c for role, c in self.columns.items() if ROLES[role][0] == "m3/s")
+        if len(systems) > 1 or (not systems and any(self._unit(c, "m3/s") == "cfs" for c in flows)):
+            message = "names no unit, and could be metric or in feet; add the unit, or give --units"
+            raise self.table.fault(self.table.header, column, message)
+        default = {"m": "ft", "m3/s": "cusecs"}[unit] if systems == {"ft"} else unit
+        if not self._stated:
+            self._unlabelled.setdefault(default, []).append(self.headings[column])
+        return default
+
+    def _join_points(self, rows: list[SurveyRow]) -> list[SurveyRow]:
+        """Fill the canal's name down, and gather the points of each cross-section in one row."""
+        joined: list[SurveyRow] = []
+        with Faults() as faults:
+            for row in rows:
+                above = joined[-1] if joined else SurveyRow("")
+                if "canal" in above.texts:
+                    row.texts.setdefault("canal", above.texts["canal"])
+                point = [row.values.pop(role, None) for role in ("offset", "elevation")]
+                if point[0] is not None and point[1] is not None:
+                    row.points.append((point[0], point[1]))
+                    chainage_m = row.values.get("chainage", above.values.get("chainage"))
+                    here = (row.texts.get("canal"), chainage_m)
+                    if above.points and here == (above.texts.get("canal"), above.chainage_m):
+                        above.points += row.points
+                        above.values, above.texts = (
+                            row.values | above.values,
+                            row.texts | above.texts,
+                        )
+                        continue
+                elif point != [None, None]:
+                    faults.add(InputError(f"{row.place}: a point needs an offset and an elevation"))
+                    continue
+                if "chainage" in row.values:
+                    joined.append(row)
+                else:
+                    faults.add(InputError(f"{row.place}: the row has no chainage"))
+        return joined
+
+
+def _with_cells(table: Table, column: int, texts: list[str]) -> Table:
+    rows = [
+        Row(row.line, [*row.cells[:column], text, *row.cells[column + 1 :]])
+        for row, text in zip(table.rows, texts, strict=True)
+    ]
+    return replace(table, rows=rows)
+
+
+def _check_range(role: str, value: float, text: str) -> None:
+    if role == "manning_n" and not 0.005 <= value <= 0.2:
+        raise InputError(f"{shorten(text)} is no Manning's n, which lies from 0.005 to 0.2")
+    if role == "strickler" and not 5 <= value <= 200:
+        raise InputError(f"{shorten(text)} is no Strickler's K, which lies from 5 to 200")
+    if role == "gates" and not (value.is_integer() and 1 <= value <= 50):
+        raise InputError(f"{shorten(text)} must be a whole number from 1 to 50")
+    if role in (*_LEVELS, "setpoint", "elevation") and not -500 <= value <= 9000:
+        raise InputError(f"{shorten(text)} is no level, which lies from -500 to 9,000 m")
+    if value < 0 and role not in _SIGNED:
+        raise InputError(f"{shorten(text)} must not be negative")
+    if abs(value) > 2e6:
+        raise InputError(f"{shorten(text)} is too large")
