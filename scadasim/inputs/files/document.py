@@ -64,9 +64,13 @@ class Document:
             )
 
     def _hint(self, error: ValueError) -> str:
-        """Advice if the line that does not parse has a backslash between double quotes."""
+        """Advice if the line that does not parse has a backslash or an invisible character."""
         place = re.search(r"at line (\d+)", str(error))
         line = self._lines[int(place[1]) - 1] if place else self.text.rstrip().rpartition("\n")[2]
+        if "\N{NO-BREAK SPACE}" in line:
+            return (
+                ". The line has a no-break space, as pasted text often does. Type its spaces again"
+            )
         return f". {_BACKSLASH_HINT}" if "\\" in line.partition('"')[2] else ""
 
     @classmethod

@@ -132,3 +132,8 @@ def test_a_windows_path_in_toml_gets_a_hint(write, path):
         load_scenario(write("s.toml", f'site = "{path}"\nduration = "1h"\n'))
     assert "line 1" in str(error.value)
     assert "\n" not in str(error.value)
+
+
+def test_a_no_break_space_in_toml_is_named(write):
+    with pytest.raises(InputError, match="no-break space"):
+        load_scenario(write("s.toml", 'site\N{NO-BREAK SPACE}= "three-pools"\n'))

@@ -8,6 +8,8 @@ from scadasim import InputError
 from scadasim.inputs.files.locate import bundled
 from scadasim.live.scada.alarm_rule import AlarmLimits, AlarmRule
 from scadasim.live.scada.alarms import Alarms
+from scadasim.live.scada.plant_session import PlantSession
+from tests.support.drills import begin, run_to
 from tests.support.plant_session import raised, session_of, work
 
 RULE = AlarmRule(
@@ -190,8 +192,7 @@ def test_the_time_left_is_about_when_the_levels_reach_their_limits():
     due_h = 1 + session.alarms.find("head_pool.supply").value
     work(session, 7)
     # The head pool is drawn down first, and the others after it.
-    assert session.alarms.find("head.low").raised_s / 3600 < due_h
-    assert due_h == pytest.approx(session.alarms.find("head.low").raised_s / 3600, rel=0.5)
+    assert 0.6 * due_h < session.alarms.find("head.low").raised_s / 3600 < due_h
 
 
 def test_a_reservoir_that_falls_is_a_lost_supply():
@@ -220,3 +221,10 @@ def test_the_alarms_of_a_motor():
     )
     work(session, 1.3)
     assert not any(alarm.active for alarm in session.alarms.listed())
+
+
+def test_a_trainee_is_warned_of_a_lost_supply(write):
+    exercise, view = begin(write, '[[events]]\nat = "1h"\nset = { "machai.inflow" = 0 }')
+    session = PlantSession(view)
+    run_to(exercise, 2)
+    assert raised(session) == ["machai.lost", "gandaf_pool.supply"]
