@@ -1,6 +1,6 @@
 """Finds the changes to and from summer time in a log, so that its times can run evenly."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -70,9 +70,9 @@ def _is_change_time(at_s: float, forward: bool) -> bool:
     return days.get(moment.month, False)
 
 
-def on_first_clock(clock_s: Seconds, changes: Iterable[ClockChange]) -> Seconds:
+def on_first_clock(clock_s: Seconds, changes: Sequence[ClockChange]) -> Seconds:
     """Times, from the oldest row to the newest, as the clock before the changes would show them."""
-    even = clock_s.copy()
+    even = clock_s.copy() if changes else clock_s
     for at_s, jump_s in changes:
         is_after = clock_s >= at_s
         repeated = np.flatnonzero((clock_s >= at_s + jump_s) & ~is_after)

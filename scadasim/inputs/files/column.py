@@ -17,7 +17,7 @@ from scadasim.errors import InputError, counted, shorten
 from scadasim.inputs.files import heading_units as units
 from scadasim.inputs.files.heading_units import Unit
 from scadasim.inputs.files.notes import name_lines
-from scadasim.inputs.files.quality import judge_codes
+from scadasim.inputs.files.quality import is_bad_code, judge_codes
 from scadasim.inputs.files.rows import SPREADSHEET_ERROR, Row
 from scadasim.inputs.files.units import parse_quantity
 
@@ -35,6 +35,8 @@ _NEGATIVE_CODES = (
 _POSITIVE_CODES = (999.9, 6999, 7999, 9999, 9999.9, 32767, 65535, 99999, 999999)
 _WITH_UNIT = re.compile(r"([-+\u2212]?[\d.,]+(?:[eE][-+]?\d+)?) *([^\W\d_].{0,30})")
 _THOUSANDS_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}\b")
+# A separator of thousands is plain if a different one marks the decimals, as in 1,250.5.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' \xa0\u202f])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 DECIMAL_COMMA = re.compile(r"[+-]?(0,\d|\d{4,},\d|\d+,(?!\d{3}\b)\d)")
 _MAX_CODES = 200
 
@@ -43,6 +45,8 @@ def parse_number(text: str, decimal_commas: bool, unit: str = "") -> float:
     """The number in a cell. `decimal_commas` says that the table clearly uses them."""
     if SPREADSHEET_ERROR.fullmatch(text):
         raise InputError(f"{shorten(text)} is a spreadsheet error; correct the cell")
+    if grouped := _GROUPED.fullmatch(text):
+        return parse_quantity(text.replace(grouped[1], "").replace(",", "."), unit)
     if _THOUSANDS_POINT.search(text) if decimal_commas else "," in text:
         raise InputError(
             f"the separator in {shorten(text)} could mark decimals or thousands; "
@@ -65,6 +69,7 @@ class Column:
     unit_index: int | None = None
     quality_index: int | None = None
     decimal_commas: bool = False
+    true_is_good: bool = False
 
     def unit(self, wanted: str) -> tuple[Unit | None, str]:
         """The unit of the whole column, if the file gives one, and where it gives it."""
@@ -141,7 +146,14 @@ class ColumnReader:
             doubt = ", so these could be depths or rates" * (wanted == "mm or mm/h")
             raise InputError(f"names no unit that converts to {wanted}{doubt}")
         if found is None:
-            return units.read_unit(assume or "", wanted), "assumed: the file names no unit"
+            default = units.read_unit(assume or "", wanted)
+            others = {
+                u.name for u in units.units_in(column.titles, wanted) if u.size != default.size
+            }
+            doubt = "".join(
+                f", though a title mentions {name}" for name in sorted(others - {"in", "km"})
+            )
+            return default, f"assumed: the column names no unit{doubt}"
         return found, origin
 
     def add(self, row: Row) -> None:
@@ -154,7 +166,7 @@ class ColumnReader:
             if column.decimal_commas or "_" in text or not self._may_be_missing:
                 raise ValueError
         except ValueError:
-            value, unit = self._parse(text)
+            value, unit = self._parse(text, quality)
         if column.unit_index is not None and not unit and value == value:
             unit = cells[column.unit_index]
         if unit not in self._unit_texts:
@@ -165,8 +177,8 @@ class ColumnReader:
         self._lines.append(row.line)
         self._values.append(value)
 
-    def _parse(self, text: str) -> tuple[float, str]:
-        if self._may_be_missing and NO_VALUE.fullmatch(text):
+    def _parse(self, text: str, quality: str) -> tuple[float, str]:
+        if self._may_be_missing and (NO_VALUE.fullmatch(text) or _is_status(text, quality)):
             return math.nan, ""
         commas = self.column.decimal_commas or bool(DECIMAL_COMMA.match(text))
         match = _WITH_UNIT.fullmatch(text) if self._converts else None
@@ -201,7 +213,7 @@ class ColumnReader:
         factors = np.ones(len(self._unit_texts))
         for code, unit in by_code.items():
             factors[code] = self._factor(unit)
-        values *= factors[np.frombuffer(self._unit_codes, np.uint8)]
+        values *= factors[np.frombuffer(self._unit_codes, np.uint8) if len(factors) > 1 else 0]
         names = " and ".join(dict.fromkeys(unit.name for unit in by_code.values()))
         kinds = {units.convertible_to(unit, self._wanted) for unit in by_code.values()}
         if len(kinds) > 1:
@@ -240,7 +252,7 @@ class ColumnReader:
         codes = np.frombuffer(self._quality_codes, np.uint8)
         counts = np.bincount(codes[np.isfinite(values)], minlength=len(self._quality_texts))
         used = {text: int(counts[i]) for text, i in self._quality_texts.items() if counts[i]}
-        for text in judge_codes(used, notes):
+        for text in judge_codes(used, self.column.true_is_good, notes):
             rows = (codes == self._quality_texts[text]) & np.isfinite(values)
             yield f"quality {shorten(text)}", rows
         for code in _NEGATIVE_CODES:
@@ -250,6 +262,11 @@ class ColumnReader:
         for code in _POSITIVE_CODES:
             if others.size and code > 3 * others.max() > 0:
                 yield f"the no-data code {code}", values == code
+
+
+def _is_status(text: str, quality: str) -> bool:
+    """Whether a cell holds a historian's word for why the row is bad, in place of a value."""
+    return text[0].isalpha() and is_bad_code(quality)
 
 
 def _code(texts: dict[str, int], text: str, what: str) -> int:

@@ -129,7 +129,7 @@ _PLAIN_WORD = re.compile(
     "av[ge]|mean|min|max|smp|tot|sum|std|inst|[pc]v|sp|val|in|out|up|down|[ud]s?|[abcsy]|at|of|to|"
     "the|for|and|from|per|no|rd|km|head|tail|gate|weir|pool|main|left|east|west|net|log|data|obs|"
     "sim|calc|meas|est|rate|set|low|high|top|end|dam|lake|pump|site|new|old|now|a?m?sl|aod|ahd|"
-    "n[ga]vd|bed|bank|need|gates|works|status|gauged|measured|daily"
+    "n[ga]vd|bed|bank|need|gates|works|status|(float|int|var)value|gauged|measured|daily"
 )
 
 
@@ -201,22 +201,25 @@ def unit_in_heading(heading: str, wanted: str) -> Unit | None:
 
 
 def unit_in_title(title: str, wanted: str) -> Unit | None:
-    """The unit that the lines above a table name. A figure such as `500 cusecs` is only a hint."""
-    found: dict[Unit, bool] = {}
+    """The unit that the text around a table names. A figure such as `500 cusecs` names none."""
+    found = set()
     for line in title.split("\n"):
         words = words_of(line)
         for mention in _mentions(words):
-            unit, before = mention.unit, "".join(words[: mention.start][-1:])
+            before = "".join(words[: mention.start][-1:])
             is_word = words[mention.start] in ("in", "km", "meter", "mile", "miles", "foot")
-            if convertible_to(unit, wanted) and not is_word and not _is_tag(mention, words):
-                is_plain = not before.isdecimal() and not _is_scaled(words, [mention])
-                if is_plain or unit.size != 1:
-                    found[unit] = found.get(unit, False) or is_plain
-    plain = [unit for unit, is_plain in found.items() if is_plain]
-    if found and len({unit.size for unit in plain}) != 1:
+            if not convertible_to(mention.unit, wanted) or is_word or _is_tag(mention, words):
+                continue
+            if _is_scaled(words, [mention]) and re.search(r"\b(in|x) ", line):
+                raise InputError(
+                    f"names no unit, and the title has a multiple of {mention.unit.name}"
+                )
+            if not before.isdecimal() and before != "from":
+                found.add(mention.unit)
+    if len({unit.size for unit in found}) > 1:
         names = " and ".join(sorted(unit.name for unit in found))
-        raise InputError(f"names no unit, but the lines above the table mention {names}")
-    return plain[0] if plain else None
+        raise InputError(f"names no unit, and the text around the table mentions {names}")
+    return min(found, default=None)
 
 
 def units_in(text: str, wanted: str) -> set[Unit]:
@@ -298,13 +301,16 @@ def _doubtful_words(words: tuple[str, ...]) -> Iterator[str]:
     """Words that could be a unit: after the quantity, any abbreviation, plural or ratio."""
     quantities = (n for n, word in enumerate(words) if re.fullmatch(rf"({_QUANTITIES})\d*", word))
     quantity = max(quantities, default=None)
+    # In a path such as PLC/AI/Head, only the last word is in the place of a unit.
+    telling = [n for n, word in enumerate(words) if not _PLAIN_WORD.fullmatch(word)]
+    first = max([1, *telling]) if quantity is None else quantity + 1
     for position, (before, word) in enumerate(pairwise(("", *words))):
         unit = _UNITS.get((word,))
         if _UNIT_LIKE.fullmatch(word) or _SCALE.fullmatch(word):
             yield word
         elif before == "per" and unit and unit.kind == "s":
             yield f"per {word}"
-        elif position > (quantity or 0) and word.isalpha() and not _PLAIN_WORD.fullmatch(word):
+        elif position >= first and word.isalpha() and not _PLAIN_WORD.fullmatch(word):
             is_abbreviation = len(word) <= 4 or not re.search("[aeiouy]", word)
             is_ratio = quantity is not None and before == "per" and position > quantity + 1
             if (is_abbreviation or is_ratio or word.endswith("s")) and not _is_name(

@@ -30,6 +30,20 @@ MAX_SIGNALS = 20_000
 _MAX_FAULTS = 1000
 # No unit is assumed for these, because their usual units differ by a factor of 25 or 1000.
 _NEVER_ASSUMED = ("mm", "kg/m3")
+_STATISTIC = re.compile(r"(_(avg|average|mean|smp|pv|value))+$")
+# A name never stands for a longer one that adds one of these words.
+_OTHER_QUANTITY = frozenset(("sp", "setpoint", "target", "cmd", "command", "min", "max", "std"))
+
+
+def _bare_name(text: str) -> str:
+    """A signal's name without its unit or a word such as Avg."""
+    return _STATISTIC.sub("", split_heading(text)[0])
+
+
+def _is_part(part: tuple[str, ...], whole: tuple[str, ...]) -> bool:
+    return f" {' '.join(part)} " in f" {' '.join(whole)} " and not {*whole} & _OTHER_QUANTITY - {
+        *part
+    }
 
 
 @dataclass(frozen=True)
@@ -78,7 +92,7 @@ class LogFile:
 
     def find(self, name: str) -> str | None:
         """The one of `names` that a name means, ignoring case and unit, or None."""
-        found = self._matching(name)
+        found = self._matching(name, in_part=False)
         return found[0].name if len(found) == 1 else None
 
     def read(self, signals: Sequence[tuple[str | None, str]]) -> list[Signal]:
@@ -128,7 +142,9 @@ class LogFile:
         values = [column for column in layout.times if layout.is_value_heading(column)]
         if not tags or (len(tags) == 1 and not values):
             return [_Choice(written[column], column) for column in layout.times]
-        columns = values or list(layout.times)
+        columns = (
+            [c for c in values if written[c].lower() == "value"] or values or list(layout.times)
+        )
         return [
             _Choice(
                 " ".join([*tag, *[written[column]] * (len(columns) > 1)]),
@@ -140,14 +156,14 @@ class LogFile:
             for column in columns
         ]
 
-    def _matching(self, name: str) -> list[_Choice]:
-        """The signals that fit a name best: as written, without their unit, or by their words."""
-        words, bare = words_of(name), split_heading(name)[0]
+    def _matching(self, name: str, in_part: bool = True) -> list[_Choice]:
+        """The signals that fit a name best: as written, without their unit, or in part."""
+        words = words_of(name)
         tests = (
             lambda text: text == name,
             lambda text: words_of(text) == words,
-            lambda text: split_heading(text)[0] == bare and not split_heading(name)[1],
-            lambda text: f" {' '.join(words)} " in f" {' '.join(words_of(text))} ",
+            lambda text: _bare_name(text) == "_".join(words),
+            lambda text: in_part and _is_part(words, words_of(text)),
         )
         for test in tests if words else ():
             if found := [c for c in self._choices if any(map(test, (c.name, *c.aliases)))]:
@@ -293,7 +309,7 @@ class LogFile:
         if self._changes:
             listed = ", ".join(map(str, self._changes[:20]))
             self.note(f"{listed}; times are counted on without a jump")
-        return [np.round(clock_s - start_s, 6) for clock_s in even]
+        return [np.round(np.subtract(each, start_s, out=each), 6, out=each) for each in even]
 
     def _describe(self, signal: Signal, read: Numbers, time_note: str, notes: list[str]) -> None:
         first, last = map(self._show_time, (signal.time_s[0], signal.time_s[-1]))

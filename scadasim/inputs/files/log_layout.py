@@ -10,7 +10,14 @@ from scadasim.inputs.files.column import NO_VALUE
 from scadasim.inputs.files.heading_units import exact_unit, words_of
 from scadasim.inputs.files.rows import Row, is_comment, is_labelled_row, looks_like_data
 from scadasim.inputs.files.source import Reading, open_source
-from scadasim.inputs.files.table import TOTAL, Header, Table, find_header, require_header
+from scadasim.inputs.files.table import (
+    MAX_TITLE_ROWS,
+    TOTAL,
+    Header,
+    Table,
+    find_header,
+    require_header,
+)
 from scadasim.inputs.files.text import TableSource
 from scadasim.inputs.files.timestamps import TimeColumn, looks_like_date
 
@@ -19,15 +26,19 @@ MAX_ROWS = 10_000_000
 _NEEDS = "a column of values, and a column named time_s, time_min, time_h, time_d or date"
 _SAMPLE_CELLS = 30_000
 _MAX_HEADER_ROWS = 4
-_TIME_WORDS = "date|time|datetime|timestamp|stamp|tstamp|ts|t|utc|epoch|elapsed|fecha|datum|zeit"
+_TIME_WORDS = (
+    "date|time|datetime|timestamp|stamp|tstamp|ts|t|utc|epoch|elapsed|hour|fecha|hora|zeit|uhrzeit"
+)
 # In order of preference, matched against a heading's words joined by spaces.
 _TIME_HEADINGS = (
-    "date",
-    "date ?time|time ?stamp",
+    "date|datum",
+    "date ?time|time ?(stamp|string)",
     "time",
     rf"({_TIME_WORDS}|local|unix|per|and| )+( (gmt|utc|[dmyhs]{{1,4}}|per|\d+))*",
 )
 _LOOSE_TIME_HEADING = rf"(.* )?({_TIME_WORDS})( .*)?"
+_UNITS_LABEL = re.compile(r"(?i)(eng\w*\.? ?)?units?:?")
+_OTHER_LABEL = re.compile(r"(?i)desc|tag|name|comment|type")
 _ZONE_HEADING = re.compile(r"tz(_cd)?|time_?zone|zone|utc_offset")
 _TAG_HEADING = re.compile(
     r"(tag|point|signal|parameter|variable|var|sensor|channel|item|station|site|location|device|"
@@ -171,11 +182,20 @@ def _sample(header: Header) -> tuple[Table, list[Row]]:
     data = [_padded(row, width) for row in rows[len(below) :] if not is_comment(row.cells)]
     if not rows:
         raise InputError(f"{header.reading.name}: there are no rows below the header")
+    texts = [
+        " ".join(cells)
+        for _, cells in rows
+        if (is_comment(cells) and not looks_like_data(cells)) or not any(cells[1:])
+    ]
     table = header.table(data)
+    table = replace(table, titles="\n".join([table.titles, *texts[:MAX_TITLE_ROWS]]))
     described = [_padded(row, width) for row in below if not is_comment(row.cells)]
     if described and all(re.fullmatch(r"\d*[sdn]", text) for text in described[0].cells[:width]):
         return _with_usgs_descriptions(table), below
-    if described:
+    if described and described[0].cells[0] == "TS":
+        described = described[:1]  # the next row of a TOA5 file has words such as Avg and Min
+    described += [_padded(r, width) for r in header.above if _UNITS_LABEL.fullmatch(r.cells[0])]
+    if described := [row for row in described if not _OTHER_LABEL.match(row.cells[0])]:
         # Of several rows, such as descriptions and units, this takes the one with most units.
         line, cells = max(described, key=lambda row: sum(bool(exact_unit(c)) for c in row.cells))
         table = replace(table, units=Row(line, [text.strip("()[] -") for text in cells]))
@@ -223,7 +243,13 @@ def _time_columns(table: Table) -> list[TimeColumn]:
     apart = [c for c in dated if c - 1 not in ranks or ranks[c - 1] is None]
     if len(apart) > 1 and apart[-1] < len(headings) - 1 and not clocks:
         return [TimeColumn(column, 0, None, zone) for column in apart]
-    return [TimeColumn(first, 0, next((c for c in clocks if c != first), None), zone)]
+    # A column such as `time of peak` is not the row's time of day.
+    clock = next((c for c in clocks if c != first and _is_clock_heading(headings[c])), None)
+    return [TimeColumn(first, 0, clock, zone)]
+
+
+def _is_clock_heading(heading: str) -> bool:
+    return _time_rank(heading) is not None or bool(re.match(r"(\w+_)?time(_?[(\[].*)?$", heading))
 
 
 def _elapsed_s(table: Table, column: int) -> float:

@@ -3,10 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 MAX_COLUMNS = 2000
+_SAMPLE_ROWS = 200
 DELIMITERS = ",;\t|"
 # What a spreadsheet shows for a broken formula, or in a column that is too narrow.
 SPREADSHEET_ERROR = re.compile(r"#(#+|[A-Z/0]+[!?]|N/A)")
@@ -23,7 +25,8 @@ class Row(NamedTuple):
 def split_rows(text: str | Iterable[str], delimiter: str) -> Iterator[Row]:
     """Every row that is not blank, including comments, from a text or from its lines."""
     lines = io.StringIO(text) if isinstance(text, str) else text
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    visible = (line.replace("\u200b", "") for line in lines)
+    reader = csv.reader(visible, delimiter=delimiter, skipinitialspace=True)
     last = 0
     for raw in reader:
         first, last = last + 1, reader.line_num
@@ -31,7 +34,7 @@ def split_rows(text: str | Iterable[str], delimiter: str) -> Iterator[Row]:
             raise csv.Error(f"line {last} has more than {MAX_COLUMNS} columns")
         if last > first and _swallows_rows(raw, delimiter):
             raise csv.Error(f"line {first} opens a quotation mark that takes in the rows below it")
-        cells = [cell.replace("\u200b", "").strip() for cell in raw]
+        cells = list(map(str.strip, raw))
         if any(cells):
             yield Row(last, cells)
 
@@ -43,6 +46,38 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
         for cell in cells
         for line in cell.split("\n")[1:]
     )
+
+
+def likeliest_delimiter(text: str) -> str:
+    """The delimiter that splits the most rows, and most consistently.
+
+    A comma loses a tie, because it may be a decimal comma.
+    """
+
+    def score(delimiter: str) -> tuple[int, int, bool]:
+        try:
+            widths = [len(row.cells) for row in islice(split_rows(text, delimiter), _SAMPLE_ROWS)]
+        except csv.Error:
+            return len(text), 0, False  # wins, so that the error is reported
+        split = [width for width in widths if width > 1]
+        return len(split), max(map(split.count, split), default=0), delimiter != ","
+
+    return max(DELIMITERS, key=score)
+
+
+def split_comments(rows: Sequence[Row], heading: str = "") -> tuple[list[Row], list[int]]:
+    """The rows that are no comments, and the lines of comments that look like rows of data.
+
+    `heading` is that of the first column.
+    """
+    is_numeric = any(cells[0][:1].isdecimal() and looks_like_data(cells) for _, cells in rows)
+    data, commented_out = [], []
+    for row in rows:
+        if not is_comment(row.cells) or is_labelled_row(row.cells, heading, is_numeric):
+            data.append(row)
+        elif looks_like_data(row.cells):
+            commented_out.append(row.line)
+    return data, commented_out
 
 
 def is_comment(cells: list[str]) -> bool:

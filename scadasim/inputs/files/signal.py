@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 # In a regular log, an interval this many times the usual one is a gap.
 GAP_INTERVALS = 5
 _LEAST_REGULAR_ROWS = 10
+_MOST_GAPS = 0.5
 # If more rows than this share a time with another value, the log probably mixes several signals.
 _MOST_CONFLICTS = 0.01
 
@@ -62,7 +63,8 @@ def make_signal(name: str, time_s: Floats, numbers: Numbers, notes: list[str]) -
     all_times_s, has_value = time_s, ~np.isnan(values)
     if not has_value.any():
         raise InputError("; ".join(["has no usable value", *notes]))
-    time_s, values, lines = time_s[has_value], values[has_value], lines[has_value]
+    if not has_value.all():
+        time_s, values, lines = time_s[has_value], values[has_value], lines[has_value]
     repeats = np.flatnonzero(np.diff(time_s) == 0)
     differs = values[repeats] != values[repeats + 1]
     if differs.sum() > _MOST_CONFLICTS * len(values):
@@ -78,8 +80,9 @@ def make_signal(name: str, time_s: Floats, numbers: Numbers, notes: list[str]) -
             notes.append(
                 f"left out {count} whose time repeats with {reason} ({name_lines(dropped)})"
             )
-    is_last = np.diff(time_s, append=np.inf) > 0
-    time_s, values, lines = time_s[is_last], values[is_last], lines[is_last]
+    if repeats.size:
+        is_last = np.diff(time_s, append=np.inf) > 0
+        time_s, values, lines = time_s[is_last], values[is_last], lines[is_last]
     gaps = _gaps(time_s, all_times_s[~has_value])
     return Signal(name, numbers.unit, numbers.unit_read, time_s, values, lines, gaps)
 
@@ -87,10 +90,12 @@ def make_signal(name: str, time_s: Floats, numbers: Numbers, notes: list[str]) -
 def _gaps(time_s: Floats, missing_s: Floats) -> list[tuple[float, float]]:
     """The intervals that had a row left out, or that are far too long for a regular log."""
     steps = np.diff(time_s)
-    is_gap = np.searchsorted(missing_s, time_s[1:]) > np.searchsorted(
-        missing_s, time_s[:-1], "right"
-    )
+    is_gap = np.zeros(len(steps), bool)
+    before = np.searchsorted(time_s, missing_s[~np.isin(missing_s, time_s)]) - 1
+    is_gap[before[(before >= 0) & (before < len(steps))]] = True
     if len(steps) >= _LEAST_REGULAR_ROWS:
+        # A signal that a wide export samples less often than the others has mostly empty cells.
+        is_gap &= is_gap.mean() < _MOST_GAPS
         usual = np.median(steps)
         if np.mean(np.abs(steps - usual) < 0.1 * usual) > 0.5:
             is_gap |= steps > GAP_INTERVALS * usual

@@ -18,10 +18,10 @@ from scadasim.inputs.files.column import (
     parse_number,
 )
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import split_heading
+from scadasim.inputs.files.heading_units import exact_unit, split_heading
 from scadasim.inputs.files.notes import name_lines, note, note_about
 from scadasim.inputs.files.quality import is_known_code, is_quality_word
-from scadasim.inputs.files.rows import Row, is_comment, is_labelled_row, looks_like_data
+from scadasim.inputs.files.rows import Row, is_comment, split_comments
 from scadasim.inputs.files.source import Reading, open_source, text_readings
 from scadasim.inputs.files.text import TableSource
 
@@ -32,10 +32,12 @@ MAX_TITLE_ROWS = 30
 TOTAL = re.compile(r"(?i)(grand )?(total|sum|average|mean|year(ly)?|annual)s?\b\D*")
 _MAX_COMMENT_ROWS = 2000
 _REMARKS = ("name", "note", "remark", "comment")
-_UNIT_HEADING = re.compile(r"(?:(.*?)[_.]?)??(?:(?:eng(?:ineering)?_?)?units?|uom|unit_of_measure)")
+_UNIT_HEADING = re.compile(
+    r"(?:(.*?)[_.]?)??(?:(?:eng(?:ineering)?_?)?units?|uom|units?_of_measure(?:ment)?)"
+)
 _QUALITY_HEADING = re.compile(
-    r"(?:(.*?)[_./]?)??(?:(?:data_?|opc_?)?quality(?:_?(?:code|flag))?|(?<![a-z])(?:qual|q[ac]|cd)|"
-    r"(status|flags?|valid|state))"
+    r"(?:(.*?)[_./]?)??(?:(?:data_?|opc_?)?quality(?:_?(?:code|flag))?|(?<![a-z])(?:qual|q[ac]|cd|dataintegrity)|"
+    r"(status|flags?|valid(?:ity)?|(?:is_?)?good|state))"
 )
 
 IsHeader = Callable[[list[str]], bool]
@@ -46,7 +48,7 @@ class Table:
     """A header and the rows below it, each with one cell for each heading.
 
     Headings are in lower case, with _ for spaces. `written` has them as they are in the file,
-    `titles` the lines above them, and `units` the row of units, once it is split off.
+    `titles` the text around the table, and `units` the row of units, once it is split off.
     """
 
     name: str
@@ -108,12 +110,15 @@ class Table:
     @cached_property
     def unit_columns(self) -> dict[int, str]:
         """The columns that hold each row's unit, with the name that their heading starts with."""
-        matches = enumerate(map(_UNIT_HEADING.fullmatch, self.header.cells))
-        return {
-            column: match[1] or ""
-            for column, match in matches
-            if match and any(re.match(r"[^-+.\d]", row.cells[column]) for row in self.rows)
-        }
+        found = {}
+        for column, heading in enumerate(self.header.cells):
+            texts = {row.cells[column] for row in self.rows} - {""}
+            match = _UNIT_HEADING.fullmatch(heading)
+            if match and any(re.match(r"[^-+.\d]", text) for text in texts):
+                found[column] = match[1] or ""
+            elif texts and all((unit := exact_unit(t)) and unit.kind != "s" for t in texts):
+                found[column] = ""
+        return found
 
     @cached_property
     def quality_columns(self) -> dict[int, str]:
@@ -125,7 +130,7 @@ class Table:
         for column, heading in enumerate(self.header.cells):
             texts = {row.cells[column] for row in self.rows} - {""}
             match = _QUALITY_HEADING.fullmatch(heading)
-            is_flag = match and match[2] and match[2].startswith(("flag", "valid"))
+            is_flag = match and match[2] and match[2].startswith(("flag", "valid", "is", "good"))
             if match and (is_flag or not match[2] or any(map(is_known_code, texts))):
                 found[column] = match[1] or ""
             elif texts and all(map(is_quality_word, texts)):
@@ -134,15 +139,26 @@ class Table:
 
     def column(self, index: int) -> Column:
         """A column of numbers, with the columns and rows that describe it."""
+        quality = self._describing(index, self.quality_columns)
         return Column(
             index,
             (self.written or self.header.cells)[index],
             self.units.cells[index] if self.units else "",
             self.titles,
-            self._describing(index, self.unit_columns),
-            self._describing(index, self.quality_columns),
+            self._unit_column_of(index),
+            quality,
             self.has_decimal_commas,
+            quality is not None and bool(re.search("valid|good", self.header.cells[quality])),
         )
+
+    def _unit_column_of(self, index: int) -> int | None:
+        """A column's column of units. One of flows does not apply to `level_m`."""
+        column = self._describing(index, self.unit_columns)
+        own = exact_unit(split_heading(self.header.cells[index])[1])
+        if column is None or own is None:
+            return column
+        given = {exact_unit(text) for text in {row.cells[column] for row in self.rows} if text}
+        return None if all(unit and unit.kind != own.kind for unit in given) else column
 
     def _describing(self, index: int, columns: dict[int, str]) -> int | None:
         """Which of the unit or quality columns belongs to a column of numbers.
@@ -288,14 +304,7 @@ def read_table(
     none. A row such as `#1 high, 2.0` is data. A row that was commented out is named in a note.
     """
     header = require_header(open_source(source, max_bytes), is_header, needs, source)
-    body = list(header.body())
-    is_numeric = any(row.cells[0][:1].isdecimal() for row in body)
-    rows, commented_out = [], []
-    for row in body:
-        if not is_comment(row.cells) or is_labelled_row(row.cells, header.row.cells[0], is_numeric):
-            rows.append(row)
-        elif looks_like_data(row.cells):
-            commented_out.append(row.line)
+    rows, commented_out = split_comments(list(header.body()), header.row.cells[0])
     table = _trim(header.table(rows))
     table.note_left_out(commented_out, "commented out with #")
     header.check_formatting(table)

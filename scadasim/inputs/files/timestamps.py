@@ -22,7 +22,8 @@ from scadasim.inputs.files.units import DAY_S, MAX_DURATION_S
 
 EPOCH = datetime(1970, 1, 1)
 _DATE = re.compile(
-    r"(?:[a-z]{3,9}, )?(\w{1,9}?)[-/. ]+(\w{1,9}?)[-/., ]+(\d{1,4})\.?|(\d{4})(\d\d)(\d\d)",
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(\w{1,9}?)[-/. ]+(\w{1,9}?)[-/., ]+(\d{1,4})\.?|(\d{4})(\d\d)(\d\d)",
     re.ASCII,
 )
 _CLOCK = re.compile(

@@ -5,6 +5,7 @@ A small file can unpack to any size, so every step has a limit.
 
 import io
 import re
+import sys
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -44,9 +45,16 @@ def is_workbook(data: bytes) -> bool:
 
 
 def unpacked_bytes(data: bytes) -> int:
-    """An upper bound on the number of bytes to read from the file once it is unpacked."""
+    """An upper bound on the number of bytes to read from the file once it is unpacked.
+
+    The size of an xls or ods file sets no such bound.
+    """
+    if data.startswith(_XLS):
+        return sys.maxsize
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if "content.xml" in archive.namelist():
+                return sys.maxsize
             return max(len(data), sum(part.file_size for part in archive.infolist()))
     except Exception:  # text, or a damaged workbook that the reader will reject
         return len(data)

@@ -10,7 +10,7 @@ from scadasim.errors import InputError, counted, error_context, shorten
 from scadasim.inputs.files.faults import Faults
 from scadasim.inputs.files.locate import NameOrPath, find
 from scadasim.inputs.files.notes import name_lines, note_about
-from scadasim.inputs.files.rows import is_comment, is_labelled_row, looks_like_data
+from scadasim.inputs.files.rows import Row, split_comments
 from scadasim.inputs.files.table import MAX_TITLE_ROWS, check_version
 from scadasim.inputs.files.text import decode, read_bytes, within_limit
 from scadasim.inputs.files.workbook import is_workbook, read_workbook
@@ -19,7 +19,7 @@ from scadasim.inputs.formats.sheets.closures import find_closures
 from scadasim.inputs.formats.sheets.colours import split_legend, with_colours
 from scadasim.inputs.formats.sheets.grid import MAX_CELLS, Grid, SheetError, sheet_grid, text_grid
 from scadasim.inputs.formats.sheets.legend import with_legend
-from scadasim.inputs.formats.sheets.marks import read_marks
+from scadasim.inputs.formats.sheets.marks import is_state, read_marks
 from scadasim.inputs.formats.sheets.matrix import NoTableError, find_matrix, text_of
 from scadasim.inputs.formats.sheets.names import NEAR_SPELLING, OfftakeMatch, OfftakeMatcher
 from scadasim.inputs.formats.sheets.overlaps import DatedFlows, resolve_overlaps
@@ -96,6 +96,7 @@ class ParsedSchedule:
     layout: str = ""
     matches: tuple[OfftakeMatch, ...] = ()
     notes: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()  # those that its headings or title give to plain numbers
 
 
 def load_schedule(reference: NameOrPath, site: Site, beside: Path | None = None) -> Schedule:
@@ -110,6 +111,7 @@ def read_schedule(path: Path, site: Site, hints: ScheduleHints | None = None) ->
     parsed = parse_schedule(read_bytes(path, MAX_BYTES), path.name, site, hints, str(path))
     offtakes, periods = parsed.schedule.offtakes, parsed.schedule.periods
     read = f"{counted(len(offtakes), 'offtake')} in {counted(len(periods), 'period')}"
+    read += f", numbers in {' and '.join(parsed.units)}" * bool(parsed.units)
     note_about(path, f"read {read}, from {periods[0].start} to {periods[-1].end} ({parsed.layout})")
     return parsed
 
@@ -176,16 +178,12 @@ def _read_sheets(
 
 def _split_comments(grid: Grid, notes: list[str]) -> tuple[Grid, str]:
     """The rows that are no comments, and the text of the comments. A row labelled #1 is data."""
-    texts = [[cell.text for cell in row] for row in grid]
-    is_numeric = any(row[0][:1].isdecimal() and looks_like_data(row) for row in texts)
-    body: Grid = []
-    comments: Grid = []
-    for row, cells in zip(grid, texts, strict=True):
-        is_data = not is_comment(cells) or is_labelled_row(cells, "", is_numeric)
-        (body if is_data else comments).append(row)
-    if lines := [row[0].line for row in comments if looks_like_data([cell.text for cell in row])]:
+    rows, lines = split_comments([Row(row[0].line, [cell.text for cell in row]) for row in grid])
+    if lines:
         notes.append(f"{name_lines(lines)}: commented out with #, and left out")
-    return body, text_of(comments)
+    kept = {row.line for row in rows}
+    body = [row for row in grid if row[0].line in kept]
+    return body, text_of([row for row in grid if row[0].line not in kept])
 
 
 def _read(grid: Grid, name: str, site: Site, hints: ScheduleHints, label: str) -> ParsedSchedule:
@@ -227,4 +225,5 @@ def _read(grid: Grid, name: str, site: Site, hints: ScheduleHints, label: str) -
     ]
     named = {match.offtake for match in matches}
     schedule = Schedule(name, tuple(id_ for id_ in full if id_ in named), tuple(periods))
-    return ParsedSchedule(schedule, found.layout, matches, tuple(notes))
+    units = tuple(sorted({mark.unit for mark in marks if not is_state(mark.cell.text)} - {""}))
+    return ParsedSchedule(schedule, found.layout, matches, tuple(notes), units)

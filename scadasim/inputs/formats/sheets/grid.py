@@ -2,17 +2,15 @@
 
 import csv
 from collections.abc import Iterable
-from itertools import islice
 from typing import NamedTuple
 
 from scadasim.errors import InputError
-from scadasim.inputs.files.rows import DELIMITERS, Row, split_rows
+from scadasim.inputs.files.rows import Row, likeliest_delimiter, split_rows
 from scadasim.inputs.files.workbook import Sheet
 
 MAX_ROWS = 5000
 MAX_CELLS = 100_000
 MAX_CELL_LENGTH = 2000
-_SAMPLE_ROWS = 200
 
 
 class Cell(NamedTuple):
@@ -91,26 +89,9 @@ def sheet_grid(sheet: Sheet) -> Grid:
 def text_grid(text: str) -> Grid:
     """Make a grid from delimited text, detecting the delimiter."""
     try:
-        return grid_of(split_rows(text, _delimiter(text)))
+        return grid_of(split_rows(text, likeliest_delimiter(text)))
     except csv.Error as error:
         raise SheetError(f"its text is not a readable table: {error}") from None
-
-
-def _delimiter(text: str) -> str:
-    """The delimiter that splits the most rows, and most consistently.
-
-    A comma loses a tie, because it may be a decimal comma.
-    """
-
-    def score(delimiter: str) -> tuple[int, int, bool]:
-        try:
-            widths = [len(row.cells) for row in islice(split_rows(text, delimiter), _SAMPLE_ROWS)]
-        except csv.Error:
-            return len(text), 0, False  # wins, so that the error is reported
-        split = [width for width in widths if width > 1]
-        return len(split), max(map(split.count, split), default=0), delimiter != ","
-
-    return max(DELIMITERS, key=score)
 
 
 def transposed(grid: Grid) -> Grid:

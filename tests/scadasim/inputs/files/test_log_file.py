@@ -93,6 +93,18 @@ A, B, C = "2026-04-13 00:00", "2026-04-13 00:01", "2026-04-13 00:02"
         ("Date (dd/mm/yyyy),flow\n01/05/2007 00:00,1\n01/05/2007 00:02,2", None),
         ("t_stamp,flow\n1776038400000,1\n1776038520000,2", None),
         ("time,flow\n2026-04-13T00:00:00Z,1\n2026-04-13 05:32:00.0000000 +0530,2", None),
+        ("time_min;flow (l/s)\n0;1.000,0\n2;2 000,00", None),
+        (f"date,flow,time of peak\n{A},1,12:30\n{C},2,09:00", None),
+        (f"date,flow_m3s,level,unit\n{A},1,5,ft\n{C},2,5,ft", "flow"),
+        (f"Design flow 500 cusecs\ndate,flow\n{A},1\n{C},2", None),
+        (f"date,flow\n{A},1000\n{C},2000\nAll flows in l/s", None),
+        (f"Units,m,l/s\ndate,L,F\n{A},5,1000\n{C},5,2000", None),
+        (f"date,F,Einheit\n{A},1000,l/s\n{C},2000,l/s", None),
+        (f"date,flow,good\n{A},1,1\n{B},7,0\n{B},7,0\n{B},7,0\n{C},2,1", None),
+        (f"TOA5,x\nTIMESTAMP,Q,R\nTS,,\n,Min,Min\n{A},1,5\n{C},2,5", "Q"),
+        (f"TagName,DateTime,Value,vValue,Quality\nF,{A},1,1,0\nF,{B},7,7,1\nF,{C},2,2,0", None),
+        (f"VarName;TimeString;VarValue;Validity;Time_ms\nF;{A};1;1;5\nF;{C};2;1;6", None),
+        (f"date,flow,quality\n{A},1,Good\n{B},Link Lost,Bad\n{C},2,Good", None),
         ("Elapsed (min),flow\n0,1\n2,2", None),
     ],
 )  # fmt: skip
@@ -110,7 +122,9 @@ def test_layouts(write, text, name):
         ),
         ((CASES / "long-onchange.csv").read_text(), "say which column or tag .*'FT101', 'LT101'"),
         ("time_h,flow_xyz\n0,1", "'xyz' may be a unit.*'flow_xyz:m3/s'"),
-        ("Design flow 500 cusecs\ntime_h,flow\n0,1", "above the table mention cfs"),
+        ("In cusecs or l/s\ntime_h,flow\n0,1", "around the table mentions cfs and l/s"),
+        ("Flows in 1000 cusecs\ntime_h,flow\n0,1", "a multiple of cfs"),
+        ("Units,bbl/d\ntime_h,flow\n0,1", "bbl/d, does not convert"),
         ("time_h,flow_m3s,unit\n0,1,cfs", "'cfs' is not the column's unit"),
         ("time_h,flow,unit\n0,1,buckets", "buckets, does not convert"),
         ('time_h,flow,note\n0,1,"6 inch\n1,2,\n2,3,', "line 2 opens a quotation mark"),
@@ -191,6 +205,18 @@ def test_a_large_file_is_streamed_up_to_the_limit(write, monkeypatch, encoding):
     monkeypatch.setattr(log_layout, "MAX_ROWS", 1)
     with pytest.raises(InputError, match="more than the limit of 1 rows"):
         read(path)
+
+
+def test_a_signal_that_is_sampled_less_often_has_no_gaps(write):
+    rows = [f"{minute},1,{'' if minute % 5 else 2}" for minute in range(100)]
+    signal, _ = read(write("log.csv", "\n".join(["time_min,level,flow", *rows])), "flow")
+    assert (len(signal.values), signal.gaps) == (20, [])
+
+
+def test_a_name_does_not_stand_for_another_quantity(write):
+    log = LogFile(write("log.csv", "time_h,Level_SP,gate.level_up (ft),Flow_cfs_Avg\n0,1,2,3"))
+    assert [log.find(name) for name in ("gate.level", "flow")] == [None, "Flow_cfs_Avg"]
+    assert log.read([("level", "m")])[0].name == "gate.level_up (ft)"
 
 
 def test_a_data_frame_with_a_zone():

@@ -25,6 +25,7 @@ from tests.support.tools import scadasim
 
 CASES = Path(__file__).parent / "cases"
 POOLS, MAIRA = load_site("three-pools"), load_site("phlc-maira")
+MONSOON = load_scenario("monsoon")
 CUSEC = 0.028316846592
 WEEKS = [
     ["start", "north", "south"],
@@ -60,7 +61,7 @@ def save(path, rows, fills=None, repeat=1):
     return path
 
 
-def series(path, site="three-pools", tag="north.demand", start="2026-04-11", **keys):
+def series(path, site=POOLS, tag="north.demand", start="2026-04-11", **keys):
     entry = {"tag": tag, "file": str(path), **keys}
     return build_scenario(site, duration="12h", start=start, series=[entry]).series[0]
 
@@ -70,6 +71,7 @@ def closed(path, site=POOLS):
     return [sorted(period.closed) for period in parsed.schedule.periods], " ".join(parsed.notes)
 
 
+@pytest.mark.slow
 def test_the_command_line_prints_notes_apart_from_its_json(write):
     entry = f"{{ tag = 'north.demand', file = '{CASES / 'toa5.dat'}' }}"
     text = f'site = "three-pools"\nduration = "10min"\nstart = 2026-04-11\nseries = [{entry}]'
@@ -93,8 +95,7 @@ def test_a_demand_states_its_unit_after_the_file(write):
 
 
 def rain_mm(path, **keys):
-    tag = next(name for name in load_scenario("monsoon").tags if name.endswith(".rain"))
-    found = series(path, "phlc-monsoon", tag, **keys)
+    found = series(path, MONSOON.site, MONSOON.series[0].tag, **keys)
     return np.interp(np.arange(-86_400, 86_400, 60), found.times_s, found.values).sum() / 60
 
 
