@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from scadasim.errors import InputError
     from scadasim.inputs.formats.scenario import Scenario, build_scenario, load_scenario
     from scadasim.inputs.site.site import Site, build_site, load_site
-    from scadasim.offline.design.calibrate import Calibration, calibrate
+    from scadasim.offline.calibration.calibrate import calibrate
+    from scadasim.offline.calibration.result import Calibration
     from scadasim.offline.design.check import check
     from scadasim.offline.runs.accuracy import Finding
     from scadasim.offline.runs.result import Result
@@ -58,7 +59,7 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `scadasim --help` does not wait for the solver.
 _MODULES = {
-    "Calibration": "scadasim.offline.design.calibrate",
+    "Calibration": "scadasim.offline.calibration.result",
     "Finding": "scadasim.offline.runs.accuracy",
     "InputError": "scadasim.errors",
     "Result": "scadasim.offline.runs.result",
@@ -71,7 +72,7 @@ _MODULES = {
     "TuningResult": "scadasim.offline.tuning.tune",
     "build_scenario": "scadasim.inputs.formats.scenario",
     "build_site": "scadasim.inputs.site.site",
-    "calibrate": "scadasim.offline.design.calibrate",
+    "calibrate": "scadasim.offline.calibration.calibrate",
     "check": "scadasim.offline.design.check",
     "identify": "scadasim.offline.tuning.identify",
     "load_scenario": "scadasim.inputs.formats.scenario",

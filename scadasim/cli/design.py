@@ -10,6 +10,8 @@ import scadasim
 from scadasim.cli import options, terminal
 from scadasim.errors import InputError
 
+_REPORT = options.OUT / "calibration.html"
+
 
 def check(
     site: options.SiteArgument, settings: options.Settings = None, as_json: options.Json = False
@@ -34,50 +36,56 @@ def check(
 def calibrate(
     site: options.SiteArgument,
     gaugings: Annotated[
-        Path, typer.Argument(help="CSV: a row for each steady state, a column a tag.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A log, or a row for each steady state. A column a tag."
+        ),
     ],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the fitted site.")] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help=f"Write an HTML report. For a log, {_REPORT} by default."
+        ),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TAG=COLUMN", help="A log's column for a tag. May be repeated."),
+    ] = None,
     min_n: Annotated[float, typer.Option(help="The least Manning's n allowed.")] = 0.010,
     max_n: Annotated[float, typer.Option(help="The greatest Manning's n allowed.")] = 0.060,
     as_json: options.Json = False,
 ) -> None:
-    """Fit the roughness of each reach to gauged levels."""
-    if out and out.exists() and any(Path(p).exists() and out.samefile(p) for p in (site, gaugings)):
-        raise InputError(f"--out {out} would overwrite an input; choose another name")
+    """Fit roughness to gauged levels. From a log, also gate coefficients, seepage and offsets."""
+    from scadasim.inputs.files.output import require_writable
+    from scadasim.offline.calibration.report import result_tables
+
+    if out and report and out.resolve() == report.resolve():
+        raise InputError(f"--out and --report both name {out}")
+    columns = options.split_pairs("--column", column)
     terminal.announce_compiling()
-    result = scadasim.calibrate(site, gaugings, min_n, max_n)
+    with terminal.progress_bar("Fitting") as show:
+
+        def progress(share: float) -> None:
+            if not share:  # the inputs have been read, and the long work begins
+                require_writable(*filter(None, (out, report or _REPORT)))
+            show(share)
+
+        result = scadasim.calibrate(
+            site, gaugings, min_n, max_n, columns=columns, progress=progress
+        )
     if out:
         result.site.save(out)
-    fits = {"before": result.before, "after": result.after}
+    if report := report or (_REPORT if result.sensors else None):
+        result.save_report(report)
+        terminal.messages.print(f"Wrote {report}")
     if as_json:
-        reaches = {"reaches": [asdict(reach) for reach in result.reaches]}
-        terminal.print_json(reaches | {when: asdict(fit) for when, fit in fits.items()})
+        terminal.print_json(result.as_data())
         return
-    terminal.print_table(
-        "Manning's n",
-        ("Canal", "Reach, m", "Before", "After", ""),
-        [
-            (
-                r.canal,
-                f"{r.start_m:,.0f} to {r.end_m:,.0f}",
-                f"{r.before:.4f}",
-                f"{r.after:.4f}",
-                r.note,
-            )
-            for r in result.reaches
-        ],
-    )
-    terminal.print_table(
-        "Model less gauge",
-        ("", "Maximum error, m", "RMSE, m", "Efficiency", "Bias, m"),
-        [
-            (
-                when,
-                *("-" if figure is None else f"{figure:z.3f}" for figure in asdict(fit).values()),
-            )
-            for when, fit in fits.items()
-        ],
-    )
+    for table in result_tables(result):
+        terminal.print_table(*table)
+    for note in result.notes:
+        print(note)
 
 
 def validate(as_json: options.Json = False) -> None:

@@ -55,8 +55,8 @@ def _warn_of_repeated_flags(group: typer.Typer) -> None:
 
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-tests = typer.Typer(no_args_is_help=True, help="Quick models of a pool, and gains by rule.")
-for test in (identify.step, identify.relay, identify.log):
+tests = typer.Typer(no_args_is_help=True, help="Quick models of a pool or a gate.")
+for test in (identify.step, identify.relay, identify.log, identify.gate):
     tests.command()(test)
 
 # Under the headings that --help shows.

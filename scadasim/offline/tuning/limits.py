@@ -6,7 +6,18 @@ from typing import Any
 IDENTIFY_DEFAULTS: dict[str, dict[str, Any]] = {
     "step": {"loop": None, "size": "0.02", "duration": "6h"},
     "relay": {"loop": None, "size": "0.05", "hysteresis": "3cm"},
-    "log": {"level": "level", "inflow": "inflow", "outflow": None, "sample_time": "60s"},
+    "log": {
+        "level": "level",
+        "inflow": "inflow",
+        "outflow": None,
+        "opening": None,
+        "outflow_opening": None,
+        "headwater": None,
+        "tailwater": None,
+        "flow": None,
+        "sample_time": "60s",
+    },
+    "gate": {"opening": "opening", "head": None, "flow": "flow", "until": None, "width": None},
 }
 
 

@@ -11,7 +11,7 @@ from scadasim.errors import InputError
 from scadasim.inputs.formats.scenario import load_scenario
 from scadasim.inputs.site.site import load_site
 from scadasim.offline.sweeps.parameters import varied
-from scadasim.offline.tuning.identify import step_test
+from scadasim.offline.tuning.plant_tests import step_test
 
 SITE = Path(__file__).parents[2] / "support" / "crests-and-culverts.toml"
 

@@ -4,12 +4,13 @@ import math
 import numpy as np
 import pytest
 
-from scadasim import InputError, Simulation
-from scadasim.inputs.formats.logs import load_log
+from scadasim import InputError, Simulation, identify, load_site
 from scadasim.inputs.formats.scenario import load_scenario
-from scadasim.offline.tuning.identify import identify_log, relay_test, step_test
+from scadasim.offline.tuning import plant_tests
 from scadasim.offline.tuning.linear import linearise
+from scadasim.offline.tuning.plant_tests import relay_test, step_test
 from scadasim.offline.validation.comparison import published
+from tests.support.canal_logs import SUPPORT, gated_canal
 from tests.support.tools import scadasim
 
 
@@ -21,8 +22,6 @@ def test_a_step_finds_the_published_delay_and_area_of_a_corning_pool(pool, delay
     low = load_scenario("corning").starting_with(
         {f"offtake{n}.demand": q for n, q in enumerate(demands, 1)}
     )
-    # At so low a flow the site's own gains ring, and no margin can be had with them at work.
-    low = low.starting_with({f"gate{n}.auto": 0 for n in range(1, 9) if n != pool})
     found = step_test(low, f"gate{pool}", 0.01, 6 * 3600)
     assert found["storage_area_m2"] == pytest.approx(table["storage_area_m2"][pool - 1], rel=0.05)
     assert found["delay_s"] == pytest.approx(delay_s, rel=0.2)
@@ -41,12 +40,49 @@ def test_the_relay_finds_the_plant_at_the_frequency_where_it_swings():
     assert found["rules"][0]["gain_margin_db"] > 6
 
 
-@pytest.mark.parametrize(("test", "stable"), [("step", [False, True]), ("relay", [True, True])])
-def test_the_commands_give_gains_for_gandaf_and_say_which_are_stable(test, stable):
-    """SIMC knows nothing of the echo from the siphon, which the margins do."""
+@pytest.mark.parametrize("test", ["step", "relay"])
+def test_the_commands_give_stable_gains_for_gandaf(test):
+    """Its sensor stands at the valve, where the first jump of the level limits the gain."""
     rules = json.loads(scadasim("identify", test, "phlc-maira", "--json").stdout)["rules"]
-    assert all(10 < rule["kp"] < 50 for rule in rules)
-    assert [rule["stable"] for rule in rules] == stable
+    assert all(8 < rule["kp"] < 50 and rule["stable"] for rule in rules)
+
+
+def test_a_step_in_a_pool_that_ends_in_a_weir():
+    """Two steady states give the area and the weir's slope independently."""
+    site = load_site(SUPPORT / "identify-weir-pool.toml")
+    found = identify(site)
+    states = [Simulation(site, {"head.setpoint": level_m}) for level_m in (101.8, 101.82)]
+    volumes = [state.balance().end_storage_m3 for state in states]
+    area_m2, slope = np.diff(volumes)[0] / 0.02, np.diff([s["head.flow"] for s in states])[0] / 0.02
+    assert found["storage_area_m2"] == pytest.approx(area_m2, rel=0.08)
+    assert found["time_constant_s"] == pytest.approx(area_m2 / slope, rel=0.08)
+    assert found["held_out_fit"] > 0.99
+    assert all(rule["stable"] for rule in found["rules"])
+
+
+@pytest.mark.parametrize(("loop", "area_m2", "delay_s"), [("g4", 817, 793), ("g7", 674, 912)])
+def test_a_step_in_a_steep_pool_finds_its_backwater(loop, area_m2, delay_s, monkeypatch):
+    """The figures are published ones. Pool 8 has no outlet but an offtake, and would overflow."""
+    monkeypatch.setattr(plant_tests, "_judge", lambda *_: {})  # the margins are slow here
+    found = identify(SUPPORT / "identify-steep-canal.toml", loop=loop)
+    assert found["storage_area_m2"] == pytest.approx(area_m2, rel=0.05)
+    assert found["storage_area_error_m2"] < 0.15 * area_m2
+    assert found["delay_s"] == pytest.approx(delay_s, rel=0.15)
+    assert "step was cut" in found["notes"][0]
+
+
+def test_the_other_loops_are_in_manual_whatever_their_gains_and_manual_values():
+    site = gated_canal()
+    wild = {"g0.kp": 500, "g2.kp": 500, "g2.manual_opening": 1.5}
+    plain, found = identify(site, loop="g1"), identify(site, wild, loop="g1")
+    assert found["storage_area_m2"] == pytest.approx(plain["storage_area_m2"], rel=1e-3)
+    for key in ("kp", "gain_margin_db", "phase_margin_deg"):
+        assert found["rules"][0][key] == pytest.approx(plain["rules"][0][key], rel=0.01)
+
+
+def test_a_relay_that_cannot_reach_its_hysteresis_says_so():
+    with pytest.raises(InputError, match=r"does not oscillate: it came to 0.05\d m"):
+        identify(SUPPORT / "identify-weir-pool.toml", test="relay", hysteresis=0.2)
 
 
 def test_a_noisy_log_with_dates_gaps_cusecs_and_an_unmeasured_loss(write):
@@ -74,9 +110,7 @@ def test_a_log_of_the_simulated_canal_under_control(write):
         canal.advance_to(60 * minute)
         out = canal["gate2.flow"] + canal["offtake1.flow"]
         rows.append(f"{60 * minute},{canal['gate1.level']},{canal['gate1.flow']},{out}")
-    found = identify_log(
-        load_log(write("log.csv", "\n".join(rows)), "level", "inflow", "gate"), 900
-    )
+    found = identify(write("log.csv", "\n".join(rows)), test="log", outflow="gate")
     stepped = step_test(load_scenario("corning"), "gate1", 0.02, 6 * 3600)
     assert found["storage_area_m2"] == pytest.approx(stepped["storage_area_m2"], rel=0.15)
 
@@ -87,8 +121,6 @@ def test_a_log_of_the_simulated_canal_under_control(write):
 )
 def test_a_log_that_says_nothing_is_refused(write, level, expected):
     rows = (f"{row},{level(row)},{5 + (row > 20)}" for row in range(100))
-    log = load_log(
-        write("log.csv", "\n".join(["time_min,level,inflow", *rows])), "level", "inflow", None
-    )
+    log = write("log.csv", "\n".join(["time_min,level,inflow", *rows]))
     with pytest.raises(InputError, match=expected):
-        identify_log(log, 60)
+        identify(log, test="log")

@@ -1,23 +1,19 @@
-"""Fitting the roughness of each reach to gauged levels."""
+"""Fitting the roughness of each reach to gauged steady levels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from plant.sections import Floats
 from scadasim.engine.simulation import Simulation
-from scadasim.errors import ArgumentError, InputError
-from scadasim.inputs.files.locate import NameOrPath
-from scadasim.inputs.files.text import TableSource
-from scadasim.inputs.files.units import read_argument
-from scadasim.inputs.formats.gaugings import Gauging, load_gaugings
-from scadasim.inputs.formats.scenario import Scenario
-from scadasim.inputs.site.site import Site, load_site
+from scadasim.errors import InputError
+from scadasim.inputs.formats.gaugings import Gauging
+from scadasim.inputs.site.site import Site
+from scadasim.offline.calibration.record import HIGHEST_OVER_BANK_M
+from scadasim.offline.calibration.result import AT_LIMIT, NOT_SEEN, Calibration, Fit, Roughness
 
 MAX_REACHES = 200
-_HIGHEST_OVER_BANK_M = 2.0
 # Weak regularisation keeps n near its starting value where the data cannot determine it.
 # Doubling a roughness costs about as much as 1 mm of misfit.
 _REGULARISATION_M = 1.5e-3
@@ -25,74 +21,7 @@ _REGULARISATION_M = 1.5e-3
 _SEEN_M = 0.005
 
 
-@dataclass(frozen=True)
-class Fit:
-    """How well the levels agree, as model less gauge. Efficiency is Nash-Sutcliffe's, on depths."""
-
-    max_error_m: float
-    rmse_m: float
-    efficiency: float | None
-    bias_m: float
-
-
-@dataclass(frozen=True)
-class Roughness:
-    """Manning's n of one reach, before and after the fit."""
-
-    canal: str
-    start_m: float
-    end_m: float
-    before: float
-    after: float
-    note: str
-
-
-@dataclass(frozen=True, repr=False)
-class Calibration:
-    """The `site` with its fitted roughness, its `reaches`, and the fit `before` and `after`.
-
-    Example:
-        >>> import pandas as pd
-        >>> fitted = scadasim.calibrate("three-pools", pd.DataFrame({"upper.level_up": [101.25]}))
-        >>> fitted.reaches[-1].note
-        'not seen by the gauges'
-    """
-
-    site: Site
-    reaches: list[Roughness]
-    before: Fit
-    after: Fit
-
-    def __repr__(self) -> str:
-        errors = f"RMSE {self.before.rmse_m:.3f} m before, {self.after.rmse_m:.3f} m after"
-        return f"<Calibration of {self.site.name!r}: {errors}>"
-
-
-def calibrate(
-    site: NameOrPath | Site, gaugings: TableSource, min_n: float = 0.010, max_n: float = 0.060
-) -> Calibration:
-    """Fit Manning's n of each reach to gauged steady levels.
-
-    Args:
-        site: A `Site`, a bundled name or a path.
-        gaugings: A CSV file or a DataFrame, with a row for each steady state. A column is a tag:
-            a level that was gauged, in m, or a value that was set, in its SI unit.
-        min_n: The least n allowed.
-        max_n: The greatest n allowed.
-
-    Example:
-        >>> import pandas as pd
-        >>> scadasim.calibrate("three-pools", pd.DataFrame({"upper.level_up": [101.25]}))
-        <Calibration of 'Three pools': RMSE 0.022 m before, 0.000 m after>
-    """
-    highest_n = read_argument("max_n", max_n, "", 0.001, 0.2)
-    if (lowest_n := read_argument("min_n", min_n, "", 0.001, 0.2)) >= highest_n:
-        raise ArgumentError("min_n", f" must be less than the greatest n, {highest_n:g}")
-    site = load_site(site)
-    return _fit_roughness(site, load_gaugings(gaugings, Scenario(site).tags), lowest_n, highest_n)
-
-
-def _fit_roughness(
+def fit_gaugings(
     site: Site, gaugings: Sequence[Gauging], lowest_n: float, highest_n: float
 ) -> Calibration:
     reaches = [(canal.id, reach) for canal in site.canals for reach in canal.reaches]
@@ -143,15 +72,15 @@ def _fit_roughness(
     for entry, value in zip((r for c in data["canals"] for r in c["reaches"]), fitted, strict=True):
         entry["manning_n"] = float(value)
     at_limit = np.isclose(fitted, lowest_n, atol=2e-5) | np.isclose(fitted, highest_n, atol=2e-5)
-    notes = np.where(seen, np.where(at_limit, "at its limit", ""), "not seen by the gauges")
+    notes = np.where(seen, np.where(at_limit, AT_LIMIT, ""), NOT_SEEN)
     return Calibration(
         Site.model_validate(data),
         [
             Roughness(canal, reach.start_m, reach.end_m, reach.manning_n, float(value), str(note))
             for (canal, reach), value, note in zip(reaches, fitted, notes, strict=True)
         ],
-        _fit(first_errors_m, depths_m),
-        _fit(errors_m(fitted), depths_m),
+        Fit.of(first_errors_m, depths_m),
+        Fit.of(errors_m(fitted), depths_m),
     )
 
 
@@ -160,7 +89,7 @@ def _gauged_nodes(state: Simulation, gauging: Gauging) -> Sequence[int]:
     for name, level_m in gauging.levels_m.items():
         node = state.site.level_node(name, state.plant)
         bed_m, bank_m = state.plant.bed_and_bank(node)
-        if not bed_m < level_m < bank_m + _HIGHEST_OVER_BANK_M:
+        if not bed_m < level_m < bank_m + HIGHEST_OVER_BANK_M:
             raise InputError(
                 f"{gauging.table}, line {gauging.line}, column '{name}': {level_m:g} m is not "
                 f"between the bed and the bank, {bed_m:.2f} and {bank_m:.2f} m; "
@@ -168,9 +97,3 @@ def _gauged_nodes(state: Simulation, gauging: Gauging) -> Sequence[int]:
             )
         nodes.append(node)
     return nodes
-
-
-def _fit(errors_m: Floats, depths_m: Floats) -> Fit:
-    mean_square, spread = float(np.mean(errors_m**2)), float(np.var(depths_m))
-    efficiency = 1 - mean_square / spread if spread > 1e-12 else None
-    return Fit(float(np.abs(errors_m).max()), mean_square**0.5, efficiency, float(errors_m.mean()))

@@ -5,7 +5,7 @@ import pytest
 
 from scadasim import InputError, steady
 from scadasim.inputs.site.site import load_site
-from scadasim.offline.design.calibrate import calibrate
+from scadasim.offline.calibration.calibrate import calibrate
 from tests.support.tools import scadasim
 
 GAUGES = ["upper.level_up", "lower.level_up"]

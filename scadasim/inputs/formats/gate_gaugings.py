@@ -1,0 +1,99 @@
+"""Gaugings of one gate: a row for each, with the opening, the head across the gate and the flow."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plant.sections import Floats
+from scadasim.errors import InputError, shorten, suggest
+from scadasim.inputs.files.faults import Faults
+from scadasim.inputs.files.heading_units import words_of
+from scadasim.inputs.files.table import Table, read_table
+from scadasim.inputs.files.text import TableSource
+from scadasim.inputs.files.timestamps import TimeColumn, TimeReader
+
+_OTHER_NAMES = {"flow": ("discharge", "q"), "head": ("dh",)}
+_LARGEST_VALUE = 1e6
+
+
+class GateGaugings(NamedTuple):
+    """The gaugings in which water flowed. `clock_s` counts from 1970, and is 0 if not read."""
+
+    table: str
+    lines: NDArray[np.int64]
+    clock_s: Floats
+    opening_m: Floats
+    head_m: Floats
+    flow_m3s: Floats
+
+
+def load_gate_gaugings(
+    source: TableSource, opening: str, head: str | None, flow: str, needs_dates: bool
+) -> GateGaugings:
+    """The arguments name the columns, each perhaps with its unit, as in `Q:cfs`.
+
+    With no `head`, it is the column of that name, or else `headwater` less `tailwater`.
+    """
+    table = read_table(
+        source,
+        lambda headings: len(headings) > 2 and bool(_matching(headings, opening)),
+        f"the columns {shorten(opening)}, head and {shorten(flow)}",
+    ).split_units()[1]
+    has_levels = head is None and not _matching(table.written, "head")
+    has_levels = has_levels and bool(_matching(table.written, "headwater"))
+    heads = ("headwater", "tailwater") if has_levels else (head or "head",)
+    columns = []
+    with Faults() as faults:
+        for name, unit in ((opening, "m"), (flow, "m3/s"), *((name, "m") for name in heads)):
+            with faults.collect():
+                stated = name.partition(":")[2] or None
+                read = table.measured(_column(table, name), unit, blanks=True, stated=stated)
+                by_line = {row.line: value for row, value in read}
+                columns.append([by_line.get(row.line, np.nan) for row in table.rows])
+    opening_m, flow_m3s, upper_m, *lower_m = np.array(columns)
+    data = np.array([opening_m, upper_m - sum(lower_m), flow_m3s])
+    if (np.abs(data) > _LARGEST_VALUE).any():
+        raise InputError(f"{table.name}: holds an opening, head or flow of over a million")
+    lines, is_kept = np.array([row.line for row in table.rows]), (data > 1e-6).all(axis=0)
+    table.note_left_out(lines[~is_kept].tolist(), "with no opening, head or flow above zero")
+    clock_s = _clock_s(table) if needs_dates else np.zeros(len(lines))
+    return GateGaugings(table.name, lines[is_kept], clock_s[is_kept], *data[:, is_kept])
+
+
+def _matching(headings: Sequence[str], name: str) -> list[int]:
+    """The columns headed with this name, or else those whose headings hold its words."""
+    name = name.partition(":")[0]
+    for spelling in (name, *_OTHER_NAMES.get(name, ())):
+        words = " ".join(words_of(spelling))
+        texts = [" ".join(words_of(heading)) for heading in headings]
+        exact = [index for index, text in enumerate(texts) if text == words]
+        if found := exact or [i for i, text in enumerate(texts) if f" {words} " in f" {text} "]:
+            return found
+    return []
+
+
+def _column(table: Table, name: str) -> int:
+    found = _matching(table.written, name)
+    found = [column for column in found if not table.is_remark(column)] or found
+    if not found:
+        raise InputError(
+            f"{table.name}: there is no column {shorten(name)}{suggest(name, table.written)}"
+        )
+    if len(found) > 1:
+        listed = ", ".join(shorten(table.written[column]) for column in found[:20])
+        raise InputError(f"{table.name}: say which column is the {shorten(name)}: {listed}")
+    return found[0]
+
+
+def _clock_s(table: Table) -> Floats:
+    names = ("date", "datetime", "time", "timestamp")
+    if not (columns := [column for name in names for column in _matching(table.written, name)]):
+        raise InputError(f"{table.name}: needs a column `date`, to fit only the earlier gaugings")
+    clock = TimeReader(table, TimeColumn(columns[0]))
+    with Faults() as faults:
+        for row in table.rows:
+            with faults.collect(), table.cell(row, columns[0]):
+                clock.add(row)
+    return clock.finish().clock_s

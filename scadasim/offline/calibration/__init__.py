@@ -1,0 +1,1 @@
+"""Fitting a site to what was measured on the canal: steady gaugings, or a log."""

@@ -1,0 +1,205 @@
+"""Fits roughness, seepage, the coefficients of structures and the offsets of sensors to a log."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plant.plant import SolverError
+from plant.sections import Floats
+from scadasim.errors import InputError
+from scadasim.inputs.site.site import Site
+from scadasim.offline.calibration.estimation import Estimate, Problem, estimate
+from scadasim.offline.calibration.record import CanalRecord
+from scadasim.offline.calibration.replay import for_replay, replay
+from scadasim.offline.calibration.result import (
+    AT_LIMIT,
+    NOT_SEEN,
+    Calibration,
+    Fit,
+    Parameter,
+    Roughness,
+    SensorFit,
+    Traces,
+)
+from scadasim.offline.calibration.unknowns import LEAD, STORAGE, Unknown, apply, find_unknowns
+from scadasim.offline.design.log_signals import noise_of
+
+MAX_UNKNOWNS = 120
+# Errors are averaged over periods of this many steps. That takes out noise, and the waves that the
+# log is too coarse to replay.
+_PERIOD_STEPS = 12
+_LEAST_LEVEL_ERROR_M, _LEAST_FLOW_ERROR = 0.0007, 0.002
+_FITTED_SHARE = 0.75
+# A replay in coarse steps puts about this error on n and the coefficients, even without noise.
+_REPLAY_ERROR = 0.02
+_LARGE_STORAGE_ERROR = 0.1
+_CONFUSED_CORRELATION = 0.4
+# A sensor is matched poorly if it is off by more than this, and by several times its noise.
+_POOR_LEVEL_M, _POOR_FLOW, _POOR_IN_NOISES = 0.02, 0.03, 3
+
+
+def fit_log(
+    site: Site,
+    record: CanalRecord,
+    n_limits: tuple[float, float],
+    progress: Callable[[float], object],
+) -> Calibration:
+    unknowns, model = find_unknowns(site, record, n_limits), for_replay(site, record)
+    if len(unknowns) > MAX_UNKNOWNS:
+        raise InputError(
+            f"this site and log have {len(unknowns)} numbers to fit, and the limit is "
+            f"{MAX_UNKNOWNS}; calibrate a part of the canal at a time"
+        )
+    is_compared = np.column_stack([s.is_trusted & record.is_settled for s in record.sensors])
+    recorded = np.where(is_compared, np.column_stack([s.values for s in record.sensors]), np.nan)
+    is_level = np.array([sensor.role.kind == "level" for sensor in record.sensors])
+    usual = np.maximum(np.nanmean(np.abs(recorded), axis=0), 0.01)
+
+    def run(shifts: Floats, is_tracking: bool) -> Floats:
+        changed, corrections = apply(model, unknowns, shifts.tolist())
+        return replay(changed, record, corrections, is_tracking)
+
+    def run_free(shifts: Floats) -> Floats:
+        """A pool may run dry in a free replay of a poor model, and then that cannot be shown."""
+        with suppress(SolverError):
+            return run(shifts, is_tracking=False)
+        return run(shifts, is_tracking=True)
+
+    lowest, highest = np.array([[u.shift_to(limit) for limit in u.limits] for u in unknowns]).T
+    least = np.where(is_level, _LEAST_LEVEL_ERROR_M, _LEAST_FLOW_ERROR * usual)
+    plant = site.build_plant()
+    nodes = [site.level_node(s.tag, plant) for s in record.sensors if s.role.kind == "level"]
+    pools = plant.read_nodes().pool[nodes]
+
+    def period_errors(shifts: Floats) -> Floats:
+        errors = _by_period(run(shifts, is_tracking=True) - recorded)
+        errors[:, is_level] = _within_pools(errors[:, is_level], pools)
+        return errors
+
+    problem = Problem(period_errors, lowest, highest, least)
+    progress(0.0)
+    found = estimate(problem, progress)
+    shifts = np.where(found.is_seen, found.shifts, 0.0)
+
+    compared_rows = np.cumsum(is_compared[:, is_level].any(axis=1))
+    periods = (
+        int(np.searchsorted(compared_rows, _FITTED_SHARE * compared_rows[-1])) // _PERIOD_STEPS
+    )
+    before, after = run_free(0 * shifts), run_free(shifts)
+    held_out = run_free(found.without_periods(periods)) - recorded
+    held_out[: periods * _PERIOD_STEPS] = np.nan
+    errors = (before - recorded, after - recorded, held_out)
+    sensors = [
+        SensorFit(sensor.tag, sensor.role.unit, *(_rms(each[:, index]) for each in errors))
+        for index, sensor in enumerate(record.sensors)
+    ]
+    depths_m = recorded[:, is_level] - [plant.bed_and_bank(node)[0] for node in nodes]
+    fits = [Fit.of(each[:, is_level], depths_m) for each in errors]
+    fitted = apply(site, unknowns, shifts.tolist(), digits=4)[0]
+    parameters = list(_parameters(unknowns, shifts, found))
+    poor = np.where(is_level, _POOR_LEVEL_M, _POOR_FLOW * usual)
+    return Calibration(
+        fitted,
+        list(_reaches(site, fitted, unknowns, parameters)),
+        *fits,
+        [parameter for parameter in parameters if parameter.key not in (LEAD, STORAGE)],
+        sensors,
+        [*_storage_notes(parameters), *_warnings(record, found, sensors, poor), *record.notes],
+        Traces(record, before, after, periods * _PERIOD_STEPS),
+    )
+
+
+def _by_period(errors: Floats) -> Floats:
+    """The mean of each period; NaN if it has no reading."""
+    starts = np.arange(0, len(errors), _PERIOD_STEPS)
+    counts = np.add.reduceat(~np.isnan(errors), starts, dtype=int)
+    sums = np.add.reduceat(np.nan_to_num(errors), starts)
+    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+
+
+def _within_pools(errors_m: Floats, pools: NDArray[np.int64]) -> Floats:
+    """Each error less that of its pool's most complete sensor, which keeps its own.
+
+    An error of flow moves a whole pool. The fall along it, which shows roughness, is far surer.
+    """
+    differences_m = errors_m.copy()
+    for pool in set(pools.tolist()):
+        first, *others = sorted(
+            np.flatnonzero(pools == pool), key=lambda c: np.isnan(errors_m[:, c]).sum()
+        )
+        for column in others:
+            if not np.isnan(difference_m := errors_m[:, column] - errors_m[:, first]).all():
+                differences_m[:, column] = difference_m
+    return differences_m
+
+
+def _rms(errors: Floats) -> float | None:
+    known = errors[~np.isnan(errors)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else None
+
+
+def _parameters(
+    unknowns: Sequence[Unknown], shifts: Floats, found: Estimate
+) -> Iterator[Parameter]:
+    covariance, half_widths, is_seen = found.covariance, found.half_widths, found.is_seen
+    deviations = np.sqrt(np.diag(covariance))
+    correlations = np.abs(covariance / np.outer(deviations, deviations) - np.eye(len(shifts)))
+    for index, unknown in enumerate(unknowns):
+        value = unknown.moved(unknown.start, shifts[index]) if shifts[index] else unknown.start
+        width, notes = float(half_widths[index]) * unknown.spread, []
+        width = math.hypot(width, _REPLAY_ERROR * unknown.is_factor)
+        is_determined = bool(is_seen[index]) and width <= unknown.tolerance
+        if not is_seen[index]:
+            notes.append(NOT_SEEN)
+        elif not is_determined:
+            notes.append("not determined")
+            if correlations[index].max() > _CONFUSED_CORRELATION:
+                notes.append(f"acts like {unknowns[correlations[index].argmax()].name}")
+        # No seepage at all is an ordinary result.
+        if value and is_seen[index] and np.isclose(value, unknown.limits, rtol=1e-3).any():
+            is_determined = False
+            notes.append(AT_LIMIT)
+        error = width * (value if unknown.is_factor else 1) if is_seen[index] else None
+        described = (unknown.place, unknown.key, unknown.start, value, error)
+        yield Parameter(*described, is_determined, "; ".join(notes))
+
+
+def _reaches(
+    site: Site, fitted: Site, unknowns: Sequence[Unknown], parameters: Sequence[Parameter]
+) -> Iterator[Roughness]:
+    for unknown, parameter in zip(unknowns, parameters, strict=True):
+        for index in unknown.reaches if unknown.key == "manning_n" else ():
+            old, new = (each.canal(unknown.owner).reaches[index] for each in (site, fitted))
+            values = (old.manning_n, new.manning_n)
+            yield Roughness(unknown.owner, old.start_m, old.end_m, *values, parameter.note)
+
+
+def _storage_notes(parameters: Sequence[Parameter]) -> Iterator[str]:
+    for p in parameters:
+        if p.key == STORAGE and abs(p.after) > max(_LARGE_STORAGE_ERROR, p.error or 1):
+            yield f"The storage of {p.place} is {p.after:+.0%} off the site's. Check its sections."
+
+
+def _warnings(
+    record: CanalRecord, found: Estimate, fits: Sequence[SensorFit], poor: Floats
+) -> Iterator[str]:
+    if not found.has_converged:
+        yield "The fit had not settled when it was stopped. Calibrate the fitted site again."
+    missed = [
+        fit.tag
+        for sensor, fit, limit in zip(record.sensors, fits, poor, strict=True)
+        if (fit.rmse_after or 0) > max(limit, _POOR_IN_NOISES * noise_of(sensor.values))
+    ]
+    if missed:
+        yield (
+            f"The fitted model does not follow {', '.join(missed)} closely. A meter may drift, a "
+            "flow may be missing from the log, or the site may be wrong. The true errors of "
+            "the fitted values may then be larger than those shown."
+        )
+    yield (
+        "The flow meters and the site's dimensions are taken as right. If they are off by 5%, so "
+        "are n and the coefficients. A steady difference between meters is taken for seepage."
+    )
