@@ -79,7 +79,7 @@ function chartsOf(trends, bands) {
 
 /** Plots of what truly happens on the canal at `route`. `bands()` gives its held levels once they are known. */
 export function trueTrends(ui, route, bands) {
-  const holder = make("div.charts");
+  const holder = make("div.charts.true-trends");
   let [plots, drawn] = [undefined, ""];
   const show = ([trends]) => {
     if (!bands() || drawn === JSON.stringify(trends)) return;
