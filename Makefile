@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-slow lint lint-js
+.PHONY: run test test-slow lint lint-js docs pictures
 
 run: .venv/installed
 	$(BIN)/scadasim serve $(ARGS)
@@ -12,6 +12,12 @@ test: .venv/installed-for-tests
 
 test-slow: .venv/installed-for-tests
 	$(BIN)/pytest -m slow --dist=loadgroup $(ARGS)
+
+docs: .venv/installed-for-tests
+	$(BIN)/mkdocs build
+
+pictures: .venv/installed-for-tests
+	UPDATE_PICTURES=1 $(BIN)/pytest -m '' --dist=load tests/test_docs.py -k 'examples or figures' $(ARGS)
 
 # biome.json leaves out the files of release 0.1.0.
 lint-js:

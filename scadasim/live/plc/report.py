@@ -57,9 +57,10 @@ def render_page(verdict: Verdict) -> str:
         for o in verdict.outcomes
     ]
     limits = bench.limits
+    has_settling = any(isinstance(check.bench, Bench) for check in verdict.checks)
     time_limit = format_duration(limits.settle_s)
     rule = f"Settled means within {100 * limits.band_m:g} cm, in at most {time_limit}."
-    page.add_table(ReportTable("Checks", ("Check", "Result", "Finding"), rows), rule)
+    page.add_table(ReportTable("Checks", ("Check", "Result", "Finding"), rows), rule * has_settling)
     for check in verdict.checks:
         _add_plots(page, check)
     errors = [
@@ -89,6 +90,10 @@ def _findings(verdict: Verdict) -> str:
 def _add_plots(page: ReportPage, check: Check) -> None:
     bench, outcome = check.bench, check.outcome
     samples = [s for s in bench.samples if outcome.start_s <= s.time_s <= outcome.end_s]
+    if isinstance(bench, GateBench):
+        # The next check may move the gate within the same second. A gate at rest needs no plot.
+        samples = [s for s in samples if s.time_s < outcome.end_s]
+        samples *= len({s[1] for s in samples}) > 1
     if len(samples) < 2:
         return
     time_s, *columns = np.array(samples, dtype=float).T
@@ -110,7 +115,8 @@ def _conditions(verdict: Verdict) -> str:
     bench = verdict.bench
     if not bench.controller:
         return "No controller took control."
-    pace = f"at {1 / bench.plant.wall_s(1):g} times real time"
+    speed = 1 / bench.plant.wall_s(1)
+    pace = "in real time" if speed == 1 else f"at {speed:g} times real time"
     if not isinstance(bench, Bench) or bench.is_in_real_time:
         return " ".join([f"{bench.controller}, {pace}.", *verdict.notes])
     lines = [f"{bench.controller}, {'in lock-step' if bench.in_lock_step else pace}."]

@@ -2,9 +2,18 @@
 
 import tomllib
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 from scadasim.inputs.files.locate import CONFIGS
+
+
+class Evidence(StrEnum):
+    """What it shows when a figure agrees with its reference."""
+
+    INDEPENDENT = "Independent"
+    FITTED = "Fitted"
+    CODE = "Code check"
 
 
 @dataclass(frozen=True)
@@ -12,7 +21,8 @@ class Comparison:
     """One computed figure and its reference value.
 
     The figure may differ from the reference by up to `tolerance`, or by up to a ratio of `factor`.
-    If neither is given, the figure is reported but not judged.
+    If neither is given, the figure is reported but not judged. `evidence` is given only where it
+    differs from that of the figure's group.
     """
 
     what: str
@@ -22,6 +32,7 @@ class Comparison:
     unit: str
     decimals: int = 2
     factor: float | None = None
+    evidence: Evidence | None = None
 
     @property
     def holds(self) -> bool | None:

@@ -6,6 +6,7 @@ The sources are credited in configs/published/ratings.toml.
 import csv
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from plant.constants import GRAVITY
 from scadasim.inputs.files.locate import CONFIGS
 from scadasim.offline.validation import rig
-from scadasim.offline.validation.comparison import Comparison, ComparisonGroup, published
+from scadasim.offline.validation.comparison import Comparison, ComparisonGroup, Evidence, published
 from scadasim.offline.validation.rig import trapezoid, upstream_level_m
 
 _FOOT_M = 0.3048
@@ -89,13 +90,24 @@ def _gaugings(table: dict[str, Any]) -> Comparison:
 def crests() -> ComparisonGroup:
     """Weirs, overshot gates and flumes against their published ratings."""
     tables = published("ratings")
+    rows = [
+        *_thin_plate_weirs(tables),
+        *_broad_crest(tables["approach_velocity"]),
+        *_flumes(tables),
+    ]
+    own_formulas = ("Kindsvater", "Parshall")
     return ComparisonGroup(
         "Ratings: crests and flumes",
         "In the same way. Our sharp crest was fitted to Kindsvater and Carter, it drowns by "
         "Villemonte's law, and our Parshall flume uses the standard constants, so those rows check "
         "only the code. Rehbock, Hulsing, Bos and the RBC flume are independent. The RBC flume's "
         "sill is assumed half as high as its throat is wide.",
-        [*_thin_plate_weirs(tables), *_broad_crest(tables["approach_velocity"]), *_flumes(tables)],
+        [
+            replace(row, evidence=Evidence.CODE)
+            if any(n in row.what for n in own_formulas)
+            else row
+            for row in rows
+        ],
     )
 
 
