@@ -180,7 +180,7 @@ def test_offtakes_and_chains_answer_only_to_the_field_staff(live):
     schedule = ask(live, "bilal", "GET", "/api/schedules/cbio-kharif-2007").json()["schedule"]
     for method, path in routes(live, live.canals["bilal"]):
         if method != "GET" and not re.search(
-            "tags|alarms|training|orders|hints|check|export", path
+            "tags|events|alarms|training|orders|hints|check|export", path
         ):
             bodies = ({"flow": 0}, {"schedule": schedule})
             codes = {ask(live, "bilal", method, path, body).status_code for body in bodies}

@@ -5,10 +5,10 @@ import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 
 from plant.plant import SolverError
-from scadasim import __version__
 from scadasim.engine.simulation import Simulation
 from scadasim.errors import InputError
 from scadasim.inputs.files.locate import bundled
@@ -42,7 +42,7 @@ def site_drills(scenario: Scenario, folder: Path) -> dict[str, str]:
     """
     site_text = scenario.site.as_toml()
     initial = {tag: v for tag, v in scenario.initial.items() if not scenario.tags[tag].hidden}
-    digest = hashlib.sha256(repr((site_text, initial, __version__)).encode()).hexdigest()
+    digest = hashlib.sha256(repr((site_text, initial, version("scadasim"))).encode()).hexdigest()
     stem, kept = f"{name_prefix(scenario)}{digest[:10]}", folder / FOLDER_NAME
     make_folder(kept)
     if not (kept / f"{stem}.toml").is_file():
