@@ -36,7 +36,9 @@ def _option(metavar: str, text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, **more)
 
 
-_File = Annotated[str, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or a bundled name.")]
+_File = Annotated[
+    str, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls, ods or a bundled name.")
+]
 _Site = Annotated[str, _option("SITE", "A bundled site, or a site file.", "--site")]
 _Year = Annotated[
     int | None,
@@ -46,7 +48,10 @@ _Dates = Annotated[DateOrderChoice | None, typer.Option(help="For dates like 01/
 _Sheet = Annotated[str | None, _option("NAME", "If a workbook has several schedules.")]
 _Crops = Annotated[str | None, _option("FILE", "A cropping pattern, for the need.")]
 _Climate = Annotated[str | None, _option("FILE", "In place of the cropping pattern's climate.")]
-_Demand = Annotated[Path | None, _option("FILE", "A series of the flow needed, in place of crops.")]
+_Demand = Annotated[
+    Path | None,
+    _option("FILE", "A series of the flow needed, in place of crops. FILE:cfs states its unit."),
+]
 _Out = Annotated[Path | None, _option("FILE", "Write the schedule as .csv or .xlsx.")]
 
 
