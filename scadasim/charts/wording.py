@@ -43,7 +43,7 @@ def entry_in_words(
     new: float | None,
 ) -> str:
     """One journal entry as a sentence. The change of a tag that the site lacks is left as it is."""
-    if tag not in tags or old is None or new is None:
+    if tag is None or tag not in tags or old is None or new is None:
         message = _SERIES_ENDED.sub(lambda found: names.of_tag(found[0]), message)
         message = _LOOP_TAKEN.sub(lambda found: names.of(found[0]), message)
         return message.replace(" m3/s", " m³/s")
