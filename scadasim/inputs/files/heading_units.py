@@ -129,7 +129,8 @@ _PLAIN_WORD = re.compile(
     "av[ge]|mean|min|max|smp|tot|sum|std|inst|[pc]v|sp|val|in|out|up|down|[ud]s?|[abcsy]|at|of|to|"
     "the|for|and|from|per|no|rd|km|head|tail|gate|weir|pool|main|left|east|west|net|log|data|obs|"
     "sim|calc|meas|est|rate|set|low|high|top|end|dam|lake|pump|site|new|old|now|a?m?sl|aod|ahd|"
-    "n[ga]vd|bed|bank|need|gates|works|status|(float|int|var)value|gauged|measured|daily"
+    "n[ga]vd|bed|bank|need|gates|works|status|(float|int|var)value|gauged|"
+    "values|readings|series|peak|base|full|sill|fsl|dry|wet|test|plan|run|case|exit|side|bay|measured|daily"
 )
 
 

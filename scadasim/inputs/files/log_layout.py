@@ -9,7 +9,7 @@ from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.column import NO_VALUE
 from scadasim.inputs.files.heading_units import exact_unit, words_of
 from scadasim.inputs.files.rows import Row, is_comment, is_labelled_row, looks_like_data
-from scadasim.inputs.files.source import Reading, open_source
+from scadasim.inputs.files.source import RowSource, open_source
 from scadasim.inputs.files.table import (
     MAX_TITLE_ROWS,
     TOTAL,
@@ -155,7 +155,7 @@ def _has_time_heading(headings: list[str], loose: bool = False) -> bool:
     )
 
 
-def _header_above_dates(readings: Sequence[Reading]) -> Header | None:
+def _header_above_dates(readings: Sequence[RowSource]) -> Header | None:
     """The header of a log whose first column holds dates, under any heading or none."""
     first = find_header(
         readings, lambda cells: any(cells[1:]) and looks_like_date(cells[0].replace("_", " "))

@@ -23,7 +23,7 @@ def is_bad_code(text: str) -> bool:
 
 
 def is_known_code(text: str) -> bool:
-    return bool(text and (_GOOD.fullmatch(text) or _BAD.search(text) or text == "192"))
+    return bool(len(text) > 1 and (_GOOD.fullmatch(text) or _BAD.search(text) or text == "192"))
 
 
 def judge_codes(counts: Mapping[str, int], true_is_good: bool, notes: list[str]) -> list[str]:

@@ -12,6 +12,7 @@ _SAMPLE_ROWS = 200
 DELIMITERS = ",;\t|"
 # What a spreadsheet shows for a broken formula, or in a column that is too narrow.
 SPREADSHEET_ERROR = re.compile(r"#(#+|[A-Z/0]+[!?]|N/A)")
+_FIGURE = re.compile(r"\d[-\d.,:/+ T]*|\d[-\d]*[-/ ][A-Za-z]{3}.*")  # a number or a date
 _LABEL_HEADING = re.compile(r"(?i)#|(name|label|id|no\.?|ref|run|case|turn|note|remark|comment)s?")
 
 
@@ -70,7 +71,7 @@ def split_comments(rows: Sequence[Row], heading: str = "") -> tuple[list[Row], l
 
     `heading` is that of the first column.
     """
-    is_numeric = any(cells[0][:1].isdecimal() and looks_like_data(cells) for _, cells in rows)
+    is_numeric = any(_FIGURE.fullmatch(cells[0]) and looks_like_data(cells) for _, cells in rows)
     data, commented_out = [], []
     for row in rows:
         if not is_comment(row.cells) or is_labelled_row(row.cells, heading, is_numeric):

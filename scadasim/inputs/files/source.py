@@ -19,7 +19,7 @@ _IN_MEMORY_BYTES = 20_000_000
 _MAX_LINE = 1_000_000
 
 
-class Reading(NamedTuple):
+class RowSource(NamedTuple):
     """One way to read a source: with one delimiter, or from one sheet.
 
     `name` is for messages. Each call of `rows` starts again at the top.
@@ -31,7 +31,7 @@ class Reading(NamedTuple):
     struck: frozenset[tuple[int, int]] = frozenset()
 
 
-def open_source(source: TableSource, max_bytes: int) -> list[Reading]:
+def open_source(source: TableSource, max_bytes: int) -> list[RowSource]:
     """The readings to try in turn. `book.xlsx#Sheet2` names one sheet of a workbook."""
     if not isinstance(source, str | os.PathLike):
         return text_readings(_frame_text(source, max_bytes), "the DataFrame")
@@ -52,19 +52,19 @@ def open_source(source: TableSource, max_bytes: int) -> list[Reading]:
     return text_readings(decode(data, name, max_bytes, any_code_page=True), name)
 
 
-def text_readings(text: str, name: str) -> list[Reading]:
+def text_readings(text: str, name: str) -> list[RowSource]:
     """The readings of delimited text, one for each delimiter."""
     return _readings(lambda: text, name)
 
 
-def _readings(lines: Callable[[], Iterable[str]], name: str) -> list[Reading]:
+def _readings(lines: Callable[[], Iterable[str]], name: str) -> list[RowSource]:
     def rows(delimiter: str) -> Iterator[Row]:
         try:
             yield from split_rows(lines(), delimiter)
         except csv.Error as error:
             raise InputError(f"{name}: not a readable table: {error}") from None
 
-    return [Reading(name, partial(rows, delimiter)) for delimiter in DELIMITERS]
+    return [RowSource(name, partial(rows, delimiter)) for delimiter in DELIMITERS]
 
 
 def _stream_lines(path: Path) -> Iterator[str]:
@@ -87,13 +87,13 @@ def _stream_lines(path: Path) -> Iterator[str]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def _sheet_readings(data: bytes, name: str, wanted: str | None, max_cells: int) -> list[Reading]:
+def _sheet_readings(data: bytes, name: str, wanted: str | None, max_cells: int) -> list[RowSource]:
     with error_context(name):
         sheets = read_workbook(data, max_cells)
         if wanted is not None and wanted not in sheets:
             raise InputError(f"it has no sheet {shorten(wanted)}, but {shorten(list(sheets))}")
     return [
-        Reading(
+        RowSource(
             f"{name}, sheet {shorten(title)}",
             sheet.rows.__iter__,
             frozenset(sheet.fills or ()),

@@ -22,7 +22,7 @@ from scadasim.inputs.files.heading_units import exact_unit, split_heading
 from scadasim.inputs.files.notes import name_lines, note, note_about
 from scadasim.inputs.files.quality import is_known_code, is_quality_word
 from scadasim.inputs.files.rows import Row, is_comment, split_comments
-from scadasim.inputs.files.source import Reading, open_source, text_readings
+from scadasim.inputs.files.source import RowSource, open_source, text_readings
 from scadasim.inputs.files.text import TableSource
 
 __all__ = ["Row", "Table", "as_heading", "parse_table", "read_table"]
@@ -37,7 +37,7 @@ _UNIT_HEADING = re.compile(
 )
 _QUALITY_HEADING = re.compile(
     r"(?:(.*?)[_./]?)??(?:(?:data_?|opc_?)?quality(?:_?(?:code|flag))?|(?<![a-z])(?:qual|q[ac]|cd|dataintegrity)|"
-    r"(status|flags?|valid(?:ity)?|(?:is_?)?good|state))"
+    r"(status|flags?|valid(?:ity)?|(?:is_?)?good))"
 )
 
 IsHeader = Callable[[list[str]], bool]
@@ -235,7 +235,7 @@ class Table:
 class Header:
     """The header row that was found in a source, and the rows above it."""
 
-    reading: Reading
+    reading: RowSource
     row: Row
     above: list[Row]
 
@@ -275,7 +275,7 @@ def check_version(text: str, name: str) -> None:
         raise InputError(f"{name}: version {mark[1]} needs a newer scadasim")
 
 
-def find_header(readings: Sequence[Reading], is_header: IsHeader) -> Header | None:
+def find_header(readings: Sequence[RowSource], is_header: IsHeader) -> Header | None:
     """The first header row in any of the readings. A note names other sheets that have one."""
     found: dict[str, Header] = {}
     for reading in readings:
@@ -318,7 +318,7 @@ def parse_table(text: str, name: str, is_header: IsHeader, needs: str) -> Table:
 
 
 def require_header(
-    readings: Sequence[Reading], is_header: IsHeader, needs: str, source: TableSource
+    readings: Sequence[RowSource], is_header: IsHeader, needs: str, source: TableSource
 ) -> Header:
     """The header row, or an error that says what it `needs`."""
     if (header := find_header(readings, is_header)) is None:

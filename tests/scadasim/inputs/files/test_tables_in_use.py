@@ -123,6 +123,9 @@ def test_rain_that_only_rises_needs_a_word(write):
 def test_gaugings_keep_labelled_rows_and_heed_units_and_quality(write):
     tags = load_scenario("three-pools").tags
     assert [gauging.line for gauging in load_gaugings(CASES / "gaugings-hash.csv", tags)] == [2, 3]
+    assert (
+        len(load_gaugings(write("g.csv", "state,upper.level_up\nno 1,101\nno 2,101.1"), tags)) == 2
+    )
     text = "tail.demand (l/s),upper.level_up (ft),quality\n900,332,ok\n800,333,bad\n#700,334,ok"
     with collect_notes() as notes:
         (gauging,) = load_gaugings(write("g.csv", text), tags)
