@@ -19,6 +19,7 @@ PAUSE_AT_THE_NEWS = """() => {
 @pytest.fixture(scope="module")
 def live(tmp_path_factory):
     with serving(tmp_path_factory.mktemp("data"), "three-pools", "--paused") as plant:
+        plant.http.get("/api/training/drills", timeout=300)  # it makes the site's drills
         yield plant
 
 

@@ -5,7 +5,6 @@ import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 
 from plant.plant import SolverError
@@ -20,6 +19,7 @@ from scadasim.live.training.players import play
 from scadasim.live.training.site_templates import PRACTICE, SiteTemplates
 
 FOLDER_NAME = "sites"
+# Kept drills of another version are made again, so raise it when the templates change.
 VERSION = 1
 
 
@@ -42,7 +42,7 @@ def site_drills(scenario: Scenario, folder: Path) -> dict[str, str]:
     """
     site_text = scenario.site.as_toml()
     initial = {tag: v for tag, v in scenario.initial.items() if not scenario.tags[tag].hidden}
-    digest = hashlib.sha256(repr((site_text, initial, version("scadasim"))).encode()).hexdigest()
+    digest = hashlib.sha256(repr((site_text, initial)).encode()).hexdigest()
     stem, kept = f"{name_prefix(scenario)}{digest[:10]}", folder / FOLDER_NAME
     make_folder(kept)
     if not (kept / f"{stem}.toml").is_file():
