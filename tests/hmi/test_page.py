@@ -37,7 +37,7 @@ def test_the_overview_and_the_loop(live, page):
     press(page, "Set Setpoint")
     press(page, "Confirm")
     expect(page.get_by_text("✓ Done")).to_be_visible()
-    page.get_by_text("Tuning").click()
+    page.get_by_text("Tuning", exact=True).click()
     enter(page, "Kp", "2.5")
     page.get_by_label("Speed").select_option("600")
     press(page, "Resume")

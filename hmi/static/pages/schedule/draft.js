@@ -25,7 +25,7 @@ function withoutFlags(error) {
 
 function opener(open) {
   const status = outcome();
-  const file = make("input", { type: "file", accept: ".csv,.tsv,.txt,.xlsx", ariaLabel: "Schedule file" });
+  const file = make("input", { type: "file", accept: ".csv,.tsv,.txt,.xlsx,.xls,.ods", ariaLabel: "Schedule file" });
   const [year, sheet] = [make("input", { type: "number", min: 1900, max: 2200 }), make("input", { type: "text" })];
   const dates = menu("Dates", ORDERS);
   const read = () => file.files[0] && status.run(async () => {
@@ -49,7 +49,7 @@ function opener(open) {
   return panel("Open a schedule", make("div.stack", {},
     make("div.row", {}, file, labelled("Year of the first period", year), labelled("Dates", dates), labelled("Sheet", sheet), status),
     bundled,
-    make("p.faint", {}, "CSV, TSV or xlsx. Give the year, the order of dates or the sheet only if you are asked. Nothing moves until you activate it.")));
+    make("p.faint", {}, "CSV, TSV, xlsx, xls or ods. Give the year, the order of dates or the sheet only if you are asked. Nothing moves until you activate it.")));
 }
 
 function withShare({ schedule, full_supply_m3s: full }, id, index, share) {

@@ -61,7 +61,7 @@ def test_the_report_draws_by_itself_and_keeps_names_as_text(result, tmp_path, pa
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator(".js-plotly-plot")).to_have_count(6)
+    expect(page.locator(".js-plotly-plot")).to_have_count(8)
     expect(page.locator("h1")).to_have_text("s: <b>Bold</b>")
     expect(page.get_by_text("Water balance")).to_be_visible()
     assert page.locator("img").count() == 0
