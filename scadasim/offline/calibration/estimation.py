@@ -26,13 +26,15 @@ _T_95 = 2.2  # Student's t for that many clusters
 class Problem:
     """`errors` gives the model less the record, by period and sensor, with NaN for no reading.
 
-    `least_errors` are, by sensor, the best agreement that is believed.
+    `least_errors` are, by sensor, the best agreement that is believed. `timing_errors` are
+    those that a small error of time would cause, by period and sensor.
     """
 
     errors: Callable[[Floats], Floats]
     lowest: Floats
     highest: Floats
     least_errors: Floats
+    timing_errors: Floats
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,13 @@ class Estimate:
     def covariance(self) -> Floats:
         slopes = self._weighted()[0].reshape(-1, len(self.shifts))
         return np.asarray(np.linalg.inv(slopes.T @ slopes + np.diag(_pulls(self.shifts) ** 2)))
+
+    @property
+    def likenesses(self) -> Floats:
+        """From 0 to 1, how alike the effects of each pair of unknowns are."""
+        slopes = self._weighted()[0].reshape(-1, len(self.shifts))
+        shapes = slopes / np.maximum(np.linalg.norm(slopes, axis=0), 1e-30) * self.is_seen
+        return np.asarray(np.abs(shapes.T @ shapes) * (1 - np.eye(len(self.shifts))))
 
     @property
     def half_widths(self) -> Floats:
@@ -146,4 +155,5 @@ def _weights(problem: Problem, errors: Floats) -> Floats:
     known = known / outlier
     persistence = (known[1:] * known[:-1]).sum(axis=0) / np.maximum((known**2).sum(axis=0), 1e-30)
     persistence = np.clip(persistence, 0, 0.9)
-    return np.asarray(is_read / scatter / np.sqrt(outlier * (1 + persistence) / (1 - persistence)))
+    variance = scatter**2 * outlier * (1 + persistence) / (1 - persistence)
+    return np.asarray(is_read / np.sqrt(variance + problem.timing_errors**2))

@@ -32,11 +32,14 @@ MAX_UNKNOWNS = 120
 # log is too coarse to replay.
 _PERIOD_STEPS = 12
 _LEAST_LEVEL_ERROR_M, _LEAST_FLOW_ERROR = 0.0007, 0.002
+# While a level moves, the replay is trusted only to within this many rows of time. That is more
+# than the real error, because it has the same sign at every move and does not average out.
+_TIMING_INTERVALS = 3
 _FITTED_SHARE = 0.75
 # A replay in coarse steps puts about this error on n and the coefficients, even without noise.
 _REPLAY_ERROR = 0.02
 _LARGE_STORAGE_ERROR = 0.1
-_CONFUSED_CORRELATION = 0.4
+_ALIKE = 0.6
 # A sensor is matched poorly if it is off by more than this, and by several times its noise.
 _POOR_LEVEL_M, _POOR_FLOW, _POOR_IN_NOISES = 0.02, 0.03, 3
 
@@ -74,12 +77,17 @@ def fit_log(
     nodes = [site.level_node(s.tag, plant) for s in record.sensors if s.role.kind == "level"]
     pools = plant.read_nodes().pool[nodes]
 
-    def period_errors(shifts: Floats) -> Floats:
-        errors = _by_period(run(shifts, is_tracking=True) - recorded)
-        errors[:, is_level] = _within_pools(errors[:, is_level], pools)
-        return errors
+    def compared(readings: Floats) -> Floats:
+        means = _by_period(readings)
+        means[:, is_level] = _within_pools(means[:, is_level], pools)
+        return means
 
-    problem = Problem(period_errors, lowest, highest, least)
+    changes = np.abs(
+        np.nan_to_num(np.diff(compared(recorded), axis=0, prepend=np.nan, append=np.nan))
+    )
+    rates = np.maximum(changes[1:], changes[:-1]) / (_PERIOD_STEPS * record.step_s)
+    timing = rates * _TIMING_INTERVALS * record.interval_s
+    problem = Problem(lambda s: compared(run(s, True) - recorded), lowest, highest, least, timing)
     progress(0.0)
     found = estimate(problem, progress)
     shifts = np.where(found.is_seen, found.shifts, 0.0)
@@ -104,7 +112,9 @@ def fit_log(
     return Calibration(
         fitted,
         list(_reaches(site, fitted, unknowns, parameters)),
-        *fits,
+        fits[0],
+        fits[1],
+        fits[2],
         [parameter for parameter in parameters if parameter.key not in (LEAD, STORAGE)],
         sensors,
         [*_storage_notes(parameters), *_warnings(record, found, sensors, poor), *record.notes],
@@ -144,9 +154,7 @@ def _rms(errors: Floats) -> float | None:
 def _parameters(
     unknowns: Sequence[Unknown], shifts: Floats, found: Estimate
 ) -> Iterator[Parameter]:
-    covariance, half_widths, is_seen = found.covariance, found.half_widths, found.is_seen
-    deviations = np.sqrt(np.diag(covariance))
-    correlations = np.abs(covariance / np.outer(deviations, deviations) - np.eye(len(shifts)))
+    likenesses, half_widths, is_seen = found.likenesses, found.half_widths, found.is_seen
     for index, unknown in enumerate(unknowns):
         value = unknown.moved(unknown.start, shifts[index]) if shifts[index] else unknown.start
         width, notes = float(half_widths[index]) * unknown.spread, []
@@ -156,8 +164,8 @@ def _parameters(
             notes.append(NOT_SEEN)
         elif not is_determined:
             notes.append("not determined")
-            if correlations[index].max() > _CONFUSED_CORRELATION:
-                notes.append(f"acts like {unknowns[correlations[index].argmax()].name}")
+            if likenesses[index].max() > _ALIKE:
+                notes.append(f"acts like {unknowns[likenesses[index].argmax()].name}")
         # No seepage at all is an ordinary result.
         if value and is_seen[index] and np.isclose(value, unknown.limits, rtol=1e-3).any():
             is_determined = False

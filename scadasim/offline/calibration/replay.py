@@ -65,7 +65,8 @@ def replay(site: Site, record: CanalRecord, corrections: Corrections, is_trackin
     def true_values(channel: Channel) -> Floats:
         lead_s = corrections.leads_s.get(channel.role.unit, 0.0) * (channel.role.kind == "input")
         values = np.interp(rows + lead_s / record.step_s, rows, channel.values)
-        return np.clip(values - offsets_m.get(channel.tag, 0.0), *channel.role.limits)
+        lowest, highest = channel.role.limits
+        return np.clip(values - offsets_m.get(channel.tag, 0.0), lowest, highest)
 
     inputs = np.column_stack([true_values(channel) for channel in record.inputs])
     levels = [channel for channel in record.sensors if channel.role.kind == "level"]
@@ -97,7 +98,7 @@ def replay(site: Site, record: CanalRecord, corrections: Corrections, is_trackin
     depths_m, gauged_slots = levels_m - nodes.bed_m[gauged], depth_slots[gauged]
     extra = [corrections.storages.get(plant.layout.pools[p].id, 0.0) for p in nodes.pool[gauged]]
     stored_m = np.diff(depths_m, axis=0, prepend=depths_m[:1]) * extra * is_tracking
-    is_corrected, values = (gains.any(axis=1) | is_tracking).tolist(), inputs.tolist()
+    values = inputs.tolist()
 
     readings = np.empty((len(inputs), len(slots)))
     readings[0] = state[slots]
@@ -105,7 +106,7 @@ def replay(site: Site, record: CanalRecord, corrections: Corrections, is_trackin
         plant.set_ramps(list(zip(input_slots, values[row - 1], values[row], strict=True)))
         plant.advance((row - 1) * record.step_s, row * record.step_s)
         readings[row] = state[slots]
-        if is_corrected[row]:
+        if is_tracking or not record.is_settled[row]:
             rise_m = shares @ (gains[row] * (depths_m[row] - state[gauged_slots]) - stored_m[row])
             depth_m = state[depth_slots]
             state[depth_slots] = depth_m + np.maximum(rise_m, -_MOST_CORRECTION * depth_m)

@@ -24,13 +24,19 @@ def _parameter_row(p: Parameter) -> tuple[str, ...]:
     return (p.place, p.key, *figures)
 
 
+def _doubt(p: Parameter) -> str:
+    place, key, before, after, error = _parameter_row(p)
+    estimate = f"stays {before}" if p.error is None else f"{after} +/- {error}, from {before}"
+    return f"{key} of {place}: {estimate}; {p.note.removeprefix('not determined; ')}"
+
+
 def result_tables(result: Calibration) -> Iterator[ReportTable]:
     if result.parameters:
         headings = ("Place", "Key", "Before", "After", "Error, 95%")
         known = [_parameter_row(p) for p in result.parameters if p.is_determined]
         yield ReportTable("What the log determines", headings, known)
-        unknown = [(*_parameter_row(p), p.note) for p in result.parameters if not p.is_determined]
-        yield ReportTable("What the log cannot determine", (*headings, "Why"), unknown)
+        unknown = [(_doubt(p),) for p in result.parameters if not p.is_determined]
+        yield ReportTable("What the log cannot determine", ("Best estimate, and why",), unknown)
     else:
         reaches = [
             (

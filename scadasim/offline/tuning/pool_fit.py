@@ -15,8 +15,9 @@ from scadasim.offline.tuning.pool_model import PoolModel
 
 LONGEST_DELAY_SHARE, _LONGEST_DELAY_S = 1 / 3, 86_400
 _DELAYS_TRIED = 32
-# An optional term is kept only if it leaves less than this share of the misfit.
-_WORTH_A_TERM = 0.75
+# An optional term is kept only if it leaves less than this share of the misfit. Without noise, a
+# smaller gain is enough for the terms that shape the delay.
+_WORTH_A_TERM, _WORTH_IF_EXACT = 0.75, 0.9
 # Without the direct rise the delay comes out too short, and the gains too high. So that term need
 # only be statistically significant: it must take away the misfit of this many rows.
 _WORTH_DIRECT_ROWS = 12
@@ -71,7 +72,11 @@ class PoolFit:
             elif name.endswith(("direct", "lag")) or (
                 name == "level" and "outflow" in record.outflows
             ):
-                cost /= _WORTH_A_TERM
+                cost /= (
+                    _WORTH_IF_EXACT
+                    if record.is_exact and name in ("direct", "lag")
+                    else _WORTH_A_TERM
+                )
         return cost
 
     @property

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from plant.structures.base import Source
 from scadasim.engine.simulation import Simulation
 from scadasim.errors import InputError, require_known
 from scadasim.inputs.formats.scenario import Event, Scenario
@@ -14,6 +15,7 @@ from scadasim.offline.tuning.linear import LARGE_MOVE, SMALL_MOVE, GainsByLoop, 
 INSTALLED = "installed"
 AS_WRITTEN = "supply 100%, roughness 100%"  # how the name of such a case ends
 # For a scenario in which nothing happens, every offtake refuses this share of its water.
+# With no offtake, the supply falls by it.
 _REFUSED_SHARE, _REFUSAL_AT_S, _REFUSAL_RUN_S = 0.2, 7200, 200 * 3600
 
 
@@ -147,16 +149,24 @@ def _after_events(scenario: Scenario) -> dict[str, float]:
     }
 
 
+def _supplies(start: Simulation) -> dict[str, float]:
+    """By tag, the flows into the canal that no loop sets."""
+    driven = {loop.id for loops in (start.site.loops, start.site.flow_loops) for loop in loops}
+    sources = (s for s in start.site.structures if isinstance(s, Source) and s.id not in driven)
+    least = {f"{s.id}.{s.setting.name}": s.setting.lowest for s in sources if s.setting}
+    return {tag: start[tag] for tag in least if (1 - _REFUSED_SHARE) * start[tag] > least[tag]}
+
+
 def _with_an_event(scenario: Scenario, start: Simulation) -> Scenario:
     if scenario.events or scenario.series or scenario.schedule:
         return scenario
     demands = {
         name: value for name, value in start.values().items() if name.endswith(".demand") and value
     }
-    if not demands:
+    name = f"all refuse {_REFUSED_SHARE:.0%}" if demands else f"supply falls {_REFUSED_SHARE:.0%}"
+    if not (demands := demands or _supplies(start)):
         raise InputError("nothing happens to tune on: give a scenario with an event")
     refusal = Event(
         _REFUSAL_AT_S, {name: (1 - _REFUSED_SHARE) * value for name, value in demands.items()}
     )
-    name = f"all refuse {_REFUSED_SHARE:.0%}"
     return replace(scenario, name=name, events=(refusal,), duration_s=_REFUSAL_RUN_S)
