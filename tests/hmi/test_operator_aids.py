@@ -202,6 +202,7 @@ def test_branches_are_drawn_connected_and_a_gate_has_a_motor(tmp_path, page):
         page.goto("about:blank")
 
 
+@pytest.mark.slow
 def test_a_report_opens_with_its_findings_and_shows_the_wave(tmp_path, write, page):
     event = '[[events]]\nat = "1h"\nset = { "tail.demand" = 1 }'
     scenario = write("cut.toml", f'site = "three-pools"\nduration = "6h"\n{event}')
