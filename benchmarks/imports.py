@@ -3,14 +3,14 @@
     python -m benchmarks.imports MODEL...
 
 A HEC-RAS plan (.p01.hdf) holds its own steady results. A SWMM model (.inp) is run in EPA SWMM until
-it rests, with the same constant inflows as the site: as it is, and with each conduit cut in 20.
+it rests, with the same constant inflows as the site: as it is, and with its conduits cut short.
 """
 
 import sys
 import tempfile
 import warnings
 from copy import copy
-from datetime import date, time, timedelta
+from datetime import date, time
 from pathlib import Path
 
 import numpy as np
@@ -22,12 +22,12 @@ from scadasim.offline.importing.model import ImportedModel
 from scadasim.offline.importing.swmm import node_places
 from scadasim.offline.importing.swmm_parts import SwmmFile
 
-PIECES, RAMP_H, RUN_H = 20, 2, 24
+PIECES, SHORTEST_M, RAMP_H, RUN_H = 20, 10, 1, 12
 _NOT_STEADY = """INFLOWS DWF CONTROLS SUBCATCHMENTS SUBAREAS INFILTRATION RAINGAGES POLYGONS SYMBOLS
     EVAPORATION REPORT FILES TAGS VERTICES COORDINATES RDII GROUNDWATER TIMESERIES"""
 
 
-def swmm_levels_m(path: Path, result: ImportResult, pieces: int) -> dict[str, float]:
+def swmm_levels_m(path: Path, result: ImportResult, most_pieces: int) -> dict[str, float]:
     """By node. Empty if SWMM floods a node or does not come to rest."""
     import pyswmm
     from swmm_api.input_file.sections import Inflow, Junction, TimeseriesData
@@ -41,7 +41,8 @@ def swmm_levels_m(path: Path, result: ImportResult, pieces: int) -> dict[str, fl
         for s in result.site.structures
         if s.type == "inflow"
     }
-    for link in (link for link in file.links() if link.sections and pieces > 1):
+    for link in (link for link in file.links() if link.sections):
+        pieces = min(max(int(link.length_m / SHORTEST_M), 1), most_pieces)
         whole, shape = model["CONDUITS"].pop(link.name), model["XSECTIONS"].pop(link.name)
         beds = np.linspace(*(s.bed_m / file.length_unit_m for s in link.sections), pieces + 1)
         inner = [f"{link.name}~{n}" for n in range(1, pieces)]
@@ -61,11 +62,10 @@ def swmm_levels_m(path: Path, result: ImportResult, pieces: int) -> dict[str, fl
     for node, flow_m3s in flows.items():
         scale = flow_m3s / file.flow_unit_m3s
         model.add_obj(Inflow(file.name(node), time_series="ramp", scale_factor=scale))
-    start = date(2000, 1, 1)
     model["OPTIONS"].update(
-        dict.fromkeys(("START_DATE", "REPORT_START_DATE"), start)
-        | dict.fromkeys(("START_TIME", "REPORT_START_TIME", "END_TIME"), time(0))
-        | {"END_DATE": start + timedelta(hours=RUN_H), "FLOW_ROUTING": "DYNWAVE", "THREADS": 1}
+        dict.fromkeys(("START_DATE", "REPORT_START_DATE", "END_DATE"), date(2000, 1, 1))
+        | dict.fromkeys(("START_TIME", "REPORT_START_TIME"), time(0))
+        | {"END_TIME": time(RUN_H), "FLOW_ROUTING": "DYNWAVE", "THREADS": 1}
         | {"ROUTING_STEP": 2, "VARIABLE_STEP": 0.5, "MINIMUM_STEP": 0.05, "REPORT_STEP": time(1)}
         | {"HEAD_TOLERANCE": 1e-4, "MIN_SURFAREA": 0, "LENGTHENING_STEP": 0}
     )

@@ -115,6 +115,10 @@ def _mesh(simulation: Simulation, values: Mapping[str, float]) -> Iterator[Findi
 def _loops(simulation: Simulation, values: Mapping[str, float]) -> Iterator[Finding]:
     for name, setpoint_m in simulation.held_levels.items():
         control = simulation.site.level_controls[name]
+        if values[f"{name}.kp"] == 0 and simulation.site.mpc is None:
+            problem = "Its loop has no gains, so it holds its level only while nothing changes."
+            remedy = "Find them with `scadasim tune`."
+            yield Finding(name, "no_gains", problem, remedy, "warning")
         level_m = simulation.plant.levels_m[
             simulation.site.level_node(f"{name}.level", simulation.plant)
         ]

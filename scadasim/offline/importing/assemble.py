@@ -17,7 +17,7 @@ from scadasim.errors import InputError, counted
 from scadasim.inputs.files.schema import validate
 from scadasim.inputs.site.shorthand import complete_reaches
 from scadasim.inputs.site.site import Site
-from scadasim.offline.importing.model import CrossSection, ImportedCanal, ImportedModel
+from scadasim.offline.importing.model import GATES, CrossSection, ImportedCanal, ImportedModel
 from scadasim.offline.importing.reaches import ASSUMED_FREEBOARD_M, MAX_SLOPE, as_reaches
 from scadasim.offline.importing.shapes import conveyance, normal_depth_m, velocity_head_s2_m5
 
@@ -28,7 +28,7 @@ _JOINING_LIMIT_M = 0.01
 _WORTH_JOINING = 0.9  # the share of the reaches that may be left
 _MAX_N = 0.2
 _GATE_HEAD_M, _GATE_ROUNDS = 0.15, 12
-_REGULATORS = ("sluice", "radial", "overshot", "weir", "fall")
+_REGULATORS = (*GATES, "weir", "fall")
 _LEVEL_KEYS = ("crest_level_m", "sill_level_m", "tailwater_level_m", "reservoir_level_m")
 
 
@@ -160,7 +160,7 @@ def _guess_depths(model: ImportedModel) -> None:
     flows_m3s = {canal.id: 0.0 for canal in model.canals}
     for keys in (structure.keys for structure in model.structures):
         if keys["type"] in ("inflow", "valve"):
-            flows_m3s[keys["canal"]] += keys["flow_m3s"]
+            flows_m3s[keys["canal"]] += keys.get("flow_m3s", 0)
     for canal in model.canals:
         flow_m3s, slope = flows_m3s[canal.id] or sum(flows_m3s.values()), canal.mean_slope
         for s in canal.sections:
@@ -182,6 +182,9 @@ def _find_depths(model: ImportedModel) -> None:
                 base_m = max([section.bed_m, *filter(None, held_m)])
                 section.bank_m = min(base_m + 2 * section.depth_m + 2, section.bed_m + 80)
     simulation = _set_gates(model, trial)
+    for structure in model.structures:
+        if (tag := structure.level_tag) and structure.target_level_m is None:
+            structure.target_level_m = round(simulation[tag], 2)
     for section, level_m in zip(_sections(model), _levels_m(model, simulation), strict=True):
         section.depth_m = max(float(level_m) - section.bed_m, 0.05)
 
@@ -230,10 +233,9 @@ def _set_gates(model: ImportedModel, trial: ImportedModel) -> Simulation:
     gates = [structure for structure in model.structures if structure.needs_setting]
     free = [gate for gate in gates if gate.target_level_m is None]
     keys = _keys(trial, 0)
-    site = _build(model, keys | {"loops": []})
     if not gates:
-        return Simulation(site)
-    plant = site.build_plant()
+        return Simulation(_build(model, keys))
+    plant = _build(model, keys | {"loops": []}).build_plant()
     ranges_m = {gate.id: plant.bed_and_bank(plant.node(gate.id, "level_up")) for gate in gates}
     for gate in gates:
         bed_m, bank_m = ranges_m[gate.id]
@@ -247,7 +249,7 @@ def _set_gates(model: ImportedModel, trial: ImportedModel) -> Simulation:
                 f"the bed and the bank, {bed_m:.2f} and {bank_m:.2f} m"
             )
     for _ in range(_GATE_ROUNDS):
-        loops = [_loop(gate.id, gate.target_level_m) for gate in gates]
+        loops = [s.loop for s in model.structures if s.needs_setting or s.has_loop]
         simulation, is_settled = Simulation(_build(model, keys | {"loops": loops})), True
         for gate in free:
             least_m = max(
@@ -276,10 +278,6 @@ def _level_to_pass_m(simulation: Simulation, gate_id: str, target_m: float) -> f
     return level_m + _GATE_HEAD_M if level_m > target_m + 0.005 else target_m
 
 
-def _loop(gate_id: str, level_m: float | None) -> dict[str, Any]:
-    return {"id": gate_id, "measures": f"{gate_id}.level_up", "setpoint_m": level_m}
-
-
 def _keys(model: ImportedModel, tolerance_m: float) -> dict[str, Any]:
     canals = []
     for canal in model.canals:
@@ -295,7 +293,7 @@ def _keys(model: ImportedModel, tolerance_m: float) -> dict[str, Any]:
         "name": model.name[:200],
         "canals": canals,
         "structures": [structure.keys for structure in model.structures],
-        "loops": [_loop(s.id, s.target_level_m) for s in model.structures if s.has_loop],
+        "loops": [structure.loop for structure in model.structures if structure.has_loop],
     }
 
 

@@ -19,7 +19,7 @@ from scadasim.offline.importing.shapes import stretch_middles_m, surveyed, with_
 
 # Ground that stores water but carries none is given this many times the channel's n.
 _INEFFECTIVE = 20.0
-_TAIL_SECTIONS = 10
+_TAIL_SECTIONS, _APRON_M = 10, 5.0
 
 
 def read_hec_ras(path: Path, units: str | None, flow_m3s: float | None) -> ImportedModel:
@@ -45,11 +45,7 @@ def read_hec_ras(path: Path, units: str | None, flow_m3s: float | None) -> Impor
                 f"{path}: --flow does not apply, since a junction feeds the first reach"
             )
         _add_changes_of_flow(model, canal, reach)
-        for at_m, name_, keys, assumed in _inline_structures(reach):
-            place = f"{path}, station {name_}"
-            model.add_structure(
-                name_, keys.pop("type"), canal, at_m, place, **keys
-            ).assumed += assumed
+        _add_structures(model, canal, reach)
         if not any(name == upper for upper, _, _ in geometry.junctions):
             _add_tail(model, canal, reach, keeps_level=not flow_m3s)
     if flow_m3s:
@@ -77,7 +73,7 @@ def _sections(reach: RasReach, path: Path) -> list[CrossSection]:
     manning_n = round(float(np.median([_channel_n(s) for s in reach.sections])), 4)
     if not 0.001 <= manning_n <= 0.2:
         raise InputError(f"{path}: Manning's n in the channel is {manning_n:g}, not 0.001 to 0.2")
-    stepped = {index for index, _, _, _ in reach.structures}
+    stepped = {structure.above for structure in reach.structures}
     sections: list[CrossSection] = []
     for index, (at_m, section) in enumerate(zip(_chainages_m(reach), reach.sections, strict=True)):
         near = reach.sections[max(index - 1, 0) : min(index + 1, max(len(reach.sections) - 1, 1))]
@@ -102,6 +98,9 @@ def _sections(reach: RasReach, path: Path) -> list[CrossSection]:
                 section.losses,
             )
         )
+    if len(reach.sections) - 2 in stepped:
+        # The tail's own structure needs a chainage below that one.
+        sections.append(replace(sections[-1], chainage_m=at_m + _APRON_M, level_m=None))
     return sections
 
 
@@ -141,12 +140,12 @@ def _shape(section: RasSection, manning_n: float, length_shares: Floats) -> tupl
     return points, surveyed(points, dividers_m, factors)
 
 
-def _inline_structures(reach: RasReach) -> list[tuple[float, str, dict[str, object], list[str]]]:
+def _add_structures(model: ImportedModel, canal: ImportedCanal, reach: RasReach) -> None:
     chainages_m = _chainages_m(reach)
-    return [
-        (chainages_m[index + 1], name, dict(keys), assumed)
-        for index, name, keys, assumed in reach.structures
-    ]
+    for index, name, kind, keys, assumed in reach.structures:
+        place = f"{model.source}, {name}"
+        structure = model.add_structure(name, kind, canal, chainages_m[index + 1], place, **keys)
+        structure.assumed.append(assumed)
 
 
 def _add_junctions(
@@ -195,9 +194,7 @@ def _add_tail(
     model: ImportedModel, canal: ImportedCanal, reach: RasReach, keeps_level: bool
 ) -> None:
     name = "tail" if len(model.canals) == 1 else f"{canal.id[:24]}_tail"
-    if any(index == len(reach.sections) - 2 for index, _, _, _ in reach.structures):
-        model.assumed.append(f"The water leaves the tail of '{canal.id}' in a free fall.")
-    elif (level_m := reach.sections[-1].level_m) is not None and keeps_level:
+    if (level_m := reach.sections[-1].level_m) is not None and keeps_level:
         keys = {"tailwater_level_m": round(level_m, 3)}
         tail = model.add_structure(name, "junction", canal, canal.end_m, model.source, **keys)
         tail.assumed.append("the level in the results, at any flow")

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,13 +58,22 @@ class RasSection:
     flow_m3s: float | None = None
 
 
+class RasStructure(NamedTuple):
+    """A structure across a reach, with its keys in a site. `above` is the index of a section."""
+
+    above: int
+    name: str
+    kind: str
+    keys: dict[str, Any]
+    assumed: str
+
+
 @dataclass
 class RasReach:
-    """Sections from upstream down. A structure has the index of the section above it, its name,
-    its keys in a site, and what was assumed of it."""
+    """Sections from upstream down, and the structures between them."""
 
     sections: list[RasSection] = field(default_factory=list)
-    structures: list[tuple[int, str, dict[str, Any], list[str]]] = field(default_factory=list)
+    structures: list[RasStructure] = field(default_factory=list)
 
 
 @dataclass
@@ -248,7 +257,7 @@ def _read_text(path: Path, units: str | None) -> RasGeometry:
                 _read_node(geom, part, scale, geometry)
     for name, reach in geometry.reaches.items():
         if len(reach.sections) < 2 or any(
-            not 0 <= s[0] < len(reach.sections) - 1 for s in reach.structures
+            not 0 <= s.above < len(reach.sections) - 1 for s in reach.structures
         ):
             raise InputError(f"{path}: reach {shorten(name)} must start and end with a section")
     geometry.junctions = list(_text_junctions(text.encode("ascii", "replace").decode(), scale))
@@ -307,8 +316,9 @@ def _read_node(geom: Any, file: Path, scale: float, geometry: RasGeometry) -> No
     elif node.Type == _CULVERT:
         found = list(_culverts(geom.GeomCulvert.get_culverts(*where), scale))
     for keys, assumed in found:
-        name = f"{node.NodeName or keys['type']} {node.RS}"
-        reach.structures.append((len(reach.sections) - 1, name, keys, [assumed]))
+        kind, above = keys.pop("type"), len(reach.sections) - 1
+        name = f"{node.NodeName or kind} {node.RS}"
+        reach.structures.append(RasStructure(above, name, kind, keys, assumed))
     if not found:
         geometry.unread[_NODE_NAMES.get(node.Type, "Other structures")].append(node.RS)
 
@@ -338,14 +348,14 @@ def _inline_structure(
 
 def _culverts(culverts: Any, scale: float) -> Iterator[tuple[dict[str, Any], str]]:
     for _, row in culverts.iterrows():
-        # A pipe's diameter may stand in either of the two sizes.
+        # The file has the rise before the span, and the library names them the other way round.
         sizes_m = [round(size * scale, 3) for size in (row.Span, row.Rise) if size and size > 0]
         is_pipe = row.Shape == 1
         keys: dict[str, Any] = {"type": "culvert"}
         keys |= (
             {"diameter_m": sizes_m[0]}
             if is_pipe
-            else {"width_m": sizes_m[0], "height_m": sizes_m[1]}
+            else {"height_m": sizes_m[0], "width_m": sizes_m[1]}
         )
         keys |= {"length_m": round(row.Length * scale, 2), "manning_n": float(row.ManningsN)}
         keys |= {

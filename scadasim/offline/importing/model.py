@@ -13,6 +13,7 @@ from scadasim.errors import InputError
 
 FOOT_M = 0.3048
 MAX_SECTIONS = 5000
+GATES = ("sluice", "radial", "overshot")
 _LISTED = 6
 
 
@@ -86,6 +87,19 @@ class ImportedStructure:
     @property
     def id(self) -> str:
         return str(self.keys["id"])
+
+    @property
+    def level_tag(self) -> str | None:
+        """The level that a loop on it would hold: below a valve, and above a gate."""
+        if self.keys["type"] == "valve":
+            return f"{self.id}.level"
+        is_across = not self.keys.keys() & {"to", "reservoir_level_m"}
+        return f"{self.id}.level_up" if is_across and self.keys["type"] in GATES else None
+
+    @property
+    def loop(self) -> dict[str, Any]:
+        """The keys of its `[[loops]]` table."""
+        return {"id": self.id, "measures": self.level_tag, "setpoint_m": self.target_level_m}
 
 
 @dataclass

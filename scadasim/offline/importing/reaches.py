@@ -6,6 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import BSpline
+from scipy.sparse import diags
+from scipy.sparse.linalg import lsqr
 
 from plant.sections import Trapezoid
 from scadasim.offline.importing.model import CrossSection, ImportedCanal
@@ -44,11 +47,11 @@ def _fit_ends(run: list[CrossSection], ends: list[int], tolerance_m: float) -> l
         return run
     at_m = np.array([section.chainage_m for section in run])
     weights = np.sqrt(np.gradient(at_m))
-    shares = np.array([np.interp(at_m, at_m[ends], row) for row in np.eye(len(ends))]).T
+    shares = diags(weights) @ BSpline.design_matrix(at_m, at_m[[0, *ends, -1]], 1)
 
     def fit(values: list[float], slack: float) -> list[float]:
         given = np.array(values)
-        best = np.linalg.lstsq(shares * weights[:, None], given * weights)[0]
+        best = lsqr(shares, given * weights, atol=1e-12, btol=1e-12, x0=given[ends])[0]
         return list(np.where(abs(best - given[ends]) < slack, given[ends], best.round(3)).tolist())
 
     fitted = list(run)

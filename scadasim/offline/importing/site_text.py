@@ -11,7 +11,6 @@ from scadasim.offline.importing.assemble import AssembledSite
 from scadasim.offline.importing.model import ImportedModel, ImportedStructure
 
 _WIDTH = 100
-_LOOP_ADVICE = "has no gains yet. `scadasim tune` finds them."
 
 
 def assumptions(model: ImportedModel) -> list[str]:
@@ -40,7 +39,12 @@ def site_text(model: ImportedModel, site: AssembledSite) -> str:
             lines += _comment(f"Assumed: {'; '.join(structure.assumed)}.")
         lines += ["[[structures]]", *_pairs(structure.keys)]
     for loop in site.keys["loops"]:
-        lines += ["", f"# This loop {_LOOP_ADVICE}", "[[loops]]", *_pairs(loop)]
+        lines += [
+            "",
+            "# This loop has no gains yet. `scadasim tune` finds them.",
+            "[[loops]]",
+            *_pairs(loop),
+        ]
     for structure in model.structures:
         lines += _suggested_loop(structure)
     return "\n".join([*lines, ""])
@@ -64,18 +68,17 @@ def _reaches(reaches: list[dict[str, Any]], is_first: bool) -> Iterator[str]:
 
 
 def _suggested_loop(gate: ImportedStructure) -> Iterator[str]:
-    if gate.needs_setting and not gate.has_loop and gate.target_level_m is not None:
-        keys = {"id": gate.id, "measures": f"{gate.id}.level_up", "setpoint_m": gate.target_level_m}
+    if not gate.has_loop and gate.level_tag and gate.target_level_m is not None:
         yield ""
-        yield f"## For a loop on this gate, remove one # from each line. It {_LOOP_ADVICE}"
-        yield from (f"# {line}" for line in ("[[loops]]", *_pairs(keys)))
+        yield f"## For a loop on {gate.id}, remove one # from each line, and run `scadasim tune`."
+        yield from (f"# {line}" for line in ("[[loops]]", *_pairs(gate.loop)))
 
 
 def _comment(text: str, bullet: str = "") -> list[str]:
     """Names from the file may hold characters that a TOML comment cannot."""
     printable = "".join(character if character.isprintable() else " " for character in text)
-    indents = {"initial_indent": f"# {bullet}", "subsequent_indent": f"# {' ' * len(bullet)}"}
-    return textwrap.wrap(printable, _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+    first, rest = f"# {bullet}", f"# {' ' * len(bullet)}"
+    return textwrap.wrap(printable, _WIDTH, initial_indent=first, subsequent_indent=rest)
 
 
 def _pairs(keys: Mapping[str, Any]) -> Iterable[str]:

@@ -297,7 +297,7 @@ def _sections(name: str, stations: list[SurveyRow], model: ImportedModel) -> lis
     """A blank width, side slope or roughness continues from the row above."""
     for station in stations:
         _derive(station)
-    carried = {}
+    carried: dict[str, float] = {}
     for role in ("bed_width", "side_slope", "manning_n"):
         given = [station.values[role] for station in stations if role in station.values]
         carried |= {role: given[0]} if given else {}

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 
 from scadasim.inputs.files.heading_units import split_heading, words_of
 
-_LEVEL = r"(level|lvl|lev|elevation|elev|el|rl|r_l|reduced_level)"
+_LEVEL = r"(level|lvl|lev|elevation|elev|el|rl|reduced_level)"
 _BED = rf"((bed|invert|bottom|thalweg)(_{_LEVEL})?|{_LEVEL}_(of_)?bed|[cd]?bl|il|z_?bed)"
 _BANK = (
     rf"((top_(of_)?)?(bank|embankment|lining)_(top_)?{_LEVEL}|(top_(of_)?)?bank(_top)?|"
+    rf"top_of_(lining|wall|embankment)|"
     rf"{_LEVEL}_(of_)?bank|t[bo]l|tob|top_{_LEVEL})"
 )
-_WATER = rf"(fsl|f_s_l|wl|wse|wsel|(full_supply|water|water_surface|fs)_{_LEVEL})"
+_WATER = rf"(fsl|wl|wse|wsel|(full_supply|water|water_surface|fs)_{_LEVEL})"
 _UP, _DOWN = r"(u_?s|u_per_s|upstream|start|from|up)", r"(d_?s|d_per_s|downstream|end|to|down)"
-_DISTANCE = r"(chainage|chain|ch|rd|r_d|reduced_distance|pk|kp|station|sta|stn|distance|dist)"
+_DISTANCE = r"(chainage|chain|ch|rd|reduced_distance|pk|kp|station|sta|stn|distance|dist)"
 _GATE = r"(gate|structure|crest|weir|throat|bay|culvert|opening)"
 _FLOW = r"(discharge|flow|q|capacity|flow_rate)"
 
@@ -24,7 +25,7 @@ def _either_order(first: str, second: str) -> str:
 
 # By role: its SI unit ("" for text and plain numbers), and the headings that name it.
 ROLES = {
-    "chainage": ("m", rf"chainage|chain|ch|rd|r_d|reduced_distance|pk|kp|from|start|"
+    "chainage": ("m", rf"chainage|chain|ch|rd|reduced_distance|pk|kp|from|start|"
                       rf"{_either_order(_UP, _DISTANCE)}|river_sta(tion)?|rs|cum\w*_distance"),
     "station": ("m", r"station(ing)?|sta|stn|(running_)?dist(ance)?(_from_head)?|x"),
     "end": ("m", rf"to|end|{_either_order(_DOWN, _DISTANCE)}"),
@@ -48,7 +49,7 @@ ROLES = {
     "bank_height": ("m", r"(bank|wall|lining)_height|(total|section)_depth|height_of_bank"),
     "freeboard": ("m", r"free_?board|fb"),
     "level": ("m", rf"{_WATER}|{_either_order(_UP, _WATER)}"),
-    "depth": ("m", r"((full_supply|water|flow|normal|fs)_)?depth|fsd|f_s_d|d"),
+    "depth": ("m", r"((full_supply|water|flow|normal|fs)_)?depth|fsd|d"),
     "flow": ("m3/s", rf"((full_supply|fs)_)?{_FLOW}"),
     "own_flow": ("m3/s", rf"(off_?take|outlet|turnout|structure)_{_FLOW}|demand|withdrawal"),
     "canal": ("", r"canal|channel|(canal|channel|branch)_(name|id)|name_of_(canal|channel)"),
@@ -65,6 +66,7 @@ ROLES = {
     "length": ("m", r"((structure|culvert|pipe|siphon|barrel)_)?length"),
     "drop": ("m", r"(drop|fall)(_height)?|height_of_(drop|fall)"),
     "head_loss": ("m", r"head_?loss|loss_of_head"),
+    "setpoint_depth": ("m", r"(set_?point|target|control)_(water_)?depth"),
     "setpoint": ("m", rf"set_?point(_{_LEVEL})?|(target|control)_(water_)?{_LEVEL}"),
 }  # fmt: skip
 # Words that say which survey a column is from, or its datum, and leave its role as it is.
@@ -77,12 +79,18 @@ _RATIO = re.compile(r"(_(h_v|v_h|h_per_v|v_per_h|[hzmx]_1|1_[hzmxn]|1_in(_[nx])?
 _POINT = re.compile(r"(?i)([lr])? ?([-+]?\d+(?:\.\d+)?) ?([lr])?|(cl|c/l|cent(?:re|er))")
 
 
+def without_dots(heading: str) -> str:
+    """With F.S.L. as FSL, whose last letter could otherwise pass for a unit."""
+    return re.sub(r"(?<![A-Za-z])([A-Za-z])\. ?(?=[A-Za-z](?![A-Za-z]))", r"\1", heading[:300])
+
+
 def role_of(heading: str) -> tuple[str | None, bool]:
     """A column's role, and whether every word of its heading is known."""
+    heading = without_dots(heading)
     name, unit = split_heading(heading, "m")
     if not name and unit == "km":
         return "chainage", True
-    bare = split_heading(re.sub(r"[(\[].*", "", heading[:300]), "m")[0]
+    bare = split_heading(re.sub(r"[(\[].*", "", heading), "m")[0]
     whole = "_".join(words_of(heading))
     for text in (whole, name, bare):
         for spelling in (text, _RATIO.sub("", _QUALIFIERS.sub("", text).strip("_"))):

@@ -1,5 +1,6 @@
 """The structures that a survey names, with flows and sizes: given, or else assumed."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,18 +10,27 @@ from scadasim.errors import InputError, shorten, suggest
 from scadasim.inputs.files.faults import Faults
 from scadasim.inputs.files.units import parse_quantity
 from scadasim.offline.importing.assemble import LEAST_SLOPE, assume_flow_m3s
-from scadasim.offline.importing.model import CrossSection, ImportedCanal, ImportedModel, some_of
+from scadasim.offline.importing.model import (
+    GATES,
+    CrossSection,
+    ImportedCanal,
+    ImportedModel,
+    some_of,
+)
 from scadasim.offline.importing.shapes import normal_depth_m
 from scadasim.offline.importing.survey_cells import drop_in, structure_kind
 from scadasim.offline.importing.survey_tables import SurveyRow
 
-GATES = ("sluice", "radial", "overshot")
 ACROSS = (*GATES, "weir", "fall", "flume", "parshall", "culvert", "siphon")
 _OFFTAKES = ("gravity", "pump")
+_ASIDE = {*_OFFTAKES, "escape"}
+_AND = re.compile(r"(?i) *(?:\band\b|\bwith\b|[&+;]) *")
 _MAX_STRUCTURES = 1000
 _ASSUMED_OFFTAKE_SHARE = 0.05
 _ESCAPE_BELOW_BANK_M = 0.35
-_OWN_ROLES = {"own_flow", "gate_width", "sill", "drop", "diameter", "head_loss", "setpoint"}
+_SETPOINTS = {"setpoint", "setpoint_depth"}
+_SIZES = {"gate_width", "gate_height", "opening", "sill", "diameter"}
+_OWN_ROLES = {"own_flow", "drop", "head_loss", *_SETPOINTS, *_SIZES}
 
 
 @dataclass
@@ -32,6 +42,7 @@ class SurveyedStructure:
     row: SurveyRow
     flow_m3s: float | None = None
     feeds: ImportedCanal | None = None
+    has_sizes: bool = True
     assumed: list[str] = field(default_factory=list)
 
 
@@ -40,6 +51,14 @@ def describe_structures(rows: list[SurveyRow], model: ImportedModel) -> list[Sur
     structures, unknown = [], []
     for row in rows:
         text, name = row.texts.get("structure", ""), row.texts.get("name", "")
+        parts = {structure_kind(part): part for part in _AND.split((text or name)[:200])}
+        if (across := parts.keys() & set(ACROSS)) and (aside := parts.keys() & _ASIDE):
+            # Two structures in one row. The sizes in it are those of the one across the canal.
+            structures.append(
+                SurveyedStructure(min(map(str, aside)), parts[min(map(str, aside))], row)
+            )
+            structures[-1].has_sizes, text = False, parts[min(map(str, across))]
+            name = name if "structure" in row.texts else ""
         kind = structure_kind(text or name)
         if kind is None and not text:
             kind = (
@@ -50,7 +69,7 @@ def describe_structures(rows: list[SurveyRow], model: ImportedModel) -> list[Sur
                 else None
             )
         if kind is None:
-            if text or row.values.keys() & _OWN_ROLES:
+            if text or re.search(r"[^\W\d]{4}", name) or row.values.keys() & _OWN_ROLES:
                 unknown.append(f"{shorten(text or name)[:40]} at {row.chainage_m:g} m")
             continue
         is_head = row.chainage_m == rows[0].chainage_m
@@ -106,7 +125,8 @@ def _link_canals(
     model: ImportedModel, structures: dict[str, list[SurveyedStructure]]
 ) -> dict[str, SurveyedStructure]:
     """By canal, the offtake that feeds it: one that says so, or that has the canal's name."""
-    by_name, fed = {canal.name.casefold(): canal for canal in model.canals}, {}
+    by_name = {canal.name.casefold(): canal for canal in model.canals}
+    fed: dict[str, SurveyedStructure] = {}
     for canal_id, own in structures.items():
         for structure in own:
             feeds = structure.row.texts.get("feeds")
@@ -152,8 +172,8 @@ def _read_flows(
     is_canals = has_own_column or taken_m3s > 1.05 * ((head_m3s or np.inf) + added_m3s)
     if not is_canals:
         for row in given:
-            if structure := at_row.get(id(row)):  # type: ignore[assignment]
-                structure.flow_m3s = row.values["flow"]
+            if id(row) in at_row:
+                at_row[id(row)].flow_m3s = row.values["flow"]
     if head_m3s and (is_canals or inner):
         _share_changes(canal, structures, given if is_canals else plain, head_m3s)
     return head_m3s
@@ -224,6 +244,10 @@ class _Builder:
         kind = "valve" if is_gated else "inflow"
         added = self.model.add_structure(name, kind, self.canal, self.canal.start_m, place, **flows)
         added.assumed.append("it gives its flow whatever the level, and can give half as much more")
+        if head and head.row.values.keys() & _SIZES:
+            self.model.left_out.append(f"{place}: the sizes of the gate at the head.")
+        if head and is_gated and head.row.values.keys() & _SETPOINTS:
+            added.has_loop, added.target_level_m = True, self._target_level_m(head.row)
 
     def add_tail(self, structures: list[SurveyedStructure]) -> None:
         canal = self.canal
@@ -295,15 +319,17 @@ class _Builder:
         )
         added.assumed = structure.assumed
         if kind in GATES:
-            added.has_loop = "setpoint" in row.values
+            added.has_loop = bool(row.values.keys() & _SETPOINTS)
             added.needs_setting = added.has_loop or "opening" not in row.values
             added.target_level_m = self._target_level_m(row)
-        elif "setpoint" in row.values:
+        elif structure.has_sizes and row.values.keys() & _SETPOINTS:
             self.model.left_out.append(f"{row.place}: a setpoint, since only a gate can hold one.")
 
     def _target_level_m(self, row: SurveyRow) -> float | None:
         section = self._section_above(row.chainage_m)
         level_m = row.values.get("setpoint", section.level_m)
+        if "setpoint_depth" in row.values:
+            level_m = row.values.get("setpoint", section.bed_m + row.values["setpoint_depth"])
         return None if level_m is None else round(level_m, 3)
 
     def _section_above(self, at_m: float) -> CrossSection:
@@ -341,7 +367,7 @@ class _Builder:
         return max(round(float(area_m2 / depth_m), 1), 0.1)
 
     def _keys(self, structure: SurveyedStructure, section: CrossSection) -> dict[str, Any]:
-        kind, values = structure.kind, structure.row.values
+        kind, values = structure.kind, structure.row.values if structure.has_sizes else {}
         flow_m3s = max(self.flow_m3s, 0.1 * self.head_m3s)
         depth_m, count = self._depth_m(section, flow_m3s), int(values.get("gates", 1))
         usual_width_m = self._mean_width_m(section, depth_m)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from scadasim.errors import InputError, error_context, shorten
-from scadasim.inputs.files.column import NO_VALUE
+from scadasim.inputs.files.column import DECIMAL_COMMA, NO_VALUE
 from scadasim.inputs.files.faults import Faults
 from scadasim.inputs.files.heading_units import unit_in_heading
 from scadasim.inputs.files.source import open_source
@@ -22,6 +22,7 @@ from scadasim.offline.importing.survey_headings import (
     is_survey_header,
     offset_in,
     role_of,
+    without_dots,
 )
 
 MAX_BYTES, MAX_CELLS, MAX_ROWS = 10_000_000, 1_000_000, 100_000
@@ -33,6 +34,9 @@ _TEXTS = ("canal", "structure", "name", "feeds", "lining")
 _LEVELS = ("bed", "bed_above", "bed_below", "bank", "left_bank", "right_bank", "level", "sill")
 _SIGNED = (*_LEVELS, "setpoint", "chainage", "end", "offset", "elevation", "bed_slope")
 _SHORTEST_CANAL_M = 50
+_SPACE_GROUPS = re.compile(r"[1-9]\d{0,2}(\s\d{3})+([.,]\d+)?")
+_COMMA_GROUPS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_DECIMAL_POINT = re.compile(r"0\.\d+|[\d,]+\.(\d{1,2}|\d{4,})")
 _SYSTEMS = {"m": "m", "km": "m", "cm": "m", "mm": "m", "ft": "ft", "miles": "ft", "in": "ft"}
 
 
@@ -101,7 +105,7 @@ class _Columns:
         if len(table.rows) > 1 and not re.search(r"\d", first) and self._is_units(table.rows[0]):
             units = Row(table.rows[0].line, [t.strip("()[] -") for t in table.rows[0].cells])
             table = replace(table, rows=table.rows[1:], units=units)
-        table = table.without_totals(self.columns["chainage"])
+        table = _without_thousands(table.without_totals(self.columns["chainage"]))
         self.table = replace(table, written=[self._readable(text) for text in table.written])
 
     def _is_units(self, row: Row) -> bool:
@@ -113,7 +117,7 @@ class _Columns:
     @staticmethod
     def _readable(heading: str) -> str:
         """The heading; but its role if the table reader would take a word like RL for a unit."""
-        role, is_known = role_of(heading)
+        role, is_known = role_of(heading := without_dots(heading))
         if role == "chainage" and heading.strip().lower() == "km":
             return "Chainage (km)"
         try:
@@ -166,6 +170,10 @@ class _Columns:
                 f"In {Path(table.name).name}, columns with no unit are in {unit}: "
                 f"{some_of(list(dict.fromkeys(headings)))}. If not, add the unit or give --units."
             )
+        if "structure" in self.columns:
+            heading = self.headings[self.columns["structure"]]
+            if role_of(heading)[0] == "remark":
+                model.assumed.append(f"The words in column {shorten(heading)} name structures.")
         used = {*self.columns.values(), *self.offsets, *table.unit_columns, *table.quality_columns}
         if unread := [text for column, text in enumerate(self.headings) if column not in used]:
             model.left_out.append(f"Columns of {Path(table.name).name}: {some_of(unread)}.")
@@ -292,6 +300,21 @@ class _Columns:
                 else:
                     faults.add(InputError(f"{row.place}: the row has no chainage"))
         return joined
+
+
+def _without_thousands(table: Table) -> Table:
+    """Read 12 500 as 12500, and 12,500 too if the other numbers clearly have decimal points."""
+    texts = [text for row in table.rows for text in row.cells]
+    others = (text for text in texts if not _COMMA_GROUPS.fullmatch(text))
+    has_points = any(map(_DECIMAL_POINT.fullmatch, texts))
+    has_points = has_points and not any(map(DECIMAL_COMMA.match, others))
+
+    def plain(text: str) -> str:
+        if _SPACE_GROUPS.fullmatch(text):
+            return "".join(text.split())
+        return text.replace(",", "") if has_points and _COMMA_GROUPS.fullmatch(text) else text
+
+    return replace(table, rows=[Row(row.line, list(map(plain, row.cells))) for row in table.rows])
 
 
 def _with_cells(table: Table, column: int, texts: list[str]) -> Table:

@@ -7,6 +7,7 @@ the canal where it alone joins two channels, and otherwise from one canal `to` a
 import warnings
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -95,6 +96,12 @@ class _Network:
             if link.name not in self.laid:
                 self._add_side_link(link)
         self._add_ponds()
+        pairs = (pair for canal in self.model.canals for pair in pairwise(canal.sections))
+        if count := sum(above.shape != below.shape for above, below in pairs):
+            self.model.assumed.append(
+                f"The section changes at {counted(count, 'node')}. SWMM has one level there, but "
+                "the site keeps the energy. Where the speed changes much, their levels differ."
+            )
         self._add_inflows(flow_m3s)
         self.model.structures.sort(key=lambda s: (s.keys["canal"], s.keys["chainage_m"]))
 
@@ -229,9 +236,9 @@ class _Network:
         self.model.add_structure(name, kind, canal, at_m, place, **keys)
 
     def _add_ponds(self) -> None:
-        for node, place in self.places.items():
+        for node, (canal, at_m) in self.places.items():
             if areas := self.file.storage_areas(node):
-                self._add(node, "pond", *place, **areas)
+                self._add(node, "pond", canal, at_m, **areas)
 
     def _add_inflows(self, head_m3s: float | None) -> None:
         flows_m3s = {n: flow for n, flow in self.file.inflows_m3s().items() if n in self.places}
@@ -245,15 +252,16 @@ class _Network:
                 raise InputError("--flow does not apply, since a level feeds the longest canal")
             flows_m3s[head] = head_m3s
         for node, flow_m3s in flows_m3s.items():
+            canal, at_m = self.places[node]
             if flow_m3s > 0:
                 limits = {
                     "flow_m3s": round(flow_m3s, 6),
                     "max_flow_m3s": round(2 * flow_m3s + 1e-3, 3),
                 }
-                self._add(node, "inflow", *self.places[node], **limits)
+                self._add(node, "inflow", canal, at_m, **limits)
             elif flow_m3s < -1e-4:
-                self._add(node, "pump", *self.places[node], design_flow_m3s=round(-flow_m3s, 6))
+                self._add(node, "pump", canal, at_m, design_flow_m3s=round(-flow_m3s, 6))
         # A site needs a source for every pool, even if no water comes from it.
         for node, (canal, at_m) in self.places.items():
             if not self.entering[node] and flows_m3s.get(node, 0) <= 0:
-                self._add(node, "inflow", canal, at_m, max_flow_m3s=1.0)
+                self._add(node, "inflow", canal, at_m, flow_m3s=0.0, max_flow_m3s=1.0)

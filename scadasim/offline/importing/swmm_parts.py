@@ -40,6 +40,7 @@ _BOXES = ("RECT_CLOSED", "RECT_TRIANGULAR", "RECT_ROUND", "MODBASKETHANDLE")
 # What scadasim's thin plate passes, over b h^1.5, when it is as wide as a deep canal.
 _SHARP_CREST = 1.83
 _RATING_POINTS = 16
+_MAX_HEIGHT_M = 50  # a greater one only says that the water never spills
 
 
 @dataclass
@@ -121,7 +122,7 @@ class SwmmFile:
         """The level at which a node floods, if the file gives it."""
         entry = self._nodes[node]
         depth_m = self._metres(entry.depth_max + entry.depth_surcharge)
-        return self.invert_m(node) + depth_m if depth_m > 0.1 else None
+        return self.invert_m(node) + depth_m if 0.1 < depth_m < _MAX_HEIGHT_M else None
 
     def stage_m(self, node: str) -> float | None:
         """The level of an outfall, or None if the water leaves it freely."""
@@ -220,12 +221,13 @@ class SwmmFile:
         inlet_m = self._level_m(link.up, conduit.offset_upstream)
         outlet_m = self._level_m(link.down, conduit.offset_downstream)
         link.length_m, barrels = self._metres(conduit.length), int(_given(size.n_barrels, 1))
-        if not (link.length_m > 0 and conduit.roughness > 0):
+        # A transect has an n of its own.
+        if not (link.length_m > 0 and (conduit.roughness > 0 or size.shape.upper() == "IRREGULAR")):
             raise InputError("its length and its roughness must be above 0")
         if channel := self._open_shape(size, conduit.roughness, barrels):
             shape, manning_n, height_m = channel
             link.sections = [
-                CrossSection(0, bed_m, shape, manning_n, bed_m + height_m)
+                CrossSection(0, bed_m, shape, manning_n, bed_m + min(height_m, _MAX_HEIGHT_M))
                 for bed_m in (inlet_m, outlet_m)
             ]
             link.capacity = float(conveyance(shape, np.array([height_m]))[0]) / manning_n

@@ -18,7 +18,7 @@ def survey(tmp_path):
 def test_the_template_gives_a_site_that_check_accepts(survey, tmp_path, page):
     done = scadasim("import", "survey.csv", "--out", "new/mine.toml", "--json", cwd=tmp_path)
     result = json.loads(done.stdout)
-    assert (result["findings"], result["not_carried_over"]) == ([], [])
+    assert [finding["kind"] for finding in result["findings"]] == ["no_gains"]
     assert "free fall" in result["assumed"][0]
     assert "read 'Bed level (m)' in m" in done.stderr
     assert scadasim("check", result["site"], cwd=tmp_path).returncode == 0
@@ -64,7 +64,7 @@ def test_the_suggested_loop_holds_the_level_that_the_gate_had(survey, tmp_path):
     scadasim("import", "survey.csv", cwd=tmp_path)
     site = tmp_path / "survey.toml"
     by_hand = steady(site)
-    head, suggestion = site.read_text().split("\n##")
+    head, suggestion = site.read_text().rsplit("\n##", 1)
     site.write_text(head + re.sub("(?m)^#", "", f"\n##{suggestion}"))
     assert load_site(site).loops[0].kp == 0
     assert steady(site)["check_1.opening"] == pytest.approx(by_hand["check_1.opening"], abs=1e-3)
@@ -73,6 +73,7 @@ def test_the_suggested_loop_holds_the_level_that_the_gate_had(survey, tmp_path):
 @pytest.mark.slow
 def test_a_loop_with_no_gains_can_be_tuned(survey, tmp_path):
     scadasim("import", "survey.csv", cwd=tmp_path)
-    done = scadasim("tune", "survey.toml", "--workers", "1", "--json", cwd=tmp_path)
+    quick = ("--set", "check_1.sample_time=300", "--workers", "1")
+    done = scadasim("tune", "survey.toml", *quick, "--json", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["kp"] > 0

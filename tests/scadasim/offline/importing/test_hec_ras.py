@@ -152,6 +152,19 @@ def test_junctions_gates_and_bridges(write):
     assert result.model.left_out == ["Bridges: 1.5."]
 
 
+def test_a_culvert_just_above_the_tail(write):
+    culvert = """Type RM Length L Ch R = 2 ,1.5     ,,,
+Bridge Culvert--1,0,-1,-1, 0
+Culvert=2,6,10,40,0.013,0.5,1,8,1,998.5,55,998.2,55,Culvert #1  , 0 ,5
+
+"""
+    text = TITLE + reach_text("Upper", range(7), {5: culvert})
+    site = import_site([write("canal.g01", text)], units="ft", flow="200 cusecs").site
+    box, values = site.structure("culvert_1_5"), steady(site)
+    assert (box.height_m, box.width_m, box.length_m) == (1.829, 3.048, 12.19)
+    assert values["culvert_1_5.level_up"] > values["culvert_1_5.level_down"] > 304.5
+
+
 def test_units_are_never_guessed(write):
     with pytest.raises(InputError, match="does not say its units"):
         read_model([write("canal.g01", NETWORK)])

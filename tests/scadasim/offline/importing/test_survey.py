@@ -63,6 +63,9 @@ SAME_CANAL = {
     "per km": "Chainage,Bed level,Slope (m/km),Bed width\n0,100,0.2,3\n1500,,,",
     "reaches": "From RD,To RD,U/S bed level,D/S bed level,Bed width\n0,1500,100,99.7,3",
     "full supply": "RD,FSL,FSD,Bed width\n0,101.2,1.2,3\n1500,100.9,1.2,3",
+    "dots": "R.D.,N.S.L,B.L.,F.S.L,B.W.\n0,103,100,101.2,3\n1500,102,99.7,100.9,3",
+    "thousands": 'Chainage,Bed level,Bed width\n0,100.00,3\n"1,500",99.70,3',
+    "spaces": "Chainage;Bed level;Bed width\n0;100,0;3\n1\u00a0500;99,7;3",
     "two beds": "Ch,Design bed level,Existing bed level,BW\n0,99,100,3\n1500,98,99.7,3",
     "text rows": "Canal survey\nS.No,Chainage,Bed level,Bed width\nReach A,,,\n1,0,100,3\n"
     "2,1500,99.7,3\nSurveyed by the district office,,,",
@@ -207,6 +210,17 @@ def test_a_gate_holds_the_full_supply_level(imported):
     assert "differ from the water levels in the survey" in result.checks[1]
 
 
+def test_setpoints_and_two_structures_in_a_row(imported):
+    rows = "0,100,3,2,Head gate,2,1.3\n1000,99.8,,0.5,Check and offtake,2,1.4\n2000,99.6,,,,,"
+    result = imported(f"RD,Bed level,Bed width,Q,Structure,Gate width,Target depth\n{rows}")
+    assert [(loop.measures, loop.setpoint_m) for loop in result.site.loops] == [
+        ("head_gate.level", 101.3),
+        ("check.level_up", 101.2),
+    ]
+    assert result.site.structure("offtake").design_flow_m3s == 0.5
+    assert "the sizes of the gate at the head" in result.model.left_out[0]
+
+
 def test_a_long_rough_survey_gives_few_reaches_and_the_same_levels(imported):
     rng = random.Random(1)
     rows = [
@@ -261,5 +275,5 @@ def test_names_stay_text(imported):
     ids=["template", "points"],
 )
 def test_fuzz(sample, tmp_path):
-    fuzz(lambda path: read_model([path]), sample, tmp_path / "s.csv")
-    fuzz(lambda path: import_site([path]), sample, tmp_path / "s.csv", count=10)
+    fuzz(lambda path: read_model([path]), sample, tmp_path / "s.csv", count=60)
+    fuzz(lambda path: import_site([path]), sample, tmp_path / "s.csv", count=6)

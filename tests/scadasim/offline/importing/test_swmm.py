@@ -68,7 +68,7 @@ def test_levels_are_swmms(write):
     path = write("model.inp", MODEL)
     result = import_site([path])
     assert steady(result.site)["top.flow"] == pytest.approx(120 * 0.3048**3, abs=1e-5)
-    theirs_m, errors_m = swmm_levels_m(path, result, pieces=3), {}
+    theirs_m, errors_m = swmm_levels_m(path, result, most_pieces=3), {}
     for node, (canal, at_m) in node_places(path).items():
         ours_m = steady_levels_m(result.simulation, canal, [at_m, at_m])[int(node != "ABOVE")]
         errors_m[node] = ours_m - theirs_m[node]
