@@ -36,11 +36,15 @@ def load_gate_gaugings(
 
     With no `head`, it is the column of that name, or else `headwater` less `tailwater`.
     """
-    table = read_table(
-        source,
-        lambda headings: len(headings) > 2 and bool(_matching(headings, opening)),
-        f"the columns {shorten(opening)}, head and {shorten(flow)}",
-    ).split_units()[1]
+    table = (
+        read_table(
+            source,
+            lambda headings: len(headings) > 2 and bool(_matching(headings, opening)),
+            f"the columns {shorten(opening)}, head and {shorten(flow)}",
+        )
+        .split_units()[1]
+        .without_totals(0)
+    )
     has_levels = head is None and not _matching(table.written, "head")
     has_levels = has_levels and bool(_matching(table.written, "headwater"))
     heads = ("headwater", "tailwater") if has_levels else (head or "head",)

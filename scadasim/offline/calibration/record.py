@@ -27,7 +27,7 @@ _OVER_RANGE = 0.1  # of a setting's range: more than this outside it is no error
 _LONGEST_DROPOUT_S, _NAMED_COLUMNS = 1800, 12
 
 
-class Role(NamedTuple):
+class TagUse(NamedTuple):
     """What a tag is to the replay: an "input", or a "level" or "flow" to compare with.
 
     An input is written to the `field` of its `device`, within its `limits`.
@@ -41,11 +41,11 @@ class Role(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Channel:
+class LoggedTag:
     """One tag of the log at even steps. `is_trusted` is False where a gap was filled in."""
 
     tag: str
-    role: Role
+    role: TagUse
     values: Floats
     is_trusted: Mask
 
@@ -62,13 +62,13 @@ class CanalRecord:
     start: datetime | None
     step_s: int
     interval_s: float
-    inputs: list[Channel]
-    sensors: list[Channel]
+    inputs: list[LoggedTag]
+    sensors: list[LoggedTag]
     is_settled: Mask
     notes: list[str]
 
 
-def roles(site: Site) -> dict[str, Role]:
+def roles(site: Site) -> dict[str, TagUse]:
     """Every tag that a log may hold. Of two for one input, the first is preferred."""
     plant = site.build_plant()
     found = dict(pair for each in site.structures for pair in _structure_roles(each))
@@ -77,24 +77,26 @@ def roles(site: Site) -> dict[str, Role]:
         if tag.name in found or tag.name in means:
             continue
         if tag.quantity in ("level", "level_up", "level_down"):
-            found[tag.name] = Role("level", tag.device, "", "m")
+            found[tag.name] = TagUse("level", tag.device, "", "m")
         elif tag.quantity == "flow" and any(s.id == tag.device for s in site.structures):
-            found[tag.name] = Role("flow", tag.device, "flow", "m3/s")
+            found[tag.name] = TagUse("flow", tag.device, "flow", "m3/s")
     return found
 
 
-def _structure_roles(structure: Structure) -> Iterator[tuple[str, Role]]:
+def _structure_roles(structure: Structure) -> Iterator[tuple[str, TagUse]]:
     name = structure.id
     if setting := structure.setting:
-        role = Role("input", name, "target", setting.unit, (setting.lowest, setting.highest))
+        role = TagUse("input", name, "target", setting.unit, (setting.lowest, setting.highest))
         shown = [r.name for r in structure.readings if r.name in ("opening", "height")]
         for quantity in (*(["flow"] if setting.unit == "m3/s" else shown), setting.name):
             yield f"{name}.{quantity}", role
     elif structure.type == "inlet":  # type: ignore[attr-defined]
-        yield f"{name}.flow", Role("input", name, "target", "m3/s", (0.0, np.inf))
+        yield f"{name}.flow", TagUse("input", name, "target", "m3/s", (0.0, np.inf))
     for quantity, field in (("reservoir_level", "level_up"), ("tailwater_level", "level_down")):
         if getattr(structure, f"{quantity}_m", None) is not None:
-            yield from ((f"{name}.{q}", Role("input", name, field, "m")) for q in (quantity, field))
+            yield from (
+                (f"{name}.{q}", TagUse("input", name, field, "m")) for q in (quantity, field)
+            )
 
 
 def match_columns(log: LogFile, site: Site, columns: Mapping[str, str]) -> dict[str, str]:
@@ -147,11 +149,13 @@ def read_record(log: LogFile, site: Site, columns: Mapping[str, str]) -> CanalRe
         notes.append(f"Only the last {LONGEST_S // 86_400} days of the log were replayed.")
     step_s = next(s for s in _STEPS_S if (end_s - start_s) / s >= _LEAST_STEPS)
     times_s = np.arange(start_s, end_s + 1e-6, step_s)
-    inputs, sensors = list[Channel](), list[Channel]()
+    inputs, sensors = list[LoggedTag](), list[LoggedTag]()
     for tag, signal in signals.items():
         is_input = known[tag].kind == "input"
         bridge_s = max(_BRIDGED_S, 2 * log_signals.usual_interval_s(signal)) * is_input
-        channel = Channel(tag, known[tag], *log_signals.sample(signal, times_s, bridge_s, is_input))
+        channel = LoggedTag(
+            tag, known[tag], *log_signals.sample(signal, times_s, bridge_s, is_input)
+        )
         (inputs if is_input else sensors).append(channel)
     is_settled = _settled_rows(inputs, len(times_s), step_s)
     sensors = [each for each in sensors if (each.is_trusted & is_settled).any()]
@@ -166,7 +170,7 @@ def read_record(log: LogFile, site: Site, columns: Mapping[str, str]) -> CanalRe
     return CanalRecord(log.name, start, step_s, interval_s, inputs, sensors, is_settled, notes)
 
 
-def _require_enough(log: LogFile, site: Site, logged: Mapping[str, Role]) -> list[str]:
+def _require_enough(log: LogFile, site: Site, logged: Mapping[str, TagUse]) -> list[str]:
     """Returns a note on the settings that are not logged."""
     how = "head each column with its tag, or give --column TAG=COLUMN"
     if not any(role.kind == "level" for role in logged.values()):
@@ -189,7 +193,7 @@ def _require_enough(log: LogFile, site: Site, logged: Mapping[str, Role]) -> lis
     )
 
 
-def _false_readings(signal: Signal, role: Role) -> Mask:
+def _false_readings(signal: Signal, role: TagUse) -> Mask:
     if role.field != "target" and role.unit == "m":
         return log_signals.false_levels(signal.values)
     if log_signals.is_stored_on_change(signal):
@@ -202,7 +206,7 @@ def _false_readings(signal: Signal, role: Role) -> Mask:
 
 
 def _require_in_range(
-    name: str, tag: str, signal: Signal, role: Role, site: Site, plant: Plant
+    name: str, tag: str, signal: Signal, role: TagUse, site: Site, plant: Plant
 ) -> None:
     if not len(signal.values):
         raise InputError(f"{name}: '{signal.name}' holds no reading")
@@ -220,7 +224,7 @@ def _require_in_range(
         )
 
 
-def _settled_rows(inputs: list[Channel], count: int, step_s: int) -> Mask:
+def _settled_rows(inputs: list[LoggedTag], count: int, step_s: int) -> Mask:
     is_settled = np.all([channel.is_trusted for channel in inputs], axis=0)
     for _, end in log_signals.runs(~is_settled):
         is_settled[end : end + _RECOVERY_S // step_s] = False

@@ -9,7 +9,7 @@ import numpy as np
 from plant.sections import Floats
 from scadasim.engine.simulation import Simulation
 from scadasim.inputs.site.site import Site
-from scadasim.offline.calibration.record import CanalRecord, Channel
+from scadasim.offline.calibration.record import CanalRecord, LoggedTag
 
 # A pool adds up every error of its meters, so over days a free replay drifts off the record. For
 # the fit, each gauged pool is drawn toward its recorded level over the first of these times. A
@@ -62,7 +62,7 @@ def replay(site: Site, record: CanalRecord, corrections: Corrections, is_trackin
     """
     offsets_m, rows = corrections.offsets_m, np.arange(len(record.is_settled))
 
-    def true_values(channel: Channel) -> Floats:
+    def true_values(channel: LoggedTag) -> Floats:
         lead_s = corrections.leads_s.get(channel.role.unit, 0.0) * (channel.role.kind == "input")
         values = np.interp(rows + lead_s / record.step_s, rows, channel.values)
         lowest, highest = channel.role.limits

@@ -8,7 +8,7 @@ import numpy as np
 
 from plant.sections import Floats
 from scadasim.charts.page import ReportPage, ReportTable, line
-from scadasim.offline.calibration.record import Channel
+from scadasim.offline.calibration.record import LoggedTag
 from scadasim.offline.calibration.result import Calibration, Parameter, Traces
 from scadasim.offline.runs.report import MAX_LINES, time_unit
 
@@ -76,7 +76,7 @@ def _add_plots(page: ReportPage, traces: Traces) -> str:
     time = np.arange(rows) * record.step_s / per_unit_s
     since = f" from {record.start:%Y-%m-%d %H:%M}" if record.start else ""
 
-    def add(title: str, channel: Channel, *lines: dict[str, Any]) -> None:
+    def add(title: str, channel: LoggedTag, *lines: dict[str, Any]) -> None:
         axes = {"xTitle": f"Time{since}, {unit}", "yTitle": channel.role.unit.replace("3", "³")}
         page.add_plot(
             title, "trend", [_recorded(time, channel), *lines], axes | {"leastSpan": 0.02}
@@ -96,7 +96,7 @@ def _add_plots(page: ReportPage, traces: Traces) -> str:
     )
 
 
-def _recorded(time: Floats, channel: Channel) -> dict[str, Any]:
+def _recorded(time: Floats, channel: LoggedTag) -> dict[str, Any]:
     """The line is broken at each gap."""
     drawn = line("Record", time, channel.values)
     is_trusted = np.interp(drawn["x"], time, channel.is_trusted) > 0.5

@@ -69,8 +69,8 @@ def estimate_pool(
         )
     if fit.model.delay_s + fit.model.lag_s > 0.98 * longest_delay_s(record):
         raise InputError(
-            "the record is too short for the delay that it suggests: it must last over three "
-            "times the delay, and that must be under a day"
+            "the level does not follow this flow, or the record is too short: it must last over "
+            "three times the delay, and that must be under a day"
         )
     held_out = held_out_score(fit) if second is None else fit.score(second)
     if held_out < LEAST_HELD_OUT_FIT:
