@@ -66,7 +66,7 @@ def replay(site: Site, record: CanalRecord, corrections: Corrections, is_trackin
         lead_s = corrections.leads_s.get(channel.role.unit, 0.0) * (channel.role.kind == "input")
         values = np.interp(rows + lead_s / record.step_s, rows, channel.values)
         lowest, highest = channel.role.limits
-        return np.clip(values - offsets_m.get(channel.tag, 0.0), lowest, highest)
+        return np.asarray(np.clip(values - offsets_m.get(channel.tag, 0.0), lowest, highest))
 
     inputs = np.column_stack([true_values(channel) for channel in record.inputs])
     levels = [channel for channel in record.sensors if channel.role.kind == "level"]
