@@ -7,6 +7,7 @@ from scadasim.inputs.files.column import parse_number
 
 _PREFIX = re.compile(r"(?i)^(chainage|station|sta|stn|ch|rd|r\.d|pk|kp|k(?=\d+ ?\+))[.:]? ?")
 _PLUS = re.compile(r"(?i)(?:km ?)?(-?)(\d{1,7}) ?\+ ?(\d{1,3})([.,]\d+)?")
+_STEEPEST_BED = 0.2
 _NUMBER = r"(\d*[.,]?\d+)"
 _RATIO = re.compile(rf"(?i){_NUMBER} ?([hv]?) ?(:|in|to|/) ?{_NUMBER} ?([hv]?)")
 # The first that matches gives the type, so "gated offtake" is an offtake and "gated weir" a gate.
@@ -72,7 +73,9 @@ def side_slope(text: str, heading: str, decimal_commas: bool) -> float:
 def bed_slope(text: str, heading: str, decimal_commas: bool) -> float:
     """The fall for each metre, from `0.0002`, `1 in 5000`, `0.02%` or a unit such as m/km."""
     if (match := _RATIO.fullmatch(text)) and (run := parse_number(match[4], decimal_commas)):
-        return parse_number(match[1], decimal_commas) / run
+        if (slope := parse_number(match[1], decimal_commas) / run) > _STEEPEST_BED:
+            raise InputError(f"{shorten(text)} is too steep for a bed; is this the Side slope?")
+        return slope
     unit = re.sub(r"[\s_]", "", f"{heading}{text}".lower().replace("per", "/"))
     value = parse_number(re.sub(r"\s*(%|\u2030|c?m/km)$", "", text), decimal_commas)
     for spelling, factor in (
@@ -86,7 +89,10 @@ def bed_slope(text: str, heading: str, decimal_commas: bool) -> float:
     if value >= 20 or (value and re.search("1(in|:)", unit)):
         return 1 / value
     if abs(value) > 0.05 or re.search(r"[(\[](?!m/m|ft/ft|-)", unit):
-        raise InputError(f"the unit of {shorten(text)} is not clear; write it as in 1 in 5000")
+        raise InputError(
+            f"the unit of {shorten(text)} is not clear; write a bed slope as in 1 in 5000, "
+            "and give a side slope the heading Side slope"
+        )
     return value
 
 

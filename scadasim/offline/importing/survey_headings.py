@@ -27,7 +27,8 @@ def _either_order(first: str, second: str) -> str:
 ROLES = {
     "chainage": ("m", rf"chainage|chain|ch|rd|reduced_distance|pk|kp|from|start|"
                       rf"{_either_order(_UP, _DISTANCE)}|river_sta(tion)?|rs|cum\w*_distance"),
-    "station": ("m", r"station(ing)?|sta|stn|(running_)?dist(ance)?(_from_head)?|x"),
+    "station": ("m", r"station(ing)?|sta|stn"),
+    "distance": ("m", r"(running_)?dist(ance)?(_from_head)?|x"),
     "end": ("m", rf"to|end|{_either_order(_DOWN, _DISTANCE)}"),
     "offset": ("m", r"offset|(offset|distance|dist)_from_(cl|c_per_l|cent\w+|left\w*)|y"),
     "elevation": ("m", rf"{_LEVEL}|z|ground_{_LEVEL}|height"),
@@ -115,12 +116,15 @@ def find_columns(headings: Sequence[str]) -> dict[str, int]:
         role = role_of(heading)[0]
         if role and (role not in columns or _PREFERRED.search(heading)):
             columns[role] = index
-    for role, absent in (("station", "chainage"), ("remark", "structure")):
-        if role in columns and absent not in columns:
-            columns[absent] = columns.pop(role)
+    if (index := columns.pop("remark", -1)) >= 0:
+        columns.setdefault("structure", index)
     has_bed = bool(columns.keys() & {"bed", "bed_above", "bed_slope", "bed_width", "side_slope"})
-    if "station" in columns and "elevation" in columns and not has_bed:
-        columns.setdefault("offset", columns["station"])
+    # Beside a distance, a station is only a label; but in a table of points, the second is across.
+    along = [columns.pop(role) for role in ("distance", "station") if role in columns]
+    has_points = "elevation" in columns and not has_bed
+    is_by_place = has_points and "offset" not in columns
+    absent = [role for role in ("chainage", "offset")[: 1 + has_points] if role not in columns]
+    columns |= zip(absent, sorted(along) if is_by_place else along, strict=False)
     if "offset" not in columns and (index := columns.pop("elevation", -1)) >= 0:
         if re.match(r"(?i)\s*height", headings[index]):
             columns.setdefault("bank_height" if has_bed else "gate_height", index)
@@ -132,7 +136,7 @@ def find_columns(headings: Sequence[str]) -> dict[str, int]:
     if (index := columns.pop("width", -1)) >= 0:
         is_canal = has_bed and "bed_width" not in columns
         columns.setdefault("bed_width" if is_canal else "gate_width", index)
-    return {role: index for role, index in columns.items() if role not in ("station", "remark")}
+    return columns
 
 
 def is_survey_header(headings: list[str]) -> bool:

@@ -66,6 +66,9 @@ SAME_CANAL = {
     "dots": "R.D.,N.S.L,B.L.,F.S.L,B.W.\n0,103,100,101.2,3\n1500,102,99.7,100.9,3",
     "thousands": 'Chainage,Bed level,Bed width\n0,100.00,3\n"1,500",99.70,3',
     "spaces": "Chainage;Bed level;Bed width\n0;100,0;3\n1\u00a0500;99,7;3",
+    "labels": "Station,Distance (m),Bed level,Bed width\n1,0,100,3\n2,1500,99.7,3",
+    "level book": "Station,Distance,RL\n0,0,102\n0,3,100\n0,6,100\n0,9,102\n"
+    "1500,0,101.7\n1500,3,99.7\n1500,6,99.7\n1500,9,101.7",
     "two beds": "Ch,Design bed level,Existing bed level,BW\n0,99,100,3\n1500,98,99.7,3",
     "text rows": "Canal survey\nS.No,Chainage,Bed level,Bed width\nReach A,,,\n1,0,100,3\n"
     "2,1500,99.7,3\nSurveyed by the district office,,,",
@@ -248,6 +251,7 @@ def test_a_long_rough_survey_gives_few_reaches_and_the_same_levels(imported):
         ("RD,Bed level,B\n0,100,3\n2.5,99,3", "would be 2.5 m long"),
         ("RD,Bed level,B\n0,100,3\n9000,99.9,3\n1000,99.8,3", "line 3 and line 4: the chainages"),
         ("RD,Bed level,B\n0,100,3\n,99.9,3\n1000,99.8,3", "line 3: the row has no chainage"),
+        ("RD,Bed level,B,Slope\n0,100,3,2:1\n900,99,3,", "is this the Side slope"),
         ("RD,Bed level,B,SS\n0,100,3,3:2\n900,99,3,", "either way up"),
         ("RD,Bed level,B,Bank level\n0,100,3,2\n900,99,3,2", "line 2: the bank, 2.00 m, must be"),
         ("RD,Bed level,B,n\n0,100,-3,40\n900,x,3,", "(?s)line 3.*negative.*no Manning's n"),
