@@ -89,6 +89,17 @@ class Pid:
     decoupler: float = 0.0
     decoupler_gain: float = 0.0
 
+    @property
+    def signals(self) -> tuple[float, float, float]:
+        """The error, its slope and the flow fed forward, at the last sample."""
+        return self.error, self.slope, self.feedforward
+
+    @property
+    def gains(self) -> tuple[float, float, float] | None:
+        """The gain on each signal at the last sample, or None while the law is not running."""
+        gains = self.error_gain, self.slope_gain, self.feedforward_gain
+        return gains if self.is_running else None
+
     def update(self, now: PidInputs) -> float:
         """The output for one sample. A `ti` or `rate_limit` of zero switches that part off."""
         return update_pid(self, now)

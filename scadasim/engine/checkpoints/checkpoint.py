@@ -273,13 +273,12 @@ def _loop_data(state: LoopState) -> dict[str, Any]:
 
 
 def _pid_data(pid: Pid) -> dict[str, Any]:
-    gains = (pid.error_gain, pid.slope_gain, pid.feedforward_gain)
     return {
         "integral": pid.integral,
         "level": pid.level,
         "output": pid.output,
-        "signals": (pid.error, pid.slope, pid.feedforward),
-        "gains": gains if pid.is_running else None,
+        "signals": pid.signals,
+        "gains": pid.gains,
         **({"decoupler": (pid.decoupler, pid.decoupler_gain)} if pid.decoupler else {}),
     }
 

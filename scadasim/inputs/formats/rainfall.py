@@ -72,11 +72,16 @@ def _is_cumulative(log: LogFile, signal: Signal) -> bool:
     depths, steps = signal.values, np.diff(signal.values)
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     stays_wet = ((steps == 0) & (depths[1:] > 0)).sum()
+    # A storm in blocks also stays level, but it falls in steps, or ends with its one fall to zero.
+    kept = depths[1:][steps < 0] / depths[:-1][steps < 0]
+    resets = ((kept < 0.2) | (kept > 0.9)).all() and (falls > 1 or depths[-1] > 0)
     if not falls and rises >= 2 and len(depths) < _LEAST_RISING_ROWS:
         log.note("the depths never fall; if they are a running total, add cumulative = true")
     elif not falls and rises >= 2 and not steps[-2:].any():
         return True
-    elif (not falls and rises >= 2) or (rises >= 2 * falls > 0 and stays_wet > 2 * rises):
+    elif (not falls and rises >= 2) or (
+        rises >= 2 * falls > 0 and stays_wet > 2 * rises and resets
+    ):
         message = (
             "may be a running total; add cumulative = true or cumulative = false to the series"
         )

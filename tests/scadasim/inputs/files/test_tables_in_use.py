@@ -105,6 +105,7 @@ def rain_mm(path, **keys):
         ("Cumulative rain (mm)", [5, 15, 14.9, 25, 0, 4], {}, 24),
         ("rain_mm", [0, 10, 20, 30, 30, 30, 30], {}, 30),
         ("rain_mm", [0, 1, 2, 3, 4, 5], {"cumulative": True}, 5),
+        ("rain_mm", [2, 2, 2, 5, 5, 5, 9, 9, 9, 3, 3, 3], {}, 57),
         ("rain_mm", [0, 1, 2, 3, 4, 5], {"cumulative": False}, 15),
         ("Rain_in_Tot", [0, 1, 0.5, 0], {}, 38.1),
     ],
