@@ -1,6 +1,7 @@
 """Follows a page of the manual as a reader would: its commands, its output and its pictures.
 
 In a tutorial, a text block is an excerpt of what the block before it prints, and "..." skips lines.
+A block that follows the words as `NAME`: is saved under that name.
 A picture's title says where it comes from: a file that the page has made, or a path in the HMI.
 A comment such as <!-- set xr9.chained=1 and wait 3h --> prepares the plant for a picture.
 With UPDATE_PICTURES=1, as in `make pictures`, the pictures replace those in docs/pictures.
@@ -101,6 +102,8 @@ class Reader:
                     printed = "".join(map(self._type, commands(part["code"])))
                 elif part["language"] == "python":
                     printed = self._execute(part["code"], text[end : part.start()])
+                elif name := re.search(r"as `(\S+)`:\s*$", text[end : part.start()]):
+                    (self.folder / name[1]).write_text(part["code"], "utf-8")
                 elif part["language"] == "text" and self.is_tutorial:
                     require_excerpt(part["code"], printed)
                 elif part["picture"]:
@@ -110,7 +113,7 @@ class Reader:
                         self._live.put(*pair.split("=")).raise_for_status()
                     self._live.run_for(parse_duration(part["wait"]))
                 end = part.end()
-        if IS_UPDATING and self.is_tutorial and self._cells:
+        if IS_UPDATING and self.page.with_suffix(".ipynb").exists():
             self._save_notebook(text[end:])
 
     def _lay_out_files(self):

@@ -143,6 +143,12 @@ def verdict(tuning: Tuning) -> str:
                 not tuning.passed(TUNED)
             )
         text += f" Plain PI {plain}."
+    elif (reversals := tuning.compared[best].reversals or 0) > tuning.limits.reversals:
+        text = text.replace("every limit", "every limit but that on reversals")
+        text += (
+            f" Noise turns its actuator round {reversals:,.0f} times a day, and no least move that "
+            "was tried keeps all the limits. A longer sample time gives fewer reversals."
+        )
     return text
 
 
