@@ -55,7 +55,7 @@ __all__ = [
     "sweep",
     "tune",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that `scadasim --help` does not wait for the solver.
 _MODULES = {
