@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from scadasim.errors import ArgumentError, InputError
 from scadasim.inputs.files.locate import NameOrPath
 from scadasim.inputs.files.log_file import LogFile
+from scadasim.inputs.files.log_signals import usual_interval_s
 from scadasim.inputs.files.text import TableSource
 from scadasim.inputs.files.units import read_argument
 from scadasim.inputs.formats.gaugings import MAX_STATES, load_gaugings
@@ -14,7 +15,6 @@ from scadasim.offline.calibration.from_log import fit_log
 from scadasim.offline.calibration.record import match_columns, read_record, roles
 from scadasim.offline.calibration.result import Calibration
 from scadasim.offline.calibration.steady import fit_gaugings
-from scadasim.offline.design.log_signals import usual_interval_s
 
 # Fewer rows than this, or rows further apart, are steady states. A canal takes longer to settle.
 _LEAST_LOG_ROWS, _LONGEST_LOG_INTERVAL_S = 20, 3600

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from plant.plant import SolverError
 from plant.sections import Floats
 from scadasim.errors import InputError
+from scadasim.inputs.files.log_signals import noise_of
 from scadasim.inputs.site.site import Site
 from scadasim.offline.calibration.estimation import Estimate, Problem, estimate
 from scadasim.offline.calibration.record import CanalRecord
@@ -25,7 +26,6 @@ from scadasim.offline.calibration.result import (
     Traces,
 )
 from scadasim.offline.calibration.unknowns import LEAD, STORAGE, Unknown, apply, find_unknowns
-from scadasim.offline.design.log_signals import noise_of
 
 MAX_UNKNOWNS = 120
 # Errors are averaged over periods of this many steps. That takes out noise, and the waves that the

@@ -12,12 +12,12 @@ from plant.plant import Plant
 from plant.sections import Floats
 from plant.structures.base import Structure
 from scadasim.errors import ArgumentError, InputError, counted, shorten, suggest
+from scadasim.inputs.files import log_signals
 from scadasim.inputs.files.heading_units import split_heading
 from scadasim.inputs.files.log_file import LogFile, Signal
+from scadasim.inputs.files.log_signals import Mask
 from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.site_tags import site_tags
-from scadasim.offline.design import log_signals
-from scadasim.offline.design.log_signals import Mask
 
 LEAST_S, LONGEST_S = 6 * 3600, 31 * 86_400
 HIGHEST_OVER_BANK_M = 2.0

@@ -7,7 +7,7 @@ from scadasim.errors import ArgumentError, InputError, require_known
 from scadasim.inputs.files.text import TableSource
 from scadasim.inputs.files.units import read_argument
 from scadasim.inputs.formats.scenario import AnyScenario, load_scenario
-from scadasim.offline.design.gate_rating import rate_gate
+from scadasim.offline.tuning.gate_rating import rate_gate
 from scadasim.offline.tuning.limits import IDENTIFY_DEFAULTS
 from scadasim.offline.tuning.plant_tests import relay_test, step_test
 from scadasim.offline.tuning.pool_log import PoolColumns, identify_log

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from plant.sections import Floats
-from scadasim.offline.design.log_signals import Mask, noise_of
+from scadasim.inputs.files.log_signals import Mask, noise_of
 
 _RIDGE = 1e-11
 # No model counts as closer than this, so that rounding does not choose among exact ones.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from plant.sections import Floats
-from scadasim.offline.design.log_signals import Mask
+from scadasim.inputs.files.log_signals import Mask
 from scadasim.offline.tuning.pool_equation import PoolEquation, PoolRecord, Transit, accumulate
 from scadasim.offline.tuning.pool_model import PoolModel
 

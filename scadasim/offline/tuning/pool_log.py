@@ -9,9 +9,9 @@ from scipy.optimize import nnls
 
 from plant.sections import Floats
 from scadasim.errors import ArgumentError, InputError, error_context
+from scadasim.inputs.files import log_signals
 from scadasim.inputs.files.log_file import LogFile, Signal
 from scadasim.inputs.files.text import TableSource
-from scadasim.offline.design import log_signals
 from scadasim.offline.tuning.pool_equation import PoolRecord, accumulate
 from scadasim.offline.tuning.pool_estimate import PoolEstimate, estimate_pool
 

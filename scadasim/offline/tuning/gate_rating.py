@@ -11,12 +11,12 @@ from scipy.special import stdtrit
 from plant.constants import GRAVITY
 from plant.sections import Floats
 from scadasim.errors import ArgumentError, InputError, shorten
+from scadasim.inputs.files.log_signals import Mask
 from scadasim.inputs.files.notes import name_lines
 from scadasim.inputs.files.text import TableSource
 from scadasim.inputs.files.timestamps import EPOCH
 from scadasim.inputs.files.units import read_argument
 from scadasim.inputs.formats.gate_gaugings import GateGaugings, load_gate_gaugings
-from scadasim.offline.design.log_signals import Mask
 
 LEAST_GAUGINGS, LARGEST_RMS = 3, 0.2
 _OUTLIER_SHARE, _OUTLIER_IN_SIGMAS = 0.15, 4

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from scadasim.offline.design.log_signals import doubtful_flows, false_levels, noise_of
+from scadasim.inputs.files.log_signals import doubtful_flows, false_levels, noise_of
 
 
 def wandering(seed, noise):
