@@ -1,6 +1,5 @@
 """The instructor's station. No other route shows the true state of a drill that is under way."""
 
-import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Request
@@ -15,10 +14,9 @@ from scadasim.inputs.formats.drill import Prose
 from scadasim.live.scada.accounts import check_name
 from scadasim.live.training.attempt import Attempt
 from scadasim.live.training.debrief import Trends, trends_of
-from scadasim.live.training.drill_check import idle_and_reference_scores
 from scadasim.live.training.exercise import TimedText
 from scadasim.live.training.manager import MAX_CANALS, MAX_SEED, TrainingManager
-from scadasim.live.training.score import PASS_MARK, Band, Score
+from scadasim.live.training.score import Band, Score
 
 router = APIRouter(prefix="/instructor", tags=["Instructor"])
 
@@ -110,15 +108,11 @@ class NewDrillFile(RequestBody):
 
 
 class SavedDrill(BaseModel):
-    """A drill that has been saved, and what two simulated operators score in it.
-
-    `warning` says why it may not be fit to teach with.
-    """
+    """A drill that has been saved, and what two simulated operators score in it."""
 
     name: str
     score_none: float
     score_reference: float
-    warning: str
 
 
 def _find(training: TrainingManager, canal_id: str) -> Attempt:
@@ -196,14 +190,9 @@ async def save_as_drill(
     context: Instructor, training: Training, canal_id: str, asked: NewDrillFile
 ) -> SavedDrill:
     """Write this run, with all that has been injected, as a drill. It is on offer at once."""
-    drill = await training.save_as_drill(_find(training, canal_id), asked.title, asked.briefing)
-    none, reference = await asyncio.to_thread(idle_and_reference_scores, drill.case(0))
-    warning = ""
-    if none >= PASS_MARK:
-        warning = "Doing nothing passes. Put the canal back, answer the upset, and save again."
-    elif reference < PASS_MARK:
-        warning = "The reference response fails it. Inject less, or earlier, and save again."
-    return SavedDrill(name=drill.name, score_none=none, score_reference=reference, warning=warning)
+    attempt = _find(training, canal_id)
+    drill, none, reference = await training.save_as_drill(attempt, asked.title, asked.briefing)
+    return SavedDrill(name=drill.name, score_none=none, score_reference=reference)
 
 
 @router.get("/canals/{canal_id}/tags")

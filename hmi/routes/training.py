@@ -1,6 +1,5 @@
 """Training, for the trainee: starting a drill, working in it, and the results."""
 
-import asyncio
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -20,7 +19,7 @@ from scadasim.live.training.debrief import Debrief
 from scadasim.live.training.drill import DrillSummary
 from scadasim.live.training.exercise import TimedText
 from scadasim.live.training.manager import TrainingManager
-from scadasim.live.training.score import PASS_MARK, ObjectiveScore, costliest
+from scadasim.live.training.score import MOST_IF_MAIN_MISSED, PASS_MARK, ObjectiveScore, costliest
 from scadasim.live.training.staff import StaffJob
 from scadasim.live.training.store import DrillResult, as_rows
 
@@ -161,6 +160,7 @@ class DebriefReport(Debrief):
 
     result: DrillResult
     pass_mark: int = PASS_MARK
+    most_if_main_missed: int = MOST_IF_MAIN_MISSED
     costliest: ObjectiveScore | None = None
 
 
@@ -215,7 +215,7 @@ def _only(context: RequestContext, trainee: str | None = None) -> str | None:
 @router.get("/training/drills")
 async def list_drills(context: Viewer, training: Training) -> DrillList:
     """Easiest first. The first request makes the served site's drills, which takes seconds."""
-    drills, faults = await asyncio.to_thread(training.catalogue.summaries)
+    drills, faults = await training.summaries()
     is_instructor = context.role is Role.INSTRUCTOR
     return DrillList(drills=drills, faults=faults if is_instructor else [])
 

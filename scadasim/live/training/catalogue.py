@@ -12,8 +12,9 @@ from scadasim.inputs.files.output import make_folder, write_files
 from scadasim.inputs.formats.scenario import Scenario
 from scadasim.live.training.drill import Case, Drill, DrillSummary
 from scadasim.live.training.exercise import Action
-from scadasim.live.training.saved_drill import drill_of_run
+from scadasim.live.training.saved_drill import SavedRun, drill_of_run
 from scadasim.live.training.site_drills import file_name_of, name_prefix, site_drills
+from scadasim.live.training.site_templates import PRACTICE
 
 FOLDER_NAME = "drills"
 MAX_OWN = 200
@@ -29,7 +30,7 @@ class DrillCatalogue:
     def __init__(self, data_folder: Path, served: Scenario | None = None) -> None:
         self._folder, self._served = data_folder / FOLDER_NAME, served
         self._valid_texts: dict[Path, str] = {}  # each file's text when it was last found sound
-        self._site_texts: dict[str, str] | None = None
+        self._site_texts: dict[str, str] | InputError | None = None
         self._lock = threading.RLock()
 
     def _paths(self) -> dict[str, Path]:
@@ -42,7 +43,12 @@ class DrillCatalogue:
             return {}
         with self._lock:
             if self._site_texts is None:
-                self._site_texts = site_drills(self._served, self._folder)
+                try:
+                    self._site_texts = site_drills(self._served, self._folder)
+                except InputError as error:  # another try would take as long, and fail again
+                    self._site_texts = error
+            if isinstance(self._site_texts, InputError):
+                raise InputError(str(self._site_texts))
             return self._site_texts
 
     def __contains__(self, name: str) -> bool:
@@ -85,12 +91,15 @@ class DrillCatalogue:
         summaries = [drill.summary for drill in drills]
         for index, summary in enumerate(summaries):
             if summary.name not in paths:
-                summaries[index] = replace(summary, origin="site")
+                is_practice = summary.name.endswith(f"-{PRACTICE}")
+                summaries[index] = replace(summary, origin="site", is_practice=is_practice)
             elif paths[summary.name].parent == self._folder:
                 summaries[index] = replace(summary, origin="own")
         return summaries, faults
 
-    def save_run(self, case: Case, actions: Sequence[Action], title: str, briefing: str) -> Drill:
+    def save_run(
+        self, case: Case, actions: Sequence[Action], title: str, briefing: str
+    ) -> SavedRun:
         """Write a run as a new drill file, named after its title. No file is replaced."""
         if not (name := file_name_of(title)):
             raise InputError("the title needs a letter or a digit")
@@ -101,12 +110,12 @@ class DrillCatalogue:
             if len([*self._folder.glob("*.toml")]) >= MAX_OWN:
                 raise InputError(f"there are {MAX_OWN} drills in {self._folder}; remove one first")
             try:
-                drill = drill_of_run(case, actions, title.strip(), briefing, path)
+                saved = drill_of_run(case, actions, title.strip(), briefing, path)
             except SolverError as error:
                 raise InputError(f"this run cannot be played to its end: {error}") from None
             make_folder(self._folder)
-            write_files(self._folder, {path.name: drill.text})
-        return drill
+            write_files(self._folder, {path.name: saved.drill.text})
+        return saved
 
 
 def _checked(drill: Drill) -> Drill:

@@ -51,7 +51,7 @@ def repair_objective(text: str, after: object, done: str, takes_h: float, **more
     return objective("response", text, 40, *times, after=after, done=done, main=True, **more)
 
 
-def within_reach(objectives: Sequence[Keys], scores: Sequence[Score]) -> list[Keys]:
+def relax_objectives(objectives: Sequence[Keys], scores: Sequence[Score]) -> list[Keys]:
     """The objectives, eased until each of these runs wins full marks wherever it responded."""
     eased = []
     for index, keys in enumerate(objectives):

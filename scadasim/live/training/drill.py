@@ -98,6 +98,7 @@ class DrillSummary:
     """What a list shows of a drill. `speed` is the one that it starts at.
 
     Its `origin` is "site" if it was made for the served site, and "own" for an instructor's file.
+    One that `is_practice` has no lesson to pass.
     """
 
     name: str
@@ -107,6 +108,7 @@ class DrillSummary:
     duration_s: int
     speed: float
     origin: Literal["bundled", "site", "own"] = "bundled"
+    is_practice: bool = False
 
 
 class Drill:

@@ -5,10 +5,11 @@ import json
 import logging
 import secrets
 import sqlite3
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, closing
 from dataclasses import asdict
 from pathlib import Path
+from typing import TypeVar
 
 from plant.plant import SolverError
 from scadasim.errors import InputError
@@ -19,8 +20,11 @@ from scadasim.live.scada.runs import wall_time
 from scadasim.live.training.attempt import SOURCE, Attempt, Enrolment, ReplayPoint, run_in_slices
 from scadasim.live.training.catalogue import DrillCatalogue
 from scadasim.live.training.debrief import Debrief, prepare
-from scadasim.live.training.drill import Case, Drill
+from scadasim.live.training.drill import Case, DrillSummary
+from scadasim.live.training.saved_drill import SavedRun
 from scadasim.live.training.store import DrillResult, TrainingStore
+
+T = TypeVar("T")
 
 MAX_CANALS = 40
 MAX_SEED = 999_999
@@ -38,6 +42,7 @@ class TrainingManager:
     def __init__(self, folder: Path, sessions: dict[str, PlantSession]) -> None:
         served = sessions[""].simulation.scenario if "" in sessions else None
         self.catalogue, self.attempts = DrillCatalogue(folder, served), dict[str, Attempt]()
+        self._catalogue_lock = asyncio.Lock()
         self._folder, self._sessions = folder, sessions
         self._saved_at: dict[str, tuple[int, int]] = {}
         self._unresumed: dict[str, str] = {}  # by trainee, the id of one that could not be resumed
@@ -59,12 +64,24 @@ class TrainingManager:
                     await attempt.stop()
                 await asyncio.gather(rounds, return_exceptions=True)
 
+    async def _in_thread(self, work: Callable[..., T], *arguments: object) -> T:
+        """Do the catalogue's slow work beside the plant.
+
+        Callers wait here for their turn, so that they do not use up the threads of the plant.
+        """
+        async with self._catalogue_lock:
+            return await asyncio.to_thread(work, *arguments)
+
+    async def summaries(self) -> tuple[list[DrillSummary], list[str]]:
+        """The drills on offer, and what is wrong with any that is left out."""
+        return await self._in_thread(self.catalogue.summaries)
+
     async def enrol(
         self, name: str, accounts: Mapping[str, str], seed: int | None, self_paced: bool
     ) -> list[Attempt]:
         """A canal for each trainee in `accounts`, or for none. A class starts frozen."""
         self._attempts_to_close(accounts)
-        drill = await asyncio.to_thread(self.catalogue.checked, name)  # the plant must not wait
+        drill = await self._in_thread(self.catalogue.checked, name)
         attempts = []
         for trainee in accounts:
             case = drill.case(secrets.randbelow(MAX_SEED + 1) if seed is None else seed)
@@ -128,11 +145,11 @@ class TrainingManager:
             attempt.set_clock(frozen, speed, user)
             self.save(attempt)
 
-    async def save_as_drill(self, attempt: Attempt, title: str, briefing: str) -> Drill:
+    async def save_as_drill(self, attempt: Attempt, title: str, briefing: str) -> SavedRun:
         """A new drill, of the attempt's case and all that has been injected so far."""
         attempt.require_idle()
         run = (attempt.case, attempt.replay_point().actions)
-        return await asyncio.to_thread(self.catalogue.save_run, *run, title, briefing)
+        return await self._in_thread(self.catalogue.save_run, *run, title, briefing)
 
     def take_hint(self, attempt: Attempt) -> None:
         attempt.enrolment.hints = min(attempt.enrolment.hints + 1, len(attempt.case.hints))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from scadasim.errors import InputError
 from scadasim.inputs.files.units import MINUTE_S
@@ -19,10 +20,11 @@ from scadasim.live.training.drafting import (
     no_guess,
     no_wasted_errands,
     objective,
+    relax_objectives,
     repair_objective,
-    within_reach,
 )
 from scadasim.live.training.drill import Case, Drill
+from scadasim.live.training.drill_check import idle_and_reference_scores
 from scadasim.live.training.exercise import Action
 from scadasim.live.training.instruments import DUE
 from scadasim.live.training.players import play
@@ -36,13 +38,22 @@ _MAX_NOTE = 400
 _NOTICE_S = _HOUR_S
 
 
+class SavedRun(NamedTuple):
+    """A run as a drill, and what doing nothing and the reference response score in it."""
+
+    drill: Drill
+    score_none: float
+    score_reference: float
+
+
 def drill_of_run(
     case: Case, actions: Sequence[Action], title: str, briefing: str, path: Path
-) -> Drill:
+) -> SavedRun:
     """The case as it was played, with the injections among `actions` as its events.
 
     Its reference response either repairs each fault an hour after it begins, or repeats the run's
     own commands, whichever does better. The objectives are eased to what that achieves.
+    A drill that doing nothing passes, or that the reference fails, is refused.
     """
     injections = [action for action in actions if action.kind == "injection"]
     if not injections:
@@ -75,14 +86,23 @@ def drill_of_run(
     drafts = [keys | {"response": response} for response in responses]
     scores = [play(drill_of(draft, path).case(0), "reference").score() for draft in drafts]
     best, score = max(zip(drafts, scores, strict=True), key=lambda pair: pair[1].score)
-    best["objectives"] = within_reach(best["objectives"], [score])
+    best["objectives"] = relax_objectives(best["objectives"], [score])
     idle = play(drill_of(best, path).case(0), "none").score()
     if idle.score >= PASS_MARK:
-        best["objectives"] = [*map(_beyond_idleness, best["objectives"], idle.marks)]
-    return drill_of(best, path).check()
+        best["objectives"] = [*map(_fail_if_idle, best["objectives"], idle.marks)]
+    drill = drill_of(best, path).check()
+    none, reference = idle_and_reference_scores(drill.case(0))
+    if none >= PASS_MARK:
+        raise InputError(
+            "doing nothing would pass this drill; inject a fault that needs work, or put the "
+            "canal back and answer the upset yourself"
+        )
+    if reference < PASS_MARK:
+        raise InputError("the reference response would fail this drill; inject less, or earlier")
+    return SavedRun(drill, none, reference)
 
 
-def _beyond_idleness(keys: Keys, idle: ObjectiveScore) -> Keys:
+def _fail_if_idle(keys: Keys, idle: ObjectiveScore) -> Keys:
     """An objective on which doing nothing loses points becomes a main one, which that misses."""
     if idle.value is None or idle.value <= idle.good:
         return keys

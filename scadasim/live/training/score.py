@@ -38,7 +38,8 @@ class Band:
 class ObjectiveScore:
     """The points won on one objective.
 
-    `value` is null for a response that never came. `points` is out of `most`.
+    `value` is null for a response that never came. `points` is out of `most`. It
+    `fails_drill` if it is a main objective, and less than half of its points were won.
     """
 
     measure: Measure
@@ -51,11 +52,10 @@ class ObjectiveScore:
     most: float
     detail: str
     is_main: bool = False
+    fails_drill: bool = False
 
-    @property
-    def fails_drill(self) -> bool:
-        """Whether it is a main objective, and less than half of its points were won."""
-        return self.is_main and self.points < self.most / 2
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "fails_drill", bool(self.is_main and self.points < self.most / 2))
 
 
 @dataclass(frozen=True)

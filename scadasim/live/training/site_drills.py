@@ -13,7 +13,7 @@ from scadasim.errors import InputError
 from scadasim.inputs.files.locate import bundled
 from scadasim.inputs.files.output import make_folder, write_files
 from scadasim.inputs.formats.scenario import Scenario, load_scenario
-from scadasim.live.training.drafting import Keys, drill_of, within_reach
+from scadasim.live.training.drafting import Keys, drill_of, relax_objectives
 from scadasim.live.training.drill import Drill
 from scadasim.live.training.players import play
 from scadasim.live.training.site_templates import PRACTICE, SiteTemplates
@@ -68,8 +68,8 @@ def _make(
     texts = {}
     for kind, keys in [*drafts, (PRACTICE, templates.practice())]:
         path = folder / f"{name_prefix(scenario)}{kind}.toml"
-        if proven := _proven(keys | start, path):
-            texts[path.stem] = drill_of(proven, path).text
+        if passable := _keep_passable_places(keys | start, path):
+            texts[path.stem] = drill_of(passable, path).text
     return texts
 
 
@@ -78,7 +78,7 @@ def _has_bundled_drills(scenario: Scenario) -> bool:
     return any(load_scenario(start).site == scenario.site for start in starts)
 
 
-def _proven(keys: Keys, path: Path) -> Keys | None:
+def _keep_passable_places(keys: Keys, path: Path) -> Keys | None:
     """The draft with only the places where its reference response meets the main objectives.
 
     The other objectives are eased to what that response achieves on this canal.
@@ -94,7 +94,7 @@ def _proven(keys: Keys, path: Path) -> Keys | None:
                 scores.append(score)
     if not scores:
         return None
-    keys = keys | {"objectives": within_reach(keys["objectives"], scores)}
+    keys = keys | {"objectives": relax_objectives(keys["objectives"], scores)}
     if "vary" in keys:
         kept = [p for p in places if any(p.items() <= chosen.items() for chosen in passed)]
         keys["vary"] = keys["vary"] | {"place": kept}

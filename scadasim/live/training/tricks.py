@@ -72,7 +72,7 @@ class TrickSearch:
         for index in range(len(actions)):
             attempt(index, times_s[(index + self._case.seed) % stride :: stride])
         taught = {control for action in reference for control in _controls(action)}
-        ranked = sorted(outcomes, key=lambda key: _promise(outcomes[key]), reverse=True)
+        ranked = sorted(outcomes, key=lambda key: _rank(outcomes[key]), reverse=True)
         best = list(islice(dict.fromkeys(index for index, _ in ranked), _FOLLOWED_UP))
         lessons = (index for index, action in enumerate(actions) if _controls(action) <= taught)
         for index in [*best, *islice(lessons, _FOLLOWED_UP)]:
@@ -122,7 +122,7 @@ class TrickSearch:
         return _Outcome(score.score if exercise.is_over else 0, exercise.time_s, points)
 
 
-def _promise(outcome: _Outcome) -> tuple[float, ...]:
+def _rank(outcome: _Outcome) -> tuple[float, ...]:
     return outcome.score, outcome.end_s, outcome.points
 
 

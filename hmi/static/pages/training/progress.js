@@ -8,7 +8,7 @@ const SHOWN_SCORES = 5;
 export const ORIGINS = { site: "On this canal", own: "From your instructor", bundled: "On the example canal" };
 
 /** Free practice has nothing to pass. */
-const counts = (drill) => !(drill.origin === "site" && drill.name.endsWith("-practice"));
+const counts = (drill) => !drill.is_practice;
 
 /** The drills in the order of their groups, each with one trainee's `scores`, oldest first, and `isPassed`. */
 export function withProgress(drills, results) {

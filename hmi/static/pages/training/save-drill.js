@@ -19,7 +19,6 @@ export function saveDrill(route) {
     fill(
       report,
       make("p", {}, `Saved as drills/${saved.name}.toml, and on offer now. Doing nothing scores ${none}, and the reference response ${reference}.`),
-      saved.warning && make("p.trouble", {}, saved.warning),
     );
   };
   const onsubmit = (event) => {

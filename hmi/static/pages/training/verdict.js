@@ -6,9 +6,6 @@ import { elapsed } from "../../lib/units.js";
 import { inUnits, measured } from "./parts.js";
 import { nextDrill, progressBar, startDrill, withProgress } from "./progress.js";
 
-/** Whether a mark is that of a main objective which was missed. */
-export const failsDrill = (mark) => mark.is_main && mark.points < mark.most / 2;
-
 /** What was measured for an objective, beside what full marks need, in a sentence. */
 function shortfall({ measure, value, good, unit }) {
   if (value === null) return "It was never done.";
@@ -27,7 +24,7 @@ function shortfall({ measure, value, good, unit }) {
 /** The objective that cost most, and the first thing that the reference response did. */
 function mistake({ costliest: mark, runs }) {
   if (!mark) return make("p", {}, "No mistake cost you a point.");
-  const cost = failsDrill(mark)
+  const cost = mark.fails_drill
     ? "This is a main objective, so missing it fails the drill."
     : `Points lost: ${Math.round(mark.most - mark.points)}.`;
   const [reason] = runs.reference?.reasons ?? [];

@@ -63,7 +63,7 @@ def test_a_folder_that_cannot_keep_them_costs_only_the_sites_drills(tmp_path):
 
 def saved(tmp_path, exercise, title="Mine", briefing=""):
     run = (exercise.case, exercise.history.actions)
-    return DrillCatalogue(tmp_path).save_run(*run, title, briefing)
+    return DrillCatalogue(tmp_path).save_run(*run, title, briefing).drill
 
 
 def test_a_saved_run_repeats_its_case_and_its_injections(write, tmp_path):
@@ -106,11 +106,12 @@ def test_commands_that_did_better_become_the_reference_response(write, tmp_path)
     [
         ("Monsoon", {"head.kp": 1}, "there is a drill 'monsoon' already"),
         ("../..", {"head.kp": 1}, "needs a letter or a digit"),
+        ("Mine", {"head.kp": 6}, "doing nothing would pass"),
         ("Mine", {}, "nothing has been injected"),
     ],
 )
 def test_a_run_that_cannot_be_saved_leaves_no_file(write, tmp_path, title, values, message):
-    exercise, _ = begin(write, "", "1h", "three-pools")
+    exercise, _ = begin(write, objective("limits", 600), "1h", "three-pools")
     exercise.inject(values)
     with pytest.raises(InputError, match=message):
         saved(tmp_path, exercise, title)
