@@ -96,7 +96,8 @@ class Frames:
 @router.get("/site")
 async def read_site(context: Viewer) -> SitePicture:
     # The first request solves a steady state, which must not hold the plant up.
-    await asyncio.to_thread(lambda: context.session.view.normal_levels_m)
+    if "normal_levels_m" not in vars(view := context.session.view):
+        await asyncio.to_thread(lambda: view.normal_levels_m)
     return site_picture(context)
 
 

@@ -130,7 +130,7 @@ def run_plc_test(
 
     from scadasim.engine.simulation import Simulation
     from scadasim.inputs.files.output import require_writable
-    from scadasim.live.plc.benches import make_benches
+    from scadasim.live.plc.bench_selection import make_benches, wiring_of
     from scadasim.live.plc.limits import read_limits
     from scadasim.live.plc.outcomes import CheckOutcome
     from scadasim.live.plc.report import FILES, write_reports
@@ -141,15 +141,13 @@ def run_plc_test(
     simulation = Simulation(scenario, external=True)
     plant = flags.plant(simulation, 1, paused=True)
     services = flags.services(plant)
-    points = services.registers.layout.user_points
-    points += [
-        point for each in flags.pollings(plant.tags) for side in each.exchange for point in side
-    ]
+    polled = [polling.exchange for polling in flags.pollings(plant.tags)]
+    wiring = wiring_of(services.registers.layout, polled)
     limits_of = partial(
         read_limits, simulation, step=step, band=band, settle=settle, wait_s=wait, speed=speed
     )
-    benches = make_benches(plant, loop or (), points, limits_of)
-    verdict = Verdict(*benches, is_known=flags.via is not None)
+    benches = make_benches(plant, loop or (), wiring, limits_of)
+    verdict = Verdict(*benches, keeps_simulated_time=flags.via is not None)
     tested = [bench.loop_id for bench in benches]
     require_writable(*(out / name for name in FILES))
     say = terminal.messages.print if as_json else partial(print, flush=True)

@@ -138,7 +138,7 @@ class ServiceFlags(OpcUaFlags, MqttFlags, ModbusFlags):
         yield f"MQTT        {f'{services.broker}, external' if self.broker else embedded}"
         yield from (f"{extra.title:<12}{extra.address}" for extra in services.extras)
         yield f"Controller  {self.via or ControllerChoice.EXTERNAL.value}"
-        outputs = plc_outputs(services.registers.layout.user_points)
+        outputs = plc_outputs(services.registers.layout.written_points)
         if self.via and (
             wired := [name for name in outputs if name in services.registers.plant.handovers]
         ):

@@ -30,8 +30,10 @@ export const toSi = (value, unit) => value * entry(unit)[1];
 /** For a text such as "1,500", whose comma may part thousands: that reading, as a number in the unit shown. */
 export const asThousands = (text) => (/^[+-]?[1-9]\d{0,2},\d{3}(?![\d.,])/.test(text.trim()) ? Number.parseFloat(text.replace(",", "")) : null);
 
-/** What was typed, in SI. A comma is a decimal point. Text with a unit of its own is left for the server to read. */
-export function typed(text, unit) {
+/** What was typed, in SI. A comma is a decimal point. Text with a unit of its own is left for the server to read.
+ * So is "1,500", which the server rejects, unless the caller `checksThousands` itself. */
+export function typed(text, unit, checksThousands = false) {
+  if (!checksThousands && asThousands(text) !== null) return text.trim();
   const plain = text.trim().replace(/^([+-]?\d*),(?=\d+(?![\d.,]))/, "$1.");
   return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(plain) ? toSi(Number(plain), unit) : plain;
 }

@@ -57,7 +57,7 @@ export function setting(ui, tag, label = ui.site.tags[tag].description, { enable
   form.onsubmit = async (event) => {
     event.preventDefault();
     const text = input.value.trim();
-    let to = typed(text, unit);
+    let to = typed(text, unit, true);
     // A limit that was shown rounded still stands for itself.
     to = [lowest, highest].find((limit) => exact(limit, unit) === text) ?? to;
     // The server would refuse these too, but in SI units, and only after the question.

@@ -17,7 +17,7 @@ from scadasim.live.runtime.tags import is_command, is_contact
 MAX_BYTES = 5_000_000
 _SPAN = ("raw_min", "raw_max", "min", "max")
 _NUMBERS = ("scale", "offset", *_SPAN, "if_bad")
-_UNIT_IDS = ("unit_id", "slave", "slave_id", "station")  # headings that mean the same
+_UNIT_IDS = ("unit_id", "slave", "slave_id")  # headings that mean the same
 _PLACE = ("table", "address", "reference", "bit", *_UNIT_IDS)
 _COLUMNS = ("tag", *_PLACE, "type", "unit", "direction", *_NUMBERS)
 _BIT_HINT = (
@@ -38,7 +38,7 @@ class MasterMap(NamedTuple):
 
 def plc_outputs(written: Iterable[Point]) -> dict[str, bool]:
     """The ids that a PLC drives by writing these points, each with whether it uses contacts."""
-    tags = [point.tag for point in written if point.table in WRITABLE_TABLES]
+    tags = [point.tag for point in written]
     by_output = {tag.device: False for tag in tags if is_command(tag) and tag.quantity == "output"}
     return {tag.device: True for tag in tags if is_contact(tag)} | by_output
 
@@ -166,7 +166,15 @@ class _PointRow:
 
     def text(self, heading: str) -> str:
         headings = self._table.header.cells
-        return self._row.cells[headings.index(heading)] if heading in headings else ""
+        if heading not in headings:
+            return ""
+        column = headings.index(heading)
+        is_remark = heading in ("bit", *_UNIT_IDS) and self._table.is_remark(column)
+        return (
+            ""
+            if is_remark and not re.search(r"\d", self._row.cells[column])
+            else self._row.cells[column]
+        )
 
     def fault(self, heading: str, message: str) -> InputError:
         if heading not in (headings := self._table.header.cells):

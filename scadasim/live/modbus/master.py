@@ -9,7 +9,8 @@ from scadasim.live.modbus.client import MAX_WORDS, RemoteSlave, connected, descr
 from scadasim.live.modbus.line import Host, SerialLine, describe_units
 from scadasim.live.modbus.map_file import MasterMap
 from scadasim.live.modbus.point import Point, group_points
-from scadasim.live.modbus.registers import Span, encode_span, unwired_handshake
+from scadasim.live.modbus.register_map import unwired_handshake
+from scadasim.live.modbus.registers import Span, encode_span
 from scadasim.live.runtime.connection_log import ConnectionLog
 from scadasim.live.runtime.controller import RETRY_WALL_S
 from scadasim.live.runtime.link import LinkFaults
@@ -72,7 +73,8 @@ async def _poll_stations(plant: LivePlant, polling: Polling, low_first: bool) ->
             for failed in [station] if station else stations:
                 failed.record_failure(error)
             if station and is_shared:
-                station.retry_at = time.monotonic() + _SHARED_RETRY_WALL_S
+                if station.failures > 1:
+                    station.retry_at = time.monotonic() + _SHARED_RETRY_WALL_S
                 continue
         await asyncio.sleep(RETRY_WALL_S)
 
@@ -97,17 +99,19 @@ class _Station:
         self._client = plant.traffic.add_fixed(Owner.POLLED, name)
         self._log = ConnectionLog(name, lambda text: plant.simulation.note("system", text))
         self._last_words: dict[Point, list[int]] = {}
-        self.retry_at = 0.0
+        self.retry_at, self.failures = 0.0, 0  # failures in a row
 
     async def poll(self, slave: RemoteSlave) -> None:
         self._client.connected = True
         await self._write(slave)
         await self._read(slave)
         self._log.works()
+        self.failures = 0
 
     def record_failure(self, error: OSError) -> None:
         self._client.connected = False
         self._last_words.clear()
+        self.failures += 1
         self._client.record("poll", str(error))
         self._log.failed(error)
 

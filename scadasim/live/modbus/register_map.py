@@ -14,14 +14,16 @@ from scadasim.errors import InputError
 from scadasim.inputs.site.tags import TagSet
 from scadasim.live.modbus import blocks
 from scadasim.live.modbus.blocks import Block
-from scadasim.live.modbus.point import ADDRESSES, BIT_TABLES, Point, group_points
+from scadasim.live.modbus.point import ADDRESSES, BIT_TABLES, WRITABLE_TABLES, Point, group_points
 from scadasim.live.modbus.saved_addresses import ZONES, BlockOwner, BlockStarts, SavedAddresses
 from scadasim.live.modbus.scaling import Scaling
-from scadasim.live.runtime.tags import loop_ids
+from scadasim.live.runtime.tags import HANDSHAKE, is_contact, loop_ids
 
 # A gap of up to this many words between two of a user's points becomes spare words, so that one
 # request can span both points.
 MAX_GAP = 16
+# An address this near to one of the user's points, in any table, is an unused channel of the rack.
+RACK_REACH = 256
 _SIM = BlockOwner("devices", "sim")
 
 
@@ -46,8 +48,30 @@ class RegisterMap:
     def user_points(self) -> list[Point]:
         return [point for block in self.blocks if not block.is_standard for point in block.points]
 
+    @property
+    def written_points(self) -> list[Point]:
+        """The user's points that a master can write."""
+        return [point for point in self.user_points if point.table in WRITABLE_TABLES]
+
     def block(self, name: str) -> Block:
         return next(block for block in self.blocks if block.name == name)
+
+
+def unwired_handshake(written: Iterable[Point]) -> frozenset[str]:
+    """The enable and heartbeat tags that are missing from the points that a PLC writes."""
+    tags = {point.tag for point in written}
+    needed = {f"{tag.device}.{word}" for tag in tags if tag.cyclic for word in HANDSHAKE}
+    return frozenset(needed - {tag.name for tag in tags})
+
+
+def _has_plain_rack_at_zero(user_points: Sequence[Point]) -> bool:
+    """Whether a PLC with plain I/O may take the block at address 0 for its unused channels."""
+    near = [p for p in user_points if p.address <= RACK_REACH and p.type != "float32"]
+    written = [point for point in near if point.table in WRITABLE_TABLES]
+    has_no_handshake = any(
+        point.tag.quantity == "output" for point in written
+    ) and unwired_handshake(point for point in user_points if point.table in WRITABLE_TABLES)
+    return bool(has_no_handshake) or any(is_contact(point.tag) for point in written)
 
 
 def _scalings(tags: TagSet, known: SavedAddresses) -> dict[str, Scaling]:
@@ -93,6 +117,7 @@ class _AddressAllocator:
         for point in (point for point in user_points if point.table not in BIT_TABLES):
             for address in range(point.address, point.end):
                 self._user_points.setdefault(address, []).append(point)
+        self._keeps_zero_free = _has_plain_rack_at_zero(user_points)
         self._known, self.starts = known, dict(known)
         self._owner_by_word = {
             word: owner
@@ -124,6 +149,8 @@ class _AddressAllocator:
 
         A user's point that is identical to one of the blocks' points is not a conflict.
         """
+        if self._keeps_zero_free and owner == _SIM and start <= 2 * RACK_REACH:
+            return []
         moved = [block.moved(start) for block in group]
         overlapping = {
             point for word in owner.words(start) for point in self._user_points.get(word, ())

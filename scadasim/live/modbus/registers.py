@@ -1,21 +1,19 @@
 """Serves the plant's tags as Modbus registers. No values are stored here."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from scadasim.errors import InputError
 from scadasim.live.modbus.blocks import Block
 from scadasim.live.modbus.point import ADDRESSES, TABLES, WRITABLE_TABLES, Point
-from scadasim.live.modbus.register_map import RegisterMap
+from scadasim.live.modbus.register_map import RACK_REACH, RegisterMap, unwired_handshake
 from scadasim.live.runtime.link import LinkFaults
 from scadasim.live.runtime.plant import LivePlant
-from scadasim.live.runtime.tags import HANDSHAKE, is_command
+from scadasim.live.runtime.tags import is_command
 from scadasim.live.runtime.traffic import Client
 
 _WORD_TABLES = ("input", "holding")
-# An address this near to one of the user's points, in any table, is an unused channel of the rack.
-RACK_REACH = 256
 
 
 class BadAddressError(InputError):
@@ -61,13 +59,6 @@ def encode_span(
     return words[1:-1]
 
 
-def unwired_handshake(written: Iterable[Point]) -> frozenset[str]:
-    """The enable and heartbeat tags that are missing from the points that a PLC writes."""
-    tags = {point.tag for point in written}
-    needed = {f"{tag.device}.{word}" for tag in tags if tag.cyclic for word in HANDSHAKE}
-    return frozenset(needed - {tag.name for tag in tags})
-
-
 class Registers:
     """Translates Modbus reads and writes into reads and writes of the plant's tags."""
 
@@ -75,9 +66,7 @@ class Registers:
         self.plant, self.layout, self.low_first = plant, layout, low_first
         self._user_points = set(layout.user_points)
         self.unit_ids = sorted({p.unit_id for p in self._user_points if p.unit_id is not None})
-        self._unwired = unwired_handshake(
-            p for p in self._user_points if p.table in WRITABLE_TABLES
-        )
+        self._unwired = unwired_handshake(layout.written_points)
         # By unit id, table and address, the points that a word is part of. A spare word has none.
         self._words: dict[int | None, dict[str, dict[int, list[Point]]]] = {
             unit_id: {table: {} for table in TABLES} for unit_id in (None, *self.unit_ids)
@@ -120,8 +109,13 @@ class Registers:
             units = ", ".join(map(str, self.unit_ids))
             hint = f" of unit {span.unit_id}; the --map has units {units}" if units else ""
             raise BadAddressError(f"{span.table} {span.address} is not in the map{hint}")
+        is_rack = not self._user_points.isdisjoint(points)
+        # A standard block that adjoins the user's points can be read with them. One further off
+        # would only show in the unused channels.
+        if is_rack and not all(any(a in words for words in tables) for a in addresses):
+            points = [point for point in points if point in self._user_points]
         links = list(dict.fromkeys(self._links[p] for p in points if p in self._links))
-        return Coverage(points, links, not self._user_points.isdisjoint(points))
+        return Coverage(points, links, is_rack)
 
     def _is_near_user_points(self, span: Span) -> bool:
         own = (point for point in self._user_points if point.unit_id in (None, span.unit_id))

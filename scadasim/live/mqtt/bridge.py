@@ -198,7 +198,7 @@ class Bridge:
             if message.retain:
                 raise InputError(RETAINED_ERROR)
             if is_command:
-                apply_command(self._plant, path.replace("/", "."), fields)
+                apply_command(self._plant, path.replace("/", "."), fields, sender)
             else:
                 sender = self._controllers.client(fields.get("controller"))
                 error = self._controllers.apply_answer(device, sender, fields)

@@ -8,7 +8,7 @@ from typing import Any
 from scadasim.errors import InputError, shorten, suggest
 from scadasim.live.mqtt.connection import read_json, read_text
 from scadasim.live.runtime.plant import LivePlant
-from scadasim.live.runtime.tags import COMMAND_QUANTITIES
+from scadasim.live.runtime.tags import COMMAND_QUANTITIES, is_contact
 from scadasim.live.runtime.traffic import Client, Owner
 
 RETAINED_ERROR = "a retained command is ignored; publish it without retain"
@@ -22,9 +22,15 @@ def parse_payload(payload: bytes) -> dict[str, Any]:
     return given if isinstance(given, dict) else {"value": given}
 
 
-def apply_command(plant: LivePlant, tag: str, fields: dict[str, Any]) -> None:
+def apply_command(
+    plant: LivePlant, tag: str, fields: dict[str, Any], client: Client | None = None
+) -> None:
+    """A contact that `client` keeps publishing opens again when it falls silent."""
     _check_keys(fields, ["value"], ["value"])
-    plant.set({tag: fields["value"]}, "mqtt")
+    if client and is_contact(plant.tags.find(tag)):
+        plant.write(client, plant.tags.check({tag: fields["value"]}))
+    else:
+        plant.set({tag: fields["value"]}, "mqtt")
 
 
 def read_tags(plant: LivePlant, payload: bytes) -> dict[str, object]:

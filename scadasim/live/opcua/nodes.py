@@ -29,7 +29,7 @@ class TagNodes:
     def __init__(self, plant: LivePlant, server: Server) -> None:
         self._plant, self._server = plant, server
         self.tags: dict[ua.NodeId, Tag] = {}
-        self.watched: set[ua.NodeId] = set()
+        self.watched: dict[object, set[ua.NodeId]] = {}  # by session
         self._sampled = asyncio.Event()
         plant.on_sample.append(self._sampled.set)
 
@@ -112,5 +112,5 @@ class TagNodes:
         while True:
             self._sampled.clear()
             if self.watched:
-                await self.refresh(self.watched)
+                await self.refresh(set().union(*self.watched.values()))
             await until(self._sampled, PUBLISH_WALL_S)

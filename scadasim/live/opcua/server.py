@@ -84,6 +84,14 @@ class _Connection(OPCUAProtocol):  # type: ignore[misc]
             client.connected = False
             transport.abort()
 
+    async def _process_one_msg(self, header: Any, buf: Any) -> bool:
+        """A client that reconnects takes its old session along to the new connection."""
+        is_open = await super()._process_one_msg(header, buf)
+        session, client = self.processor.session, self.iserver.clients.get(self.peer_name)
+        if session and client:
+            session.client = client
+        return bool(is_open)
+
     def connection_lost(self, error: BaseException | None) -> None:
         if client := self.iserver.clients.pop(self.peer_name, None):
             client.connected = False

@@ -41,7 +41,7 @@ class ClientSession(InternalSession):  # type: ignore[misc]
         security: Security | None,
     ) -> None:
         super().__init__(server, server.aspace, server.subscription_service, client.name)
-        self._plant, self._nodes, self._client, self._security = plant, nodes, client, security
+        self._plant, self._nodes, self.client, self._security = plant, nodes, client, security
         # Whoever has this token can take the session over, and asyncua only counts up.
         self.auth_token, self.external = ua.NodeId(secrets.token_bytes(32)), True
         server.register_external_session(self)
@@ -49,11 +49,15 @@ class ClientSession(InternalSession):  # type: ignore[misc]
 
     def activate_session(self, params: Any, peer_certificate: bytes | None) -> Any:
         if reason := self._why_untrusted(peer_certificate):
-            self._client.record("connect", f"refused: {reason}")
+            self.client.record("connect", f"refused: {reason}")
             raise ServiceError(_CODES.BadSecurityChecksFailed)
         result = super().activate_session(params, peer_certificate)
         self.user = User(UserRole.User)
         return result
+
+    async def close_session(self, delete_subs: bool = True) -> None:
+        self._nodes.watched.pop(self, None)
+        await super().close_session(delete_subs)
 
     def _why_untrusted(self, certificate: bytes | None) -> str:
         if self._security is None:
@@ -73,7 +77,7 @@ class ClientSession(InternalSession):  # type: ignore[misc]
     async def _pass_links(self, text: str, links: list[LinkFaults]) -> None:
         """Apply the link faults of the loops that a request is for."""
         if any(link.drops_frame() for link in links):
-            self._client.record(text, "link fault")
+            self.client.record(text, "link fault")
             raise ServiceError(_CODES.BadCommunicationError)
         await self._plant.delay_frame(links)
 
@@ -93,15 +97,15 @@ class ClientSession(InternalSession):  # type: ignore[misc]
             text = self._describe("read", node_ids)
             await self._pass_links(text, self._nodes.links_of(node_ids))
             await self._nodes.refresh(node_ids)
-            self._client.record(text)
+            self.client.record(text)
         return await super().read(params)
 
     async def create_monitored_items(self, params: Any) -> Any:
         self._require_active()
         node_ids = [item.ItemToMonitor.NodeId for item in params.ItemsToCreate]
         await self._nodes.refresh(node_ids)
-        self._nodes.watched |= self._nodes.tags.keys() & node_ids
-        self._client.record(self._describe("subscribe to", node_ids))
+        self._nodes.watched.setdefault(self, set()).update(self._nodes.tags.keys() & node_ids)
+        self.client.record(self._describe("subscribe to", node_ids))
         return await super().create_monitored_items(params)
 
     async def write(self, params: Any) -> list[ua.StatusCode]:
@@ -119,8 +123,12 @@ class ClientSession(InternalSession):  # type: ignore[misc]
             except _RejectedError as error:
                 codes.append(error.args[0])
                 problems.append(error.args[1])
-        problems.append(self._plant.write(self._client, values, self._unwired))
-        self._client.record(text, "; ".join(filter(None, problems[:5])))
+        problem = self._plant.write(self.client, values, self._unwired)
+        self.client.record(text, "; ".join(filter(None, [problem, *problems[:4]])))
+        if problem.startswith("ignored") or "not a number" in problem:
+            for place, node_id in enumerate(node_ids):
+                if codes[place] == _CODES.Good and self._nodes.tags[node_id].quantity == "output":
+                    codes[place] = _CODES.BadInvalidState
         return [ua.StatusCode(code) for code in codes]
 
     def _checked(self, item: Any) -> dict[str, float]:

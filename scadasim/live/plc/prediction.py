@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controllers.pid import PidInputs
+from plant.plant import SolverError
 from scadasim.engine.simulation import Simulation
 from scadasim.live.plc.bench import Bench, LoopSample
 from scadasim.live.plc.limits import AcceptanceLimits
 from scadasim.live.plc.open_loop import PiEstimate
+from scadasim.live.plc.outcomes import FatalCheckError
 from scadasim.live.runtime.plant import LivePlant
 
 _SAMPLES_IN_TI = 40  # enough to stand for a program that scans all the time
@@ -39,7 +41,10 @@ class OfflineBench(Bench):
     async def next_sample(self, needs_control: bool = True) -> LoopSample:
         simulation, last = self.plant.simulation, self.now
         while self.now is last:
-            simulation.advance_to(simulation.next_sample_s)
+            try:
+                simulation.advance_to(simulation.next_sample_s)
+            except SolverError as error:
+                raise FatalCheckError(f"the prediction could not be solved: {error}") from None
             for listener in self.plant.on_sample:
                 listener()
         await asyncio.sleep(0)

@@ -52,13 +52,17 @@ class Check:
 class Verdict:
     """Runs the acceptance checks on one or more benches of one kind, and holds the results.
 
-    After the hand-over it finds out how each program keeps time, unless that `is_known` to be
-    simulated time. A program on its own timers is measured in real time, and its closed loop is
+    After the hand-over it finds out how each program keeps time, unless `keeps_simulated_time`
+    says so. A program on its own timers is measured in real time, and its closed loop is
     predicted. With a speed given it is run at that speed, with a warning.
     """
 
-    def __init__(self, *benches: Bench | GateBench, is_known: bool = False) -> None:
-        self.benches, self.bench, self._is_known = benches, benches[0], is_known
+    def __init__(self, *benches: Bench | GateBench, keeps_simulated_time: bool = False) -> None:
+        self.benches, self.bench, self._keeps_simulated_time = (
+            benches,
+            benches[0],
+            keeps_simulated_time,
+        )
         self.plant, self.limits = self.bench.plant, self.bench.limits
         self._loops = [bench for bench in benches if isinstance(bench, Bench)]
         self.timekeeping: dict[str, Timekeeping] = {}
@@ -168,25 +172,36 @@ class Verdict:
     async def _needs_real_time(self) -> bool:
         """Find out how each program keeps time, and say what follows from that."""
         for bench in self._loops:
-            found = Timekeeping.SIMULATED if self._is_known else await find_timekeeping(bench)
+            found = (
+                Timekeeping.SIMULATED
+                if self._keeps_simulated_time
+                else await find_timekeeping(bench)
+            )
             self.timekeeping[bench.loop_id] = found
         doubtful = [n for n, found in self.timekeeping.items() if found != Timekeeping.SIMULATED]
         if doubtful and not self.limits.speed:
             return True
         for bench in self._loops:
-            if not self._is_known and await ignores_setpoint(bench):
+            if not self._keeps_simulated_time and await ignores_setpoint(bench):
                 bench.has_own_setpoint = True
                 self._needs_settling.add(bench)
         if not doubtful:
             self.notes.append("The program keeps the plant's time.")
         elif (speed := self.limits.speed) != 1:
             self.warnings.append(
-                f"The program of {', '.join(doubtful)} does not keep the plant's time. At --speed "
+                f"{self._doubt(doubtful)} At --speed "
                 f"{speed:g}, each second of its timers acts on the canal as {speed:g} s. The "
                 "verdict holds only if you have divided its Ti, Td, filters and delays by "
                 f"{speed:g}. Without --speed, it is measured in real time instead."
             )
         return False
+
+    def _doubt(self, loop_ids: Sequence[str]) -> str:
+        if any(self.timekeeping[name] == Timekeeping.OWN_TIMERS for name in loop_ids):
+            return "The program runs on its own timers."
+        return (
+            "No integral action showed in the plant's time, so the program may have its own timers."
+        )
 
     def _plan_real_time(self, index: int) -> Check:
         """Replace the checks from `index` on, and return the first of the new ones."""
@@ -199,7 +214,7 @@ class Verdict:
         self.checks[index:] = self._for_each(self._loops, named)
         self.checks.append(Check(CheckOutcome("prediction"), self.bench, self._plan_prediction))
         self.notes.append(
-            "The program does not keep the plant's time, so it was measured in real time, and its "
+            f"{self._doubt(list(self.timekeeping))} So it was measured in real time, and its "
             "closed loop is predicted. To run the program itself in closed loop, divide its Ti, "
             "Td, filters and delays by a factor such as 240, and give that factor as --speed."
         )

@@ -4,14 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from scadasim.engine.simulation import Simulation
-from scadasim.inputs.site.motor_tags import CONTACTS
 from scadasim.live.runtime.first_write import HELD_BACK, FirstWriteGuard
 from scadasim.live.runtime.traffic import Client, Owner
 
 _MAX_WRITERS = 32
 
 
-@dataclass
+@dataclass(eq=False)
 class ContactWriter:
     """A client that writes a gate's contacts. It `repeats` them if it is a PLC that scans."""
 
@@ -19,6 +18,7 @@ class ContactWriter:
     words: dict[str, float] = field(default_factory=dict)
     guard: FirstWriteGuard = field(default_factory=FirstWriteGuard)
     silent_s: float = 0.0
+    repeat_count: int = 0
     repeats: bool = False
 
 
@@ -36,15 +36,23 @@ class RemoteContacts:
         self._simulation, self._gate, self._watchdog_s = simulation, gate, watchdog_s
         self._motor, self._part_second = simulation.motors[gate], part_second
         self._writers: dict[tuple[Owner, str], ContactWriter] = {}
+        self._plc: ContactWriter | None = None
         self._missed_travel_s = 0.0
         if simulation.time_s:
             # The run has been resumed, and whoever held a contact may be gone.
-            self._apply(dict.fromkeys(CONTACTS, 0.0), "system")
+            stop = simulation[f"{gate}.stop"]
+            if self._motor.direction or simulation[f"{gate}.both_contacts"]:
+                self._apply({"raise": 0.0, "lower": 0.0, "stop": 1.0}, "system")
+            self._apply({"raise": 0.0, "lower": 0.0, "stop": stop}, "system")
 
     @property
     def plc(self) -> ContactWriter | None:
-        """The PLC that is driving the gate, if there is one."""
-        return next((w for w in self._writers.values() if w.repeats and w.guard.is_open), None)
+        """The PLC that is driving the gate: the first that repeated its writes, if any has."""
+        if self._plc not in self._writers.values():
+            self._plc = next(
+                (w for w in self._writers.values() if w.repeats and w.guard.is_open), None
+            )
+        return self._plc
 
     @property
     def last_client(self) -> Client | None:
@@ -58,13 +66,17 @@ class RemoteContacts:
             del self._writers[max(self._writers, key=lambda key: self._writers[key].silent_s)]
         writer = self._writers.setdefault(client.station, ContactWriter(client))
         is_repeat = words.items() <= writer.words.items() and writer.silent_s <= self._watchdog_s
-        writer.repeats |= is_repeat
+        writer.repeat_count = writer.repeat_count + 1 if is_repeat else 0
+        # A push button may well write a zero twice.
+        writer.repeats |= writer.repeat_count >= (1 if any(words.values()) else 2)
         writer.words |= words
         writer.client, writer.silent_s = client, 0.0
         # A push button writes one contact, and its pulse must not be lost.
         writer.guard.is_open |= len(words) == 1
         text = f"contacts of {self._gate}"
-        if writer.guard.passes(dict(words)):
+        if (plc := self.plc) and plc is not writer:
+            client.ignore(text, f"{plc.client.name} drives {self._gate}")
+        elif writer.guard.passes(dict(words)):
             self._apply(words, client.source)
             if any(words.values()) and not self._motor.has_power:
                 client.ignore(text, f"{self._gate} has tripped or is in local")
@@ -74,13 +86,14 @@ class RemoteContacts:
     def pass_wall_time(self, wall_s: float) -> None:
         for station, writer in list(self._writers.items()):
             writer.silent_s += wall_s
-            if writer.guard.pass_wall_time(wall_s):
+            if writer.guard.pass_wall_time(wall_s) and self.plc in (None, writer):
                 self._apply(writer.words, writer.client.source)
             if writer.repeats and writer.silent_s > self._watchdog_s:
+                if self.plc is writer:
+                    message = f"No writes from {writer.client.name} for {self._gate}"
+                    self._simulation.note("system", f"{message}; its contacts open")
+                    self._apply(dict.fromkeys(writer.words, 0.0), "system")
                 del self._writers[station]
-                message = f"No writes from {writer.client.name} for {self._gate}; its contacts open"
-                self._simulation.note("system", message)
-                self._apply(dict.fromkeys(writer.words, 0.0), "system")
 
     def _apply(self, words: Mapping[str, float], source: str) -> None:
         simulation, motor = self._simulation, self._motor

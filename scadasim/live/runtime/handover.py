@@ -11,7 +11,7 @@ from scadasim.inputs.site.tags import LAST_SAMPLE
 from scadasim.live.runtime.contacts import RemoteContacts
 from scadasim.live.runtime.first_write import HELD_BACK, FirstWriteGuard
 from scadasim.live.runtime.link import LinkFaults
-from scadasim.live.runtime.tags import ON_FALLBACK
+from scadasim.live.runtime.tags import HANDSHAKE, ON_FALLBACK
 from scadasim.live.runtime.traffic import Client, Owner
 
 GOOD, CLAMPED, NOT_A_NUMBER = 0, 1, 2
@@ -138,6 +138,9 @@ class Handover:
         return is_due and (self.holder is not None or self._grace_s > 0) and not link.is_down
 
     def owner(self) -> tuple[Owner, str]:
+        # Contacts are wired to the motor, so they act in manual too.
+        if self._contacts and (plc := self._contacts.plc):
+            return plc.client.kind, plc.client.name
         if not self._loop.is_automatic:
             return Owner.MANUAL, "manual"
         if client := self.client_in_control:
@@ -161,12 +164,13 @@ class Handover:
     ) -> str:
         """Take some of enable, heartbeat, output and answered. Returns any problem.
 
-        `unwired` are the words of the handshake that the client has no way to write.
+        `unwired` are the tags of handshakes that the client has no way to write.
         """
         if not self._is_external:
             return f"{self._id} has a controller of its own"
         candidate = self._candidate(client, words)
-        last_output, candidate.unwired = candidate.words.get("output"), unwired
+        last_output = candidate.words.get("output")
+        candidate.unwired = [word for word in HANDSHAKE if f"{self._id}.{word}" in unwired]
         candidate.words |= {q: v for q, v in words.items() if q == "output" or math.isfinite(v)}
         if not candidate.is_enabled:
             candidate.heartbeat, candidate.was_rejected = None, False
@@ -231,6 +235,8 @@ class Handover:
         self._apply_command(candidate, is_changed)
         if not self._loop.is_automatic:
             candidate.client.ignore(f"{self._id}.output", f"{self._id} is in manual")
+        elif self._loop.record.is_on_contacts:
+            candidate.client.ignore(f"{self._id}.output", f"its contacts are moving {self._id}")
         return ("", "output clamped", "output is not a number")[self.command_fault]
 
     def _candidate(self, client: Client, words: Collection[str]) -> ControlCandidate:

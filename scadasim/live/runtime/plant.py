@@ -194,12 +194,7 @@ class LivePlant:
             self.set(settings, client.source)
         for gate, words in contacts.items():
             self.contacts[gate].write(client, words)
-        problems = [
-            self.command(
-                loop, client, words, [w for w in tags.HANDSHAKE if f"{loop}.{w}" in unwired]
-            )
-            for loop, words in commands.items()
-        ]
+        problems = [self.command(loop, client, words, unwired) for loop, words in commands.items()]
         return "; ".join(filter(None, problems))
 
     def command(

@@ -11,6 +11,7 @@ import numpy as np
 from scadasim.engine.simulation import Simulation
 from scadasim.errors import InputError, require_known
 from scadasim.inputs.formats.scenario import Scenario
+from scadasim.inputs.site.motor_tags import CONTACTS
 from scadasim.inputs.site.site import Site
 from scadasim.live.runtime.subprocess import run_with_progress
 from scadasim.offline.sweeps.workers import Failure, Workers
@@ -117,7 +118,7 @@ def _present_settings(simulation: Simulation, loop_id: str) -> dict[str, float]:
         if tag.writable
         and not tag.cyclic
         and (not tag.hidden or tag.quantity in _LASTING_FAULTS)
-        and tag.quantity not in ("raise", "lower")
+        and tag.quantity not in (*CONTACTS, "tripped", "remote")
         and not (tag.quantity.startswith("manual_") and values[f"{tag.device}.auto"])
     }
 

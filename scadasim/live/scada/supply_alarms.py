@@ -173,7 +173,7 @@ def _pools_from(
 
 
 @dataclass(frozen=True)
-class _Stock:
+class _PoolStorage:
     """A pool's surface, its seepage and direct outlets, and the alarm for its low level."""
 
     area_m2: float
@@ -187,12 +187,12 @@ class _Stock:
 
 def _stocks(
     simulation: Simulation, pools: Iterable[WatchedPool], level_alarms: Mapping[str, AlarmRule]
-) -> dict[str, _Stock]:
+) -> dict[str, _PoolStorage]:
     nodes, values = simulation.plant.read_nodes(), simulation.values()
     # A pool that is dry now will have at least its mean width when it is full again.
     areas_m2 = nodes.length_m * nodes.top_width_m.clip(min=nodes.design_width_m)
     return {
-        pool.id: _Stock(
+        pool.id: _PoolStorage(
             float(areas_m2[list(pool.nodes)].sum()),
             float(nodes.loss_m3s[list(pool.nodes)].sum()) - values[f"{pool.id}.spill"],
             level_alarms.get(pool.low_alarm),
@@ -205,7 +205,10 @@ class _Balance:
     """What some pools are asked for, what they can get, and how long their storage will last."""
 
     def __init__(
-        self, stocks: Mapping[str, _Stock], crossings: Iterable[_Crossing], loops: Collection[str]
+        self,
+        stocks: Mapping[str, _PoolStorage],
+        crossings: Iterable[_Crossing],
+        loops: Collection[str],
     ) -> None:
         self._stocks = list(stocks.values())
         self._losses_m3s = sum(stock.loss_m3s for stock in self._stocks)

@@ -9,11 +9,13 @@ import pytest
 from pymodbus import FramerType
 from pymodbus.client import ModbusTcpClient
 
+from scadasim import Simulation
 from scadasim.errors import InputError
 from scadasim.inputs.formats.scenario import load_scenario
 from scadasim.live.modbus.export import as_csv
 from scadasim.live.modbus.map_file import load_exchange, load_points
 from scadasim.live.modbus.register_map import register_map
+from scadasim.live.runtime.plant import LivePlant
 from scadasim.live.runtime.tags import live_tags
 from tests.support.live import serving
 from tests.support.motor_canal import RATE_M_S, motor_canal
@@ -80,6 +82,37 @@ def test_a_rack_on_two_connections_with_unused_channels():
         stack.enter_context(Master(live.modbus_port)).write(0, "h", counts(3))
         assert live["gandaf.command"] == pytest.approx(17, abs=1e-3)
         assert "is in control of gandaf" in live.errors()[-1]
+
+
+def test_the_standard_map_does_not_show_in_a_plain_rack(write):
+    path = write(
+        "m.csv", "tag,reference,slave\ngandaf.auto,30041,Gandaf\ngandaf.output,40041,Gandaf\n"
+    )
+    with wired("phlc-maira", map_file=path) as live, Master(live.modbus_port) as plc:
+        assert plc.read(0, "48H") == (0,) * 40 + (1,) + (0,) * 7
+        assert (plc.write(0, "32H", *[0] * 32), live["sim.paused"]) == (0, 1)
+
+
+def test_a_second_plc_cannot_take_the_contacts(write):
+    with ExitStack() as stack:
+        site = motor_canal(with_loop=False)
+        live = stack.enter_context(wired(site, map_file=write("m.csv", CONTACTS), watchdog=60))
+        first = stack.enter_context(Master(live.modbus_port))
+        second = stack.enter_context(Master(live.modbus_port, source="127.0.0.2"))
+        for bits in ([0, 0], [1, 0], [1, 0]):
+            write_coils(first, bits)
+        for bits in ([0, 0], [0, 1], [0, 1]):
+            write_coils(second, bits)
+        assert (live["gate.raise"], live["gate.lower"], live["gate.starts"]) == (1, 0, 1)
+        assert any(reason.endswith("drives gate") for reason in live.ignored())
+
+
+def test_a_restart_opens_raise_and_lower_but_keeps_stop():
+    canal = Simulation("corning", external=True)
+    canal.set({"gate1.raise": 1, "gate1.latching": 1, "gate2.stop": 1})
+    canal.advance(5)
+    LivePlant(canal, 1, True, False)
+    assert [canal[tag] for tag in ("gate1.running", "gate1.stop", "gate2.stop")] == [0, 0, 1]
 
 
 def test_a_read_may_span_the_holes_of_the_standard_map():

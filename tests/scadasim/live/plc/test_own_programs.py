@@ -10,7 +10,7 @@ import pytest
 
 from scadasim import Simulation
 from scadasim.errors import InputError
-from scadasim.live.plc.benches import make_benches
+from scadasim.live.plc.bench_selection import make_benches, wiring_of
 from scadasim.live.plc.limits import AcceptanceLimits
 from scadasim.live.plc.report import render_junit, render_page
 from scadasim.live.plc.verdict import Verdict
@@ -78,8 +78,8 @@ def reach_verdict(folder, name):
     (path := folder / f"{len(name)}{abs(hash(name))}.csv").write_text(text)
     limits = AcceptanceLimits(wait_s=20, settle_s=20 * 3600, **flags)
     with wired(site, map_file=path, watchdog=2) as live:
-        points = live.layout.user_points
-        verdict = Verdict(*live.call(make_benches, live.plant, (), points, lambda _: limits))
+        wiring = wiring_of(live.layout)
+        verdict = Verdict(*live.call(make_benches, live.plant, (), wiring, lambda _: limits))
         with rack_plc(live.modbus_port, scan, period_s=0.02 if flags else 0.08):
             live.wait_for(verdict.reach())
     return verdict
@@ -167,8 +167,10 @@ def test_several_loops_are_tested_together():
     )
     with wired(site, controller="modbus") as live:
         limits = AcceptanceLimits(step_m=0.04, settle_s=20 * 3600)
-        benches = live.call(make_benches, live.plant, ["all"], (), lambda _: limits)
-        verdict = Verdict(*benches, is_known=True)
+        benches = live.call(
+            make_benches, live.plant, ["all"], wiring_of(live.layout), lambda _: limits
+        )
+        verdict = Verdict(*benches, keeps_simulated_time=True)
         del verdict.checks[7:]  # the faults of each loop alone are tested elsewhere
         live.wait_for(verdict.reach())
     assert list(messages(verdict, "passed")) == [
@@ -180,4 +182,4 @@ def test_several_loops_are_tested_together():
 def test_contacts_and_outputs_are_tested_apart(write):
     path = write("m.csv", "tag,reference\ngate1.raise,1\ngate2.output,40001\n")
     with wired("corning", map_file=path) as live, pytest.raises(InputError, match="tested apart"):
-        make_benches(live.plant, (), live.layout.user_points, lambda _: AcceptanceLimits())
+        make_benches(live.plant, (), wiring_of(live.layout), lambda _: AcceptanceLimits())

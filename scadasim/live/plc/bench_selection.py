@@ -3,25 +3,33 @@
 from collections.abc import Callable, Sequence
 
 from scadasim.errors import InputError
-from scadasim.live.modbus.map_file import plc_outputs
-from scadasim.live.modbus.point import Point
+from scadasim.live.modbus.map_file import MasterMap, plc_outputs
+from scadasim.live.modbus.register_map import RegisterMap
 from scadasim.live.plc.bench import Bench
 from scadasim.live.plc.gate_bench import GateBench
 from scadasim.live.plc.limits import AcceptanceLimits
 from scadasim.live.runtime.plant import LivePlant
 
 
+def wiring_of(layout: RegisterMap, polled: Sequence[MasterMap] = ()) -> MasterMap:
+    """The points that go to the PLC and come from it, whichever side is the master."""
+    return MasterMap(
+        [*layout.user_points, *(point for each in polled for point in each.to_plc)],
+        [*layout.written_points, *(point for each in polled for point in each.from_plc)],
+    )
+
+
 def make_benches(
     plant: LivePlant,
     asked: Sequence[str],
-    points: Sequence[Point],
+    wiring: MasterMap,
     limits_of: Callable[[str], AcceptanceLimits],
 ) -> list[Bench | GateBench]:
-    """A bench for each id that is asked for: by default, for each that the PLC's `points` drive.
+    """A bench for each id that is asked for: by default, for each that the PLC is wired to drive.
 
     With neither, it is the site's first loop.
     """
-    loops, by_contacts = plant.simulation.loops, plc_outputs(points)
+    loops, by_contacts = plant.simulation.loops, plc_outputs(wiring.from_plc)
     ids = [part.strip() for given in asked for part in given.split(",")]
     if ids == ["all"] and "all" not in loops:
         ids = list(loops)
@@ -36,5 +44,5 @@ def make_benches(
             f"{gates[0]} is driven by contacts, and other loops by their outputs. The two kinds "
             "are tested apart: choose with --loop"
         )
-    inputs = {point.tag.name for point in points} or plant.tags
+    inputs = {point.tag.name for side in wiring for point in side} or plant.tags
     return [GateBench(plant, name, own, inputs) for name, own in zip(ids, limits, strict=True)]
