@@ -14,8 +14,9 @@ from scadasim.errors import InputError, counted, shorten, suggest
 from scadasim.inputs.files import clock_changes
 from scadasim.inputs.files.clock_changes import ClockChange
 from scadasim.inputs.files.column import ColumnReader, Numbers
+from scadasim.inputs.files.column_names import find_column, split_stated_unit
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import exact_unit, split_heading, words_of
+from scadasim.inputs.files.heading_units import exact_unit, split_heading
 from scadasim.inputs.files.log_layout import LogLayout
 from scadasim.inputs.files.signal import Floats, Signal, make_signal
 from scadasim.inputs.files.text import TableSource
@@ -30,20 +31,6 @@ MAX_SIGNALS = 20_000
 _MAX_FAULTS = 1000
 # No unit is assumed for these, because their usual units differ by a factor of 25 or 1000.
 _NEVER_ASSUMED = ("mm", "kg/m3")
-_STATISTIC = re.compile(r"(_(avg|average|mean|smp|pv|value))+$")
-# A name never stands for a longer one that adds one of these words.
-_OTHER_QUANTITY = frozenset(("sp", "setpoint", "target", "cmd", "command", "min", "max", "std"))
-
-
-def _bare_name(text: str) -> str:
-    """A signal's name without its unit or a word such as Avg."""
-    return _STATISTIC.sub("", split_heading(text)[0])
-
-
-def _is_part(part: tuple[str, ...], whole: tuple[str, ...]) -> bool:
-    return f" {' '.join(part)} " in f" {' '.join(whole)} " and not {*whole} & _OTHER_QUANTITY - {
-        *part
-    }
 
 
 @dataclass(frozen=True)
@@ -158,24 +145,12 @@ class LogFile:
 
     def _matching(self, name: str, in_part: bool = True) -> list[_Choice]:
         """The signals that fit a name best: as written, without their unit, or in part."""
-        words = words_of(name)
-        tests = (
-            lambda text: text == name,
-            lambda text: words_of(text) == words,
-            lambda text: _bare_name(text) == "_".join(words),
-            lambda text: in_part and _is_part(words, words_of(text)),
-        )
-        for test in tests if words else ():
-            if found := [c for c in self._choices if any(map(test, (c.name, *c.aliases)))]:
-                return found
-        return []
+        texts = [(text, c) for c in self._choices for text in (c.name, *c.aliases)]
+        found = find_column(name, [text for text, _ in texts], in_part)
+        return list(dict.fromkeys(texts[index][1] for index in found))
 
     def _prepare(self, name: str, unit: str) -> _Wanted:
-        stated = None
-        if ":" in name and name not in self.names:
-            before, _, after = name.rpartition(":")
-            if exact_unit(after) or not self._matching(name):
-                name, stated = before, after.strip()
+        name, stated = split_stated_unit(name, self.names)
         found = self._matching(name) if name else self._choices
         if len(found) > 1:
             found = self._plausible(found, unit) or found
@@ -183,7 +158,9 @@ class LogFile:
             listed = ", ".join(shorten(choice.name) for choice in found[:20])
             raise InputError(f"{self.name}: say which column or tag to use: {listed}")
         if not found:
-            what = f"column {shorten(name)}{suggest(name, self.names)}"
+            longer = [each for each in self.names if name and name.lower() in each.lower()]
+            hint = f"; did you mean {shorten(longer[0])}?" if longer else suggest(name, self.names)
+            what = f"column {shorten(name)}{hint}"
             raise InputError(f"{self.name}: there is no {what if name else 'column of numbers'}")
         choice = found[0]
         example = f"{choice.name[:40]}:{unit.split(' or ')[0]}"

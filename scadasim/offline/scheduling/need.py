@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from scadasim.errors import InputError
-from scadasim.inputs.files.heading_units import exact_unit
+from scadasim.inputs.files.column_names import split_stated_unit
 from scadasim.inputs.files.log_file import LogFile
 from scadasim.inputs.files.units import DAY_S
-from scadasim.inputs.formats.run_signal import checked_values
+from scadasim.inputs.formats.run_signal import checked_values, with_unit
 from scadasim.inputs.formats.schedule import Schedule
 from scadasim.inputs.site.site import Site
 from scadasim.offline.crops.cropping import Cropping, bundled_cropping, day_of_year, load_cropping
@@ -77,10 +77,10 @@ def series_need(path: Path, site: Site, offtakes: tuple[str, ...], start: date |
     means a closure.
     """
     # `file.csv:cfs` states the unit, and `file.csv:FT101:cfs` the column too.
-    named = None if path.is_file() else re.fullmatch(r"(.*?\.\w+):(.*)", path.as_posix())
-    log, column = (LogFile(named[1]), named[2]) if named else (LogFile(path), "")
-    is_unit = exact_unit(column) is not None
-    (signal,) = log.read([(f":{column}" if is_unit else column, "m3/s")])
+    file, unit = (str(path), None) if path.is_file() else split_stated_unit(path.as_posix())
+    named = None if Path(file).is_file() else re.fullmatch(r"(.*?\.\w+):(.*)", file)
+    log, column = (LogFile(named[1]), named[2]) if named else (LogFile(Path(file)), "")
+    (signal,) = log.read([(with_unit(column, unit), "m3/s")])
     flows_m3s = np.array(checked_values(log, signal, _check_demand))
     if (origin := log.start or (datetime.combine(start, time()) if start else None)) is None:
         raise InputError(f"{path}: is kept by elapsed time; give its first day (--start)")

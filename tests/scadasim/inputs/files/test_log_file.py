@@ -216,7 +216,18 @@ def test_a_signal_that_is_sampled_less_often_has_no_gaps(write):
 def test_a_name_does_not_stand_for_another_quantity(write):
     log = LogFile(write("log.csv", "time_h,Level_SP,gate.level_up (ft),Flow_cfs_Avg\n0,1,2,3"))
     assert [log.find(name) for name in ("gate.level", "flow")] == [None, "Flow_cfs_Avg"]
-    assert log.read([("level", "m")])[0].name == "gate.level_up (ft)"
+    assert log.read([("level_up", "m")])[0].name == "gate.level_up (ft)"
+
+
+@pytest.mark.parametrize("heading", ["level_alarm", "level_rate_of_change", "Alarm level (m)"])
+def test_a_name_is_not_taken_for_a_longer_one(write, heading):
+    with pytest.raises(InputError, match="no column 'level'; did you mean"):
+        read(write("log.csv", f"time_h,{heading}\n0,1"), "level", "m")
+
+
+@pytest.mark.parametrize("heading", ["Pool 3/Level_m_Avg", "Head level (m AOD)", "PLC:Level.PV"])
+def test_a_name_may_lack_its_path_unit_and_statistic(write, heading):
+    assert read(write("log.csv", f"time_h,{heading},b\n0,1,2"), "level", "m")[0].name == heading
 
 
 def test_a_data_frame_with_a_zone():
