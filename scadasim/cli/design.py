@@ -58,25 +58,21 @@ def calibrate(
 ) -> None:
     """Fit roughness to gauged levels. From a log, also gate coefficients, seepage and offsets."""
     from scadasim.inputs.files.output import require_writable
+    from scadasim.offline.calibration.calibrate import read_inputs
     from scadasim.offline.calibration.report import result_tables
 
     if out and report and out.resolve() == report.resolve():
         raise InputError(f"--out and --report both name {out}")
     columns = options.split_pairs("--column", column)
     terminal.announce_compiling()
-    with terminal.progress_bar("Fitting") as show:
-
-        def progress(share: float) -> None:
-            if not share:  # the inputs have been read, and the long work begins
-                require_writable(*filter(None, (out, report or _REPORT)))
-            show(share)
-
-        result = scadasim.calibrate(
-            site, gaugings, min_n, max_n, columns=columns, progress=progress
-        )
+    inputs = read_inputs(site, gaugings, min_n, max_n, columns)
+    report = report or (_REPORT if inputs.is_log else None)
+    require_writable(*filter(None, (out, report)))
+    with terminal.progress_bar("Fitting") as progress:
+        result = inputs.fit(progress)
     if out:
         result.site.save(out)
-    if report := report or (_REPORT if result.sensors else None):
+    if report:
         result.save_report(report)
         terminal.messages.print(f"Wrote {report}")
     if as_json:

@@ -75,7 +75,7 @@ def import_(
         for heading, notes in result.notes.items():
             if notes:
                 print(f"{heading}:", *map(_bullet, notes), sep="\n")
-        print(f"Site: {out} ({repr(result.site).rpartition(': ')[2].removesuffix('>')})")
+        print(f"Site: {out} ({result.site.summary()})")
         if result.simulation:
             print(f"Long-section: {page}")
     if is_kept:

@@ -1,5 +1,6 @@
 """Gaugings of one gate: a row for each, with the opening, the head across the gate and the flow."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,12 +10,22 @@ from numpy.typing import NDArray
 from plant.sections import Floats
 from scadasim.errors import InputError, shorten, suggest
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import words_of
+from scadasim.inputs.files.heading_units import split_heading, words_of
 from scadasim.inputs.files.table import Table, read_table
 from scadasim.inputs.files.text import TableSource
 from scadasim.inputs.files.timestamps import TimeColumn, TimeReader
 
-_OTHER_NAMES = {"flow": ("discharge", "q"), "head": ("dh",)}
+_OTHER_NAMES = {
+    "flow": ("discharge", "q"),
+    "headwater": ("head water", "upstream", "us", "level up", "hw", "hwl", "head level"),
+    "tailwater": ("tail water", "downstream", "ds", "level down", "tw", "twl", "tail level"),
+}
+# The whole name of a head across a gate. "Head water level" and "upstream head" are not.
+_HEAD = re.compile(
+    r"((gate|net|differential|working|delta)_)?head(_?(difference|diff|loss|drop))?"
+    r"(_across(_the)?(_gate)?)?|dh|delta_h|(water_)?level_difference"
+)
+_GREATEST_HEAD_M = 20
 _LARGEST_VALUE = 1e6
 
 
@@ -46,7 +57,7 @@ def load_gate_gaugings(
         .without_totals(0)
     )
     has_levels = head is None and not _matching(table.written, "head")
-    has_levels = has_levels and bool(_matching(table.written, "headwater"))
+    has_levels = has_levels and any(_matching(table.written, n) for n in ("headwater", "tailwater"))
     heads = ("headwater", "tailwater") if has_levels else (head or "head",)
     columns = []
     with Faults() as faults:
@@ -61,6 +72,12 @@ def load_gate_gaugings(
     if (np.abs(data) > _LARGEST_VALUE).any():
         raise InputError(f"{table.name}: holds an opening, head or flow of over a million")
     lines, is_kept = np.array([row.line for row in table.rows]), (data > 1e-6).all(axis=0)
+    if (is_high := is_kept & (data[1] > _GREATEST_HEAD_M)).any():
+        raise InputError(
+            f"{table.name}, line {lines[is_high][0]}: a head of {data[1][is_high][0]:g} m is over "
+            f"the limit of {_GREATEST_HEAD_M} m; give the difference of level across the gate, or "
+            "the columns headwater and tailwater, and check the unit"
+        )
     table.note_left_out(lines[~is_kept].tolist(), "with no opening, head or flow above zero")
     clock_s = _clock_s(table) if needs_dates else np.zeros(len(lines))
     return GateGaugings(table.name, lines[is_kept], clock_s[is_kept], *data[:, is_kept])
@@ -69,6 +86,9 @@ def load_gate_gaugings(
 def _matching(headings: Sequence[str], name: str) -> list[int]:
     """The columns headed with this name, or else those whose headings hold its words."""
     name = name.partition(":")[0]
+    if name == "head":
+        names = (split_heading(re.sub(r"[(\[].*", "", heading), "m")[0] for heading in headings)
+        return [index for index, text in enumerate(names) if _HEAD.fullmatch(text)]
     for spelling in (name, *_OTHER_NAMES.get(name, ())):
         words = " ".join(words_of(spelling))
         texts = [" ".join(words_of(heading)) for heading in headings]
@@ -81,6 +101,11 @@ def _matching(headings: Sequence[str], name: str) -> list[int]:
 def _column(table: Table, name: str) -> int:
     found = _matching(table.written, name)
     found = [column for column in found if not table.is_remark(column)] or found
+    if not found and name == "head":
+        raise InputError(
+            f"{table.name}: there is no column for the head across the gate; name it with --head, "
+            "or give the columns headwater and tailwater"
+        )
     if not found:
         raise InputError(
             f"{table.name}: there is no column {shorten(name)}{suggest(name, table.written)}"

@@ -177,10 +177,14 @@ class Site(Network):
             )
         return plant.node(*self.level_field(tag))
 
-    def __repr__(self) -> str:
+    def summary(self) -> str:
+        """Its size in a few words, such as `7.5 km, 7 structures, 2 loops`."""
         length_km = sum(r.end_m - r.start_m for c in self.canals for r in c.reaches) / 1000
         counts = f"{counted(len(self.structures), 'structure')}, {counted(len(self.loops), 'loop')}"
-        return f"<Site {self.name!r}: {length_km:.3g} km, {counts}>"
+        return f"{length_km:.3g} km, {counts}"
+
+    def __repr__(self) -> str:
+        return f"<Site {self.name!r}: {self.summary()}>"
 
     __str__ = __repr__
 

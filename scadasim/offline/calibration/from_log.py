@@ -88,7 +88,6 @@ def fit_log(
     rates = np.maximum(changes[1:], changes[:-1]) / (_PERIOD_STEPS * record.step_s)
     timing = rates * _TIMING_INTERVALS * record.interval_s
     problem = Problem(lambda s: compared(run(s, True) - recorded), lowest, highest, least, timing)
-    progress(0.0)
     found = estimate(problem, progress)
     shifts = np.where(found.is_seen, found.shifts, 0.0)
 

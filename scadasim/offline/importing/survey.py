@@ -9,7 +9,7 @@ import numpy as np
 from plant.sections import Section
 from scadasim.errors import InputError, error_context, shorten
 from scadasim.inputs.files.faults import Faults
-from scadasim.offline.importing.model import MAX_SECTIONS, CrossSection, ImportedModel
+from scadasim.offline.importing.model import MAX_SECTIONS, CrossSection, ImportedModel, some_of
 from scadasim.offline.importing.shapes import between_banks, surveyed, trapezoid
 from scadasim.offline.importing.survey_structures import (
     ACROSS,
@@ -18,9 +18,9 @@ from scadasim.offline.importing.survey_structures import (
     describe_structures,
 )
 from scadasim.offline.importing.survey_tables import SurveyRow, read_survey_rows
+from scadasim.offline.importing.survey_words import is_lined, structure_kind
 
 EARTH_N, LINED_N, SIDE_SLOPE = 0.025, 0.016, 1.5
-_LININGS = ("concrete", "lined", "brick", "masonry", "cement", "pcc", "rcc")
 _GEOMETRY = {"bed", "bed_above", "bed_below", "bed_slope", "bed_width", "top_width", "side_slope"}
 _GEOMETRY |= {"manning_n", "strickler", "bank", "left_bank", "right_bank", "bank_height"}
 _GEOMETRY |= {"freeboard", "level", "depth"}
@@ -124,7 +124,7 @@ def _orient(name: str, tables: list[list[SurveyRow]], model: ImportedModel) -> N
 
 def _starts_with_head(rows: list[SurveyRow]) -> bool:
     first = min(rows, key=lambda row: row.chainage_m)
-    return "head" in first.texts.get("structure", "").lower()
+    return structure_kind(first.texts.get("structure", "")) == "head"
 
 
 def _stations(tables: list[list[SurveyRow]]) -> list[SurveyRow]:
@@ -307,9 +307,12 @@ def _sections(name: str, stations: list[SurveyRow], model: ImportedModel) -> lis
     if "side_slope" not in carried and "bed_width" in carried:
         model.assumed.append(f"No side slope is given for {shorten(name)}. It is {SIDE_SLOPE}.")
     if "manning_n" not in carried:
+        linings = dict.fromkeys(s.texts["lining"] for s in stations if "lining" in s.texts)
+        lined = [shorten(text) for text in linings if is_lined(text)]
+        where = f", or {LINED_N} where the lining is {some_of(lined)}" if lined else ""
         model.assumed.append(
-            f"No roughness is given for {shorten(name)}. Manning's n is {EARTH_N}, or {LINED_N} "
-            "where a column says that it is lined. `scadasim calibrate` can fit it."
+            f"No roughness is given for {shorten(name)}. Manning's n is {EARTH_N}{where}. "
+            "`scadasim calibrate` can fit it."
         )
     heights = [
         (s.chainage_m, s.values["bank_height"]) for s in stations if "bank_height" in s.values
@@ -320,15 +323,14 @@ def _sections(name: str, stations: list[SurveyRow], model: ImportedModel) -> lis
     shape: Section | None = None
     with Faults() as faults:
         for station in stations:
-            values, lining = station.values, station.texts.get("lining", lining).lower()
+            values, lining = station.values, station.texts.get("lining", lining)
             carried |= {role: values[role] for role in values.keys() & _CARRIED}
-            is_lined = any(word in lining for word in _LININGS) and "unlined" not in lining
             with faults.collect(), error_context(station.place):
                 if station.points or (shape is None and "bed_width" not in carried):
                     shape = surveyed(np.array(station.points or first_points))
                 elif shape is None or ("bed_width" in carried and values.keys() & _SHAPING):
                     shape = trapezoid(carried["bed_width"], carried.get("side_slope", SIDE_SLOPE))
-                manning_n = carried.get("manning_n", LINED_N if is_lined else EARTH_N)
+                manning_n = carried.get("manning_n", LINED_N if is_lined(lining) else EARTH_N)
                 section = CrossSection(station.chainage_m, values["bed"], shape, manning_n)
                 sections.append(_with_levels(section, values, heights))
     return sections

@@ -1,34 +1,28 @@
-"""Reads the cells that surveyors write in their own ways: chainages, slopes and structures."""
+"""Reads the cells that surveyors write in their own ways: chainages and slopes."""
 
 import re
 
 from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.column import parse_number
+from scadasim.inputs.files.heading_units import exact_unit, words_of
 
 _PREFIX = re.compile(r"(?i)^(chainage|station|sta|stn|ch|rd|r\.d|pk|kp|k(?=\d+ ?\+))[.:]? ?")
 _PLUS = re.compile(r"(?i)(?:km ?)?(-?)(\d{1,7}) ?\+ ?(\d{1,3})([.,]\d+)?")
 _STEEPEST_BED = 0.2
 _NUMBER = r"(\d*[.,]?\d+)"
 _RATIO = re.compile(rf"(?i){_NUMBER} ?([hv]?) ?(:|in|to|/) ?{_NUMBER} ?([hv]?)")
-# The first that matches gives the type, so "gated offtake" is an offtake and "gated weir" a gate.
-_KINDS = {
-    "head": r"head ?(regulator|works?|gate|sluice|reg)|^h\.?/?r\b|^head$|intake|^source",
-    "escape": r"escape|spill|waste ?way|side ?weir",
-    "pump": r"pump|\blift\b",
-    "gravity": r"off.?take|turn.?out|outlet|distribut|\bdisty|\bminor\b|lateral|mogha|branch",
-    "inflow": r"inflow|inlet|feeder",
-    "radial": r"radial|tainter",
-    "overshot": r"over.?shot|tilting|flume ?gate",
-    "float": r"\b(avis|avio|amil)\b",
-    "gauge": r"ga?u[a]?ge|\bgage|staff|sensor",
-    "sluice": r"regulator|\bcheck|gate|sluice|^[xc].?/?r(eg)?(\b|\d)",
-    "parshall": r"parshall",
-    "flume": r"flume",
-    "weir": r"weir|duck.?bill",
-    "fall": r"\bfall|\bdrop",
-    "siphon": r"s[iy]phon",
-    "culvert": r"culvert|\bpipe\b",
-    "tail": r"\btail|^end\b|outfall",
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+SHORTEST_CANAL_M = 50
+_SLOPE_WORDS = re.compile(
+    r"bed|long|longitudinal|slope|gradient|grade|s|s0|so|canal|channel|existing|surveyed|actual|"
+    r"measured|observed|design|designed|proposed|as|built"
+)
+# By the words of its unit, the size of a slope of 1. Zero stands for "1 in", which inverts it.
+_SLOPE_UNITS = {
+    r"%|pct|per ?cent(age)?|per 100": 1e-2,
+    r"per ?mill?e?|promille|per (1000|thousand)|ppt": 1e-3,
+    r"1( in| per)?( [nxh])?|h (per )?v|[nxh] 1": 0.0,
+    r"v (per )?h|ratio|fraction|decimal": 1.0,
 }
 
 
@@ -44,6 +38,17 @@ def plain_chainages(texts: list[str]) -> tuple[list[str], int]:
         f"{m[1]}{int(m[2]) * 10**digits + int(m[3])}{m[4] or ''}" if m else text
         for m, text in zip(matches, texts, strict=True)
     ], digits
+
+
+def may_hold_thousands(texts: list[str]) -> str | None:
+    """A chainage such as 1.000, if its column reads better with that as 1000 than as 1."""
+    grouped = [text for text in texts if _GROUPED.fullmatch(text)]
+    others = [text for text in texts if text and not _GROUPED.fullmatch(text)]
+    if not grouped or not all(re.fullmatch(r"\d{1,3}|0[.,]0+|\D+", text) for text in others):
+        return None
+    is_short = all(int(text[:-4]) < SHORTEST_CANAL_M for text in grouped)
+    is_padded = any(map(str.isdecimal, others)) and all(text[-1] == "0" for text in grouped)
+    return grouped[0] if is_short or is_padded else None
 
 
 def side_slope(text: str, heading: str, decimal_commas: bool) -> float:
@@ -76,35 +81,35 @@ def bed_slope(text: str, heading: str, decimal_commas: bool) -> float:
         if (slope := parse_number(match[1], decimal_commas) / run) > _STEEPEST_BED:
             raise InputError(f"{shorten(text)} is too steep for a bed; is this the Side slope?")
         return slope
-    unit = re.sub(r"[\s_]", "", f"{heading}{text}".lower().replace("per", "/"))
-    value = parse_number(re.sub(r"\s*(%|\u2030|c?m/km)$", "", text), decimal_commas)
-    for spelling, factor in (
-        ("cm/km", 1e-5),
-        ("m/km|\u2030|/mill|/1000", 1e-3),
-        ("%|/cent", 1e-2),
-        ("ft/mi", 1 / 5280),
-    ):
-        if re.search(spelling, unit):
-            return value * factor
-    if value >= 20 or (value and re.search("1(in|:)", unit)):
-        return 1 / value
-    if abs(value) > 0.05 or re.search(r"[(\[](?!m/m|ft/ft|-)", unit):
+    number, own_unit = re.split(r"(?=[%\u2030a-df-zA-DF-Z])|$", text, maxsplit=1)
+    sizes = {size for part in (heading, own_unit) if (size := _slope_unit(part)) is not None}
+    value = parse_number(number.strip() or text, decimal_commas)
+    if len(sizes) > 1:
+        raise InputError(f"{shorten(text)} is not in the unit of its heading")
+    size = sizes.pop() if sizes else None
+    if size == 0 or (size is None and abs(value) >= 20):
+        slope = 1 / value if value else 0.0
+    else:
+        slope = value * (size or 1)
+    if abs(slope) > (0.05 if size is None else _STEEPEST_BED):
         raise InputError(
             f"the unit of {shorten(text)} is not clear; write a bed slope as in 1 in 5000, "
             "and give a side slope the heading Side slope"
         )
-    return value
+    return slope
 
 
-def structure_kind(text: str) -> str | None:
-    """The kind of structure that a description names, or None."""
-    words = text[:200].lower().replace("_", " ")
-    return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, words)), None)
-
-
-def drop_in(text: str) -> str | None:
-    """The height, with its unit, in a description such as `Fall 1.2 m`."""
-    match = re.search(r"(?i)(?<![\d.,])(\d+(?:\.\d+)?) ?(m|ft)\b", text[:200])
-    return (
-        f"{match[1]} {match[2]}" if match and not re.search(r"(?i)wid|long|\d ?x", text) else None
-    )
+def _slope_unit(text: str) -> float | None:
+    """The size of the unit in a heading or after a number, or None if there is no unit."""
+    words = words_of(text.replace("\u2030", " permille "))
+    unit = " ".join(word for word in words if not _SLOPE_WORDS.fullmatch(word))
+    if not (unit := re.sub(r"^in (?!per)", "", unit)):
+        return None
+    for spelling, size in _SLOPE_UNITS.items():
+        if re.fullmatch(spelling, unit):
+            return size
+    if match := re.fullmatch(r"([a-z]+) (?:per )?(10{1,4})? ?([a-z]+)", unit):
+        fall, run = (exact_unit("mile" if name == "mi" else name) for name in match.group(1, 3))
+        if fall and run and fall.kind == run.kind == "m":
+            return fall.size / run.size / int(match[2] or 1)
+    raise InputError(f"{shorten(unit)} is no known unit of slope, such as m/m, m/km or %")

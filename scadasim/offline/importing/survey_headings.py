@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from scadasim.inputs.files.heading_units import split_heading, words_of
+from scadasim.inputs.files.heading_units import exact_unit, split_heading, words_of
 
 _LEVEL = r"(level|lvl|lev|elevation|elev|el|rl|reduced_level)"
 _BED = rf"((bed|invert|bottom|thalweg)(_{_LEVEL})?|{_LEVEL}_(of_)?bed|[cd]?bl|il|z_?bed)"
@@ -91,6 +91,8 @@ def role_of(heading: str) -> tuple[str | None, bool]:
     name, unit = split_heading(heading, "m")
     if not name and unit == "km":
         return "chainage", True
+    if is_roughness_height(heading):
+        return None, False
     bare = split_heading(re.sub(r"[(\[].*", "", heading), "m")[0]
     whole = "_".join(words_of(heading))
     for text in (whole, name, bare):
@@ -99,6 +101,14 @@ def role_of(heading: str) -> tuple[str | None, bool]:
                 if re.fullmatch(pattern, spelling):
                     return role, text in (whole, name)
     return None, False
+
+
+def is_roughness_height(heading: str) -> bool:
+    """Whether it is a roughness in a unit of length, such as `ks (mm)`, and so neither n nor K."""
+    *name, last = words_of(heading) or ("",)
+    unit, roughness = exact_unit(last), f"({ROLES['manning_n'][1]}|{ROLES['strickler'][1]})(_in)?"
+    named = _QUALIFIERS.sub("", "_".join(name)).strip("_")
+    return bool(unit and unit.kind == "m" and re.fullmatch(roughness, named))
 
 
 def offset_in(text: str) -> float | None:

@@ -18,8 +18,8 @@ from scadasim.offline.importing.model import (
     some_of,
 )
 from scadasim.offline.importing.shapes import normal_depth_m
-from scadasim.offline.importing.survey_cells import drop_in, structure_kind
 from scadasim.offline.importing.survey_tables import SurveyRow
+from scadasim.offline.importing.survey_words import drop_in, structure_kind
 
 ACROSS = (*GATES, "weir", "fall", "flume", "parshall", "culvert", "siphon")
 _OFFTAKES = ("gravity", "pump")
@@ -378,7 +378,18 @@ class _Builder:
             return values.get(role, default)
 
         def width_m(share: float = 1) -> float:
-            return count * given("gate_width", share * usual_width_m / count, "a width of {:g} m")
+            each_m = given("gate_width", share * usual_width_m / count, "a width of {:g} m")
+            if count == 1 or "gate_width" not in values:
+                return count * each_m
+            surface_m = section.shape.geometry(np.array([depth_m])).top_width_m[0]
+            if kind in GATES and count * each_m > surface_m and each_m > 0.6 * usual_width_m:
+                structure.assumed.append(
+                    f"{each_m:g} m is the width of all {count} gates together, since the canal "
+                    f"is too narrow for {count * each_m:g} m"
+                )
+                return each_m
+            structure.assumed.append(f"each of its {count} openings is {each_m:g} m wide")
+            return count * each_m
 
         sill_m = values.get("sill")
         if sill_m is not None and sill_m < section.bed_m - 1 and kind != "culvert":

@@ -19,11 +19,13 @@ from scadasim.offline.importing.model import ImportedModel, some_of
 from scadasim.offline.importing.survey_headings import (
     ROLES,
     find_columns,
+    is_roughness_height,
     is_survey_header,
     offset_in,
     role_of,
     without_dots,
 )
+from scadasim.offline.importing.survey_words import structure_kind
 
 MAX_BYTES, MAX_CELLS, MAX_ROWS = 10_000_000, 1_000_000, 100_000
 _NEEDS = (
@@ -33,7 +35,6 @@ _NEEDS = (
 _TEXTS = ("canal", "structure", "name", "feeds", "lining")
 _LEVELS = ("bed", "bed_above", "bed_below", "bank", "left_bank", "right_bank", "level", "sill")
 _SIGNED = (*_LEVELS, "setpoint", "chainage", "end", "offset", "elevation", "bed_slope")
-_SHORTEST_CANAL_M = 50
 _SPACE_GROUPS = re.compile(r"[1-9]\d{0,2}(\s\d{3})+([.,]\d+)?")
 _COMMA_GROUPS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 _DECIMAL_POINT = re.compile(r"0\.\d+|[\d,]+\.(\d{1,2}|\d{4,})")
@@ -105,6 +106,11 @@ class _Columns:
         if len(table.rows) > 1 and not re.search(r"\d", first) and self._is_units(table.rows[0]):
             units = Row(table.rows[0].line, [t.strip("()[] -") for t in table.rows[0].cells])
             table = replace(table, rows=table.rows[1:], units=units)
+        self.columns = {
+            role: column
+            for role, column in self.columns.items()
+            if not is_roughness_height(_with_unit(table, column))
+        }
         table = _without_thousands(table.without_totals(self.columns["chainage"]))
         self.table = replace(table, written=[self._readable(text) for text in table.written])
 
@@ -184,7 +190,7 @@ class _Columns:
         table, structure = self.table, self.columns.get("structure")
 
         def is_text(row: Row) -> bool:
-            if structure is not None and cells.structure_kind(row.cells[structure]):
+            if structure is not None and structure_kind(row.cells[structure]):
                 return False
             texts = cells.plain_chainages(row.cells)[0]
             return not any(re.match(r"(?i)(km ?)?[-+.]?\d|#[A-Z/0#]+[!?#]", t) for t in texts)
@@ -206,29 +212,61 @@ class _Columns:
             return self._measured(_with_cells(table, column, plain), column, unit)
         if unit:
             return self._measured(table, column, unit)
+        if role == "strickler" and "strickler" not in self.headings[column].lower():
+            self._model.assumed.append(
+                f"Column {shorten(self.headings[column])} is Strickler's K, which is 1/n, and not "
+                "a roughness height."
+            )
         if role not in ("side_slope", "bed_slope"):
             texts = [
                 "" if NO_VALUE.fullmatch(r.cells[column]) else r.cells[column] for r in table.rows
             ]
             return _with_cells(table, column, texts).quantities(column, "", blanks=True)
-        heading = f"{self.headings[column]} {table.units.cells[column] if table.units else ''}"
+        heading = _with_unit(replace(table, written=self.headings), column)
         parse, slopes = cells.side_slope if role == "side_slope" else cells.bed_slope, []
         with Faults() as faults:
             for row in table.rows:
                 with faults.collect(), table.cell(row, column) as text:
                     if not NO_VALUE.fullmatch(text):
                         slopes.append((row, parse(text, heading, table.has_decimal_commas)))
-        ratios = ((row.cells[column], value) for row, value in slopes if role == "side_slope")
-        for text, value in ratios:
-            if re.fullmatch(r"1 ?: ?[\d.,]+", text) and value != 1:
+        if role == "bed_slope":
+            return self._as_falls(slopes, column)
+        for row, value in slopes:
+            if re.fullmatch(r"1 ?: ?[\d.,]+", text := row.cells[column]) and value != 1:
                 self._model.assumed.append(f"A side slope of {text} is {value:g} across for 1 up.")
                 break
         return slopes
 
+    def _as_falls(self, slopes: list[tuple[Row, float]], column: int) -> list[tuple[Row, float]]:
+        """Some surveys give a falling bed a negative slope. Says how the slopes are read."""
+        heading, values = shorten(self.headings[column]), [value for _, value in slopes]
+        if values and min(values) < 0 >= max(values):
+            self._model.assumed.append(f"No slope in {heading} is positive, so a minus is a fall.")
+            slopes = [(row, -value) for row, value in slopes]
+        elif values and min(values) < 0:
+            self._model.assumed.append(f"Where a slope in {heading} is negative, the bed rises.")
+        if first := next(((row.cells[column], value) for row, value in slopes if value > 0), None):
+            self._model.assumed.append(
+                f"In column {heading}, {shorten(first[0])} is a fall of {1000 * first[1]:.3g} m "
+                "in 1 km."
+            )
+        return slopes
+
     def _chainages(self, column: int) -> list[tuple[Row, float]]:
-        texts, digits = cells.plain_chainages([row.cells[column] for row in self.table.rows])
+        written = [row.cells[column] for row in self.table.rows]
+        texts, digits = cells.plain_chainages(written)
         texts = [re.sub(r"(?i)^km ?([\d.,]+)$", r"\1 km", text) for text in texts]
         table, named = _with_cells(self.table, column, texts), self._unit(column, "m")
+        is_km = named == "km" or any(re.match(r"(?i)p?k", text) for text in written)
+        if digits in (1, 2) and is_km:
+            message = "km 1+50 could be 1,050 or 1,500 m; write three digits after the plus"
+            raise table.fault(table.header, column, message)
+        if named not in ("km", "miles") and (text := cells.may_hold_thousands(texts)):
+            message = (
+                f"{text} could be {text[:-4]}{text[-3:]} or about {text[:-4]}; write thousands "
+                "with no separator, or add the unit (km)"
+            )
+            raise table.fault(table.header, column, message)
         if digits in (1, 2) and not (named or self._stated or self._systems == {"ft"}):
             message = "a chainage such as 12+50 is usually in feet; add the unit, or give --units"
             raise table.fault(table.header, column, message)
@@ -237,7 +275,7 @@ class _Columns:
         found = self._measured(table, column, "m")
         span_m = max((x for _, x in found), default=0) - min((x for _, x in found), default=0)
         is_bare = not (named or digits or self._stated or any(t[-1:].isalpha() for t in texts))
-        if is_bare and "bed" in self.columns and 0 < span_m < _SHORTEST_CANAL_M:
+        if is_bare and "bed" in self.columns and 0 < span_m < cells.SHORTEST_CANAL_M:
             message = f"the canal would be {span_m:g} m long; add the unit, such as (km) or (m)"
             raise table.fault(table.header, column, message)
         return found
@@ -315,6 +353,11 @@ def _without_thousands(table: Table) -> Table:
         return text.replace(",", "") if has_points and _COMMA_GROUPS.fullmatch(text) else text
 
     return replace(table, rows=[Row(row.line, list(map(plain, row.cells))) for row in table.rows])
+
+
+def _with_unit(table: Table, column: int) -> str:
+    """A heading, and its cell in the row of units."""
+    return f"{table.written[column]} {table.units.cells[column] if table.units else ''}"
 
 
 def _with_cells(table: Table, column: int, texts: list[str]) -> Table:

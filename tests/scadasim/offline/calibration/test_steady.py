@@ -63,3 +63,15 @@ def test_the_measures_of_fit(gaugings):
 def test_refusals(write, table, expected):
     with pytest.raises(InputError, match=expected):
         calibrate(load_site("three-pools"), write("g.csv", table), 0.01, 0.06)
+
+
+def test_dated_gaugings_with_a_column_of_places_are_no_log(write):
+    text = "date,location,upper.level_up\n2024-05-01,Left bank,101.25\n2024-06-01,Bridge,101.25"
+    assert calibrate("three-pools", write("g.csv", text)).after.rmse_m < 0.001
+
+
+def test_hourly_rows_that_cannot_be_replayed_are_fitted_as_gaugings(write):
+    rows = "".join(f"2024-05-01 {hour:02}:00,101.25\n" for hour in range(20))
+    result = calibrate("three-pools", write("g.csv", f"date,upper.level_up\n{rows}"))
+    assert result.after.rmse_m < 0.001
+    assert "fitted as a steady state" in result.notes[0]

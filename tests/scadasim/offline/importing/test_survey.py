@@ -281,3 +281,64 @@ def test_names_stay_text(imported):
 def test_fuzz(sample, tmp_path):
     fuzz(lambda path: read_model([path]), sample, tmp_path / "s.csv", count=60)
     fuzz(lambda path: import_site([path]), sample, tmp_path / "s.csv", count=6)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("Slope (mm/km)", "150"),
+        ("Slope (cm/km)", "15"),
+        ("Slope (m/km)", "0.15"),
+        ("Slope (m per 100 m)", "0.015"),
+        ("Slope (ft/mi)", "0.792"),
+        ("Slope pct", "0.015"),
+        ("Slope (\u2030)", "0.15"),
+        ("Bed slope (m/m)", "1.5e-4"),
+        ("Slope (1 in)", "6667"),
+        ("Slope", "150 mm/km"),
+        ("Slope", "0.015%"),
+        ("Slope", "-0.00015"),
+    ],
+)
+def test_a_slope_is_read_in_its_unit_and_reported(read, heading, cell):
+    model = read(f"Chainage (m),Bed level,Bed width,{heading}\n0,100,3,{cell}\n1000,,,")
+    assert outline(model) == [(0, 100), (1000, 99.85)]
+    assert "a fall of 0.15 m in 1 km" in " ".join(model.assumed)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Chainage (m),Bed level,B,Slope (deg)\n0,100,3,0.01\n1000,,,", "no known unit of slope"),
+        ("Chainage (m),Bed level,B,Slope (mm)\n0,100,3,150\n1000,,,", "no known unit of slope"),
+        ("Chainage (m),Bed level,B,Slope (%)\n0,100,3,1 m/km\n1000,,,", "unit of its heading"),
+        ("Chainage (m);Bed level;B\n0;100;3\n1.000;99;3\n2.000;98;3", "1.000 could be 1000"),
+        ("Chainage (m);Bed level;B\n0;100;3\n1,000;99;3\n60,000;98;3", "1,000 could be 1000"),
+        ("Chainage (km),Bed level,B\n0+00,100,3\n1+50,99,3", "three digits after the plus"),
+    ],
+)
+def test_a_slope_or_chainage_that_could_be_misread_is_refused(read, text, expected):
+    with pytest.raises(InputError, match=expected):
+        read(text)
+
+
+@pytest.mark.parametrize("top", ["ks (mm)", "ks_mm", "Roughness (mm)", "ks\nm,m,m,mm"])
+def test_a_roughness_height_is_not_taken_for_stricklers_k(read, top):
+    model = read(f"Chainage,Bed level,Bed width,{top}\n0,100,3,10\n1000,99.8,3,10")
+    assert model.canals[0].sections[0].manning_n == 0.025
+    assert top.split("\n")[0] in model.left_out[0]
+
+
+def test_a_remark_that_makes_no_structure_is_listed(read):
+    model = read("Chainage (m),Bed level,B,Remarks\n0,100,3,\n500,,,No offtake here\n900,99.8,,")
+    assert list(by_id(model)) == ["head", "tail"]
+    assert "No offtake here" in model.left_out[0]
+
+
+@pytest.mark.parametrize("width_m", [2, 6])
+def test_the_width_of_several_gates_is_each_ones_only_if_they_fit(read, width_m):
+    model = read(
+        "Chainage (m),Bed level,Bed width,Structure,No. of gates,Width\n"
+        f"0,100,6,,,\n500,,,Gate,3,{width_m}\n1000,99.8,,,,"
+    )
+    assert by_id(model)["gate"]["width_m"] == 6

@@ -57,3 +57,31 @@ def test_the_coefficient_is_the_one_that_a_site_takes_and_a_slip_is_left_out():
 def test_rejections(write, rows, options, expected):
     with pytest.raises(InputError, match=expected):
         identify(write("gate.csv", f"opening,head,flow\n{rows}"), test="gate", **options)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("head water level (m),tail water level (m)", "101.3,101"),
+        ("Upstream head (m),Downstream head (m)", "1.3,1"),
+        ("U/S level (m),D/S level (m)", "101.3,101"),
+        ("Head (cm),Head gate no", "30,2"),
+    ],
+)
+def test_a_water_level_is_not_taken_for_the_head(write, headings, cells):
+    text = f"opening (m),{headings},flow (m3/s)\n" + f"0.5,{cells},2\n" * 3
+    found = identify(write("gate.csv", text), test="gate", width=3)
+    assert 3 * found["discharge_coefficient"] == pytest.approx(1.65, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("heading", "expected"),
+    [
+        ("head", "line 2: a head of 101.3 m is over the limit"),
+        ("head water level", "no column 'tailwater'"),
+        ("head on sill", "no column for the head across the gate"),
+    ],
+)
+def test_a_single_level_is_refused(write, heading, expected):
+    with pytest.raises(InputError, match=expected):
+        identify(write("gate.csv", f"opening,{heading},flow\n" + "1,101.3,2\n" * 3), test="gate")
