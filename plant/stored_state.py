@@ -25,7 +25,7 @@ _COLUMNS = {
         share_down area_down width_down most_down most_slope_down
         resistance back_resistance linear_resistance known_head
         last_target last_move last_depth last_rise move_size bend_size swing_time wary_time
-        float_level float_leak blockage lag dead_band""",
+        float_level float_leak blockage lag dead_band rate""",
     "pools": "spill freeboard",
     "totals": """steps iterations subdivisions seeped outlets
         last_step smooth_step wanted_step""",

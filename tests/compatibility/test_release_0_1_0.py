@@ -1,7 +1,5 @@
 """What release 0.1.0 read, wrote and offered. The samples are never edited."""
 
-import csv
-import io
 import shutil
 import zipfile
 from pathlib import Path
@@ -16,7 +14,7 @@ from scadasim.inputs.site.site import load_site
 from scadasim.live.modbus.map_file import load_exchange, load_points
 from scadasim.live.runtime.tags import live_tags
 from scadasim.offline.crops.cropping import load_cropping
-from tests.support.interface import interface
+from tests.support.interface import missing_from_interface, missing_registers
 from tests.support.live import serving
 from tests.support.tools import scadasim
 
@@ -96,18 +94,11 @@ def test_a_data_folder_opens_whole(tmp_path, version):
 
 
 def test_every_register_is_where_it_was():
-    def rows(text):
-        return {tuple(row[:6]) for row in csv.reader(io.StringIO(text))}
-
-    now = rows(scadasim("plc", "map", "phlc-maira", "--format", "csv").stdout)
-    assert rows((SAMPLES / "registers.csv").read_text()) - now == set()
+    assert missing_registers("phlc-maira", SAMPLES / "registers.csv") == set()
 
 
 def test_every_name_flag_route_and_field_is_still_there():
-    now = interface()
-    for line in (SAMPLES / "interface.txt").read_text().splitlines():
-        name, _, parts = line.partition(":")
-        assert set(parts.split()) - now[name] == set(), name
+    assert missing_from_interface(SAMPLES / "interface.txt") == {}
 
 
 def test_a_sites_own_addresses(tmp_path):

@@ -3,7 +3,9 @@
 A line has a function, a command, a route or the like; then its arguments, flags or fields.
 """
 
+import csv
 import inspect
+import io
 from functools import partial
 
 import typer
@@ -11,6 +13,7 @@ import typer
 import scadasim
 from hmi.app import create_app
 from scadasim.cli.main import app
+from tests.support import tools
 
 # Those that the manual describes.
 MEMBERS = {
@@ -85,6 +88,23 @@ def interface():
         **dict(_commands(typer.main.get_command(app), "scadasim")),
         **dict(_routes()),
     }
+
+
+def missing_from_interface(path):
+    """The parts of each line of a release's list that are gone."""
+    now, lines = interface(), (line.partition(":") for line in path.read_text().splitlines())
+    return {name: gone for name, _, parts in lines if (gone := set(parts.split()) - now[name])}
+
+
+def missing_registers(site, path):
+    """The rows of a release's register map that are gone or have changed."""
+
+    def rows(text):
+        return {tuple(row[:6]) for row in csv.reader(io.StringIO(text))}
+
+    return rows(path.read_text()) - rows(
+        tools.scadasim("plc", "map", site, "--format", "csv").stdout
+    )
 
 
 if __name__ == "__main__":
