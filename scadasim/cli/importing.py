@@ -53,7 +53,7 @@ def import_(
         raise InputError(f"{out}: is a folder; give --out the name of a site file, such as a.toml")
     page, backup = out.with_name(f"{out.stem}-import.html"), out.with_name(f"{out.name}.bak")
     terminal.announce_compiling()
-    result = import_site(files, units, flow)
+    result = import_site(files, units, flow, terminal.messages.print)
     require_writable(out, page, backup)
     texts = {out.name: result.text}
     if result.simulation:

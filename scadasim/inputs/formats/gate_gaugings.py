@@ -9,16 +9,34 @@ from numpy.typing import NDArray
 
 from plant.sections import Floats
 from scadasim.errors import InputError, shorten, suggest
+from scadasim.inputs.files.column_names import bare_name, find_column, split_stated_unit
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import split_heading, words_of
 from scadasim.inputs.files.table import Table, read_table
 from scadasim.inputs.files.text import TableSource
 from scadasim.inputs.files.timestamps import TimeColumn, TimeReader
 
 _OTHER_NAMES = {
     "flow": ("discharge", "q"),
-    "headwater": ("head water", "upstream", "us", "level up", "hw", "hwl", "head level"),
-    "tailwater": ("tail water", "downstream", "ds", "level down", "tw", "twl", "tail level"),
+    "headwater": (
+        "head water",
+        "upstream",
+        "upstream head",
+        "us",
+        "level up",
+        "hw",
+        "hwl",
+        "head level",
+    ),
+    "tailwater": (
+        "tail water",
+        "downstream",
+        "downstream head",
+        "ds",
+        "level down",
+        "tw",
+        "twl",
+        "tail level",
+    ),
 }
 # The whole name of a head across a gate. "Head water level" and "upstream head" are not.
 _HEAD = re.compile(
@@ -26,6 +44,7 @@ _HEAD = re.compile(
     r"(_across(_the)?(_gate)?)?|dh|delta_h|(water_)?level_difference"
 )
 _GREATEST_HEAD_M = 20
+_DESCRIPTION = re.compile(r"(?i)[ _](measured|gauged|observed|(of|at|through)[ _](the[ _])?gate)")
 _LARGEST_VALUE = 1e6
 
 
@@ -63,8 +82,8 @@ def load_gate_gaugings(
     with Faults() as faults:
         for name, unit in ((opening, "m"), (flow, "m3/s"), *((name, "m") for name in heads)):
             with faults.collect():
-                stated = name.partition(":")[2] or None
-                read = table.measured(_column(table, name), unit, blanks=True, stated=stated)
+                bare, stated = split_stated_unit(name, table.written)
+                read = table.measured(_column(table, bare), unit, blanks=True, stated=stated)
                 by_line = {row.line: value for row, value in read}
                 columns.append([by_line.get(row.line, np.nan) for row in table.rows])
     opening_m, flow_m3s, upper_m, *lower_m = np.array(columns)
@@ -84,16 +103,14 @@ def load_gate_gaugings(
 
 
 def _matching(headings: Sequence[str], name: str) -> list[int]:
-    """The columns headed with this name, or else those whose headings hold its words."""
-    name = name.partition(":")[0]
+    """The columns that fit this name, or else another that is usual for it."""
+    name = split_stated_unit(name, headings)[0]
     if name == "head":
-        names = (split_heading(re.sub(r"[(\[].*", "", heading), "m")[0] for heading in headings)
+        names = (bare_name(re.sub(r"[(\[].*", "", heading)) for heading in headings)
         return [index for index, text in enumerate(names) if _HEAD.fullmatch(text)]
+    plain = [_DESCRIPTION.sub("", heading) for heading in headings]
     for spelling in (name, *_OTHER_NAMES.get(name, ())):
-        words = " ".join(words_of(spelling))
-        texts = [" ".join(words_of(heading)) for heading in headings]
-        exact = [index for index, text in enumerate(texts) if text == words]
-        if found := exact or [i for i, text in enumerate(texts) if f" {words} " in f" {text} "]:
+        if found := find_column(spelling, headings) or find_column(spelling, plain):
             return found
     return []
 

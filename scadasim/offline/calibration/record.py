@@ -1,6 +1,5 @@
 """The log of a whole canal, sorted into what drives the model and what it is compared with."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -13,7 +12,7 @@ from plant.sections import Floats
 from plant.structures.base import Structure
 from scadasim.errors import ArgumentError, InputError, counted, shorten, suggest
 from scadasim.inputs.files import log_signals
-from scadasim.inputs.files.heading_units import split_heading
+from scadasim.inputs.files.column_names import find_column
 from scadasim.inputs.files.log_file import LogFile, Signal
 from scadasim.inputs.files.log_signals import Mask
 from scadasim.inputs.site.site import Site
@@ -108,6 +107,8 @@ def match_columns(log: LogFile, site: Site, columns: Mapping[str, str]) -> dict[
             raise ArgumentError("column", cause)
     for tag, role in sorted(known.items(), key=lambda pair: pair[0] not in columns):
         name = columns.get(tag) or _column_of(log, tag)
+        if tag not in columns and name != tag and name in known:
+            continue  # `ft_morgan.level` is a tag itself, and not `morgan.level` in feet
         if name is not None and (role.kind != "input" or role not in driven):
             matched[tag] = name
             driven.add(role)
@@ -117,8 +118,7 @@ def match_columns(log: LogFile, site: Site, columns: Mapping[str, str]) -> dict[
 def _column_of(log: LogFile, tag: str) -> str | None:
     """A heading may add a unit or a prefix to the tag. But `a.level_up` is not `a.level`."""
     found = log.find(tag)
-    bare = re.sub(r"_(avg|mean|value|pv)$", "", split_heading(found or "")[0])
-    return found if f"_{bare}".endswith(f"_{split_heading(tag)[0]}") else None
+    return found if found and find_column(tag, [found]) else None
 
 
 def read_record(log: LogFile, site: Site, columns: Mapping[str, str]) -> CanalRecord:

@@ -1,6 +1,6 @@
 """Turns what was read into a short site, by way of the steady flow through all of its sections."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -40,15 +40,17 @@ class AssembledSite:
     checks: list[str]
 
 
-def assemble(model: ImportedModel) -> AssembledSite:
+def assemble(model: ImportedModel, announce: Callable[[str], None]) -> AssembledSite:
     """Complete the model, in place, with depths, banks and gate openings, and join its sections."""
     for canal in model.canals:
         _separate_steps(model, canal)
     _guess_depths(model)
     try:
+        announce("Finding the depths and the openings of the gates.")
         _find_depths(model)
         _add_losses_to_roughness(model)
         _raise_walls(model)
+        announce("Joining sections into reaches.")
         keys, levels_m, moved_m = _join_sections(model)
     except SolverError as error:
         return AssembledSite(_keys(model, _TOLERANCES_M[-2]), [f"No steady state: {error}"])

@@ -2,13 +2,13 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from plant.plant import SolverError
 from scadasim.engine.simulation import Simulation
-from scadasim.errors import ArgumentError, InputError, error_context
+from scadasim.errors import ArgumentError, InputError, counted, error_context
 from scadasim.inputs.files.document import MAX_BYTES
 from scadasim.inputs.files.text import within_limit
 from scadasim.inputs.files.units import read_argument
@@ -24,6 +24,7 @@ from scadasim.offline.importing.swmm import read_swmm
 from scadasim.offline.runs.accuracy import Finding
 
 _UNITS = {"m": "m", "metres": "m", "meters": "m", "si": "m", "ft": "ft", "feet": "ft", "us": "ft"}
+_MANY_CANALS, _MANY_SECTIONS = 10, 1000
 
 
 @dataclass(frozen=True)
@@ -51,20 +52,37 @@ class ImportResult:
 
 
 def import_site(
-    files: Sequence[Path], units: str | None = None, flow: str | None = None
+    files: Sequence[Path],
+    units: str | None = None,
+    flow: str | None = None,
+    say: Callable[[str], object] = lambda _: None,
 ) -> ImportResult:
     """Make a site from one model, or from one or more tables of a survey.
 
     Args:
         units: "m" or "ft", for lengths whose unit the file does not give.
         flow: The flow at the head, in m3/s or as text with a unit, in place of the file's.
+        say: Told of each stage of the work, if the model is so large that they may be slow.
     """
     model = read_model(files, units, flow)
-    assembled = assemble(model)
+    sections = sum(len(canal.sections) for canal in model.canals)
+    is_large = len(model.canals) > _MANY_CANALS or sections > _MANY_SECTIONS
+
+    def announce(stage: str) -> None:
+        if is_large:
+            say(stage)
+
+    announce(
+        f"Read {counted(len(model.canals), 'canal')}, {counted(sections, 'section')} and "
+        f"{counted(len(model.structures), 'structure')}. Their steady flow is solved several "
+        "times, and each may take minutes. A model of the open channels alone is quicker."
+    )
+    assembled = assemble(model, announce)
     text = site_text(model, assembled)
     with error_context(model.source):
         within_limit(text.encode(errors="replace"), "the site would be", MAX_BYTES)
         site = build_site(**tomllib.loads(text))
+    announce("Solving and checking the finished site.")
     try:
         simulation = Simulation(site)
         findings = check_design(simulation, tries_finer_mesh=False)

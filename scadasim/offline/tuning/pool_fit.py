@@ -28,6 +28,7 @@ _LAG_AS_STORAGE = 0.35  # the share of a lag that may pass for storage
 _MEMORY_IN_RESPONSES, _LEAST_MEMORY_STEPS = 7, 12
 _HORIZON_IN_MEMORIES = 3
 _FOLLOWS_LEVEL = 0.98  # the correlation above which an outflow is a function of the level
+_CLOSE_SCORE = 0.9
 _FITTED_SHARE = 0.7
 _RESAMPLES = 40
 _IMPOSSIBLE = 1e100
@@ -182,8 +183,21 @@ def longest_delay_s(record: PoolRecord) -> float:
 def fit_pool(record: PoolRecord) -> PoolFit:
     """The simplest model that fits about as well as any."""
     slope = _outflow_slope(record)
-    memory_s = record.duration_s
     choices = list(_choices_of_terms(record, slope))
+    fit = _best_of(record, choices, slope)
+    if record.is_exact or "outflow" not in record.outflows or "level" not in fit.weights:
+        return fit
+    # Under control the inflow follows the level. So a loss that follows the level, with a long
+    # delay and a large area, can fit as well as the true pool. The meters are believed first.
+    metered = _best_of(record, [names for names in choices if "level" not in names], slope)
+    is_shorter = 2 * sum(metered.equation.transit) < sum(fit.equation.transit)
+    is_close = metered.is_possible and metered.score(record) > _CLOSE_SCORE
+    return metered if is_shorter and is_close else fit
+
+
+def _best_of(record: PoolRecord, choices: Sequence[Sequence[str]], slope: float) -> PoolFit:
+    """The best choice of terms, at a memory that suits the pool's response."""
+    memory_s = record.duration_s
     if not record.is_exact:
         least_s = _LEAST_MEMORY_STEPS * record.step_s
         memory_s = max(record.duration_s / 200, least_s)
@@ -282,6 +296,9 @@ def estimate_errors(fit: PoolFit, others: Sequence[PoolFit] = ()) -> PoolErrors:
         errors = np.hypot(errors, 2 * spread)
     # A change of flow may have come at any time between two samples.
     delay_error_s = math.hypot(errors[0], record.step_s / 2)
+    if not record.is_exact and "outflow" in fit.weights and not fit.outflow_slope:
+        # An inflow that answers the outflow is too smooth to tell a delay from a direct rise.
+        delay_error_s += model.direct_m_per_m3s * model.storage_area_m2
     lag_share = model.lag_s / (model.time_constant_s or math.inf)
     return PoolErrors(delay_error_s, math.hypot(errors[1], _LAG_AS_STORAGE * lag_share))
 

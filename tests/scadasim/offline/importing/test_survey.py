@@ -342,3 +342,12 @@ def test_the_width_of_several_gates_is_each_ones_only_if_they_fit(read, width_m)
         f"0,100,6,,,\n500,,,Gate,3,{width_m}\n1000,99.8,,,,"
     )
     assert by_id(model)["gate"]["width_m"] == 6
+
+
+def test_only_a_large_import_names_its_stages(imported):
+    for canals, count in ((1, 0), (11, 4)):
+        rows = "".join(f"c{n},0,100,3\nc{n},200,99.95,3\n" for n in range(canals))
+        said = []
+        imported(f"Canal,Chainage (m),Bed level,Bed width\n{rows}", say=said.append)
+        assert len(said) == count
+    assert said[0].startswith("Read 11 canals")

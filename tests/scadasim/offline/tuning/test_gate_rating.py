@@ -66,6 +66,7 @@ def test_rejections(write, rows, options, expected):
         ("Upstream head (m),Downstream head (m)", "1.3,1"),
         ("U/S level (m),D/S level (m)", "101.3,101"),
         ("Head (cm),Head gate no", "30,2"),
+        ("Headwater at gate (m),Tailwater measured (m)", "101.3,101"),
     ],
 )
 def test_a_water_level_is_not_taken_for_the_head(write, headings, cells):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from scadasim import InputError, identify, load_site
-from tests.support.canal_logs import SUPPORT, logged, spoiled
+from tests.support.canal_logs import SUPPORT, gated_canal, logged, spoiled
 
 TIMES_S = pd.Index(np.arange(400) * 300, name="time_s")
 
@@ -103,3 +103,15 @@ def test_a_model_that_fails_on_the_data_that_it_did_not_fit_is_refused():
 def test_options_that_do_not_go_together(options, expected):
     with pytest.raises(InputError, match=expected):
         identify(tank(steps()), test="log", **options)
+
+
+@pytest.mark.slow
+def test_a_controller_is_not_taken_for_a_long_delay_and_a_large_area():
+    """The step test finds 21,300 m2 and 850 s in the first pool, and 913 s in the last."""
+    moves = {f"o{pool}.demand": (0.5, 1.4) for pool in range(3)}
+    log = logged(gated_canal(), ["g*.flow", "o*.flow", "o*.level"], 4, moves, seed=1)
+    log["out.flow"] = log["o0.flow"] + log["g1.flow"]
+    first = identify(log, test="log", level="o0.level", inflow="g0.flow", outflow="out.flow")
+    assert abs(first["storage_area_m2"] - 21_300) < first["storage_area_error_m2"] < 4000
+    last = identify(log, test="log", level="o2.level", inflow="g2.flow", outflow="o2.flow")
+    assert abs(last["delay_s"] - 913) < last["delay_error_s"]
