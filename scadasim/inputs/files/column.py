@@ -19,6 +19,7 @@ from scadasim.inputs.files.heading_units import Unit
 from scadasim.inputs.files.notes import name_lines
 from scadasim.inputs.files.quality import is_bad_code, judge_codes
 from scadasim.inputs.files.rows import SPREADSHEET_ERROR, Row
+from scadasim.inputs.files.title_units import unit_in_title
 from scadasim.inputs.files.units import parse_quantity
 
 # What loggers, historians and people write where there is no value.
@@ -59,7 +60,8 @@ def parse_number(text: str, decimal_commas: bool, unit: str = "") -> float:
 class Column:
     """Where a column's numbers are, and every place in which the file may give their unit.
 
-    `below` is its cell in a row of units, and `titles` are the lines above the table.
+    `below` is its cell in a row of units, and `titles` are the lines above the table. `good_code`
+    is the number that the heading of the quality column shows to be good.
     """
 
     index: int
@@ -69,14 +71,14 @@ class Column:
     unit_index: int | None = None
     quality_index: int | None = None
     decimal_commas: bool = False
-    true_is_good: bool = False
+    good_code: int | None = None
 
     def unit(self, wanted: str) -> tuple[Unit | None, str]:
         """The unit of the whole column, if the file gives one, and where it gives it."""
         if not self.below:
             if unit := units.unit_in_heading(self.heading, wanted):
                 return unit, "from the heading"
-            return units.unit_in_title(self.titles, wanted), "from the title"
+            return unit_in_title(self.titles, wanted, self.heading), "from the title"
         unit, named = units.read_unit(self.below, wanted), self.unit_in_heading(wanted)
         if named and not math.isclose(named.size, unit.size):
             raise UnitRowError(f"{shorten(self.below)} is not the heading's unit")
@@ -97,13 +99,14 @@ class UnitRowError(InputError):
 class Numbers(NamedTuple):
     """A column's values, with NaN for those left out, and the notes that describe them.
 
-    `unit` is the unit of the values, and `unit_read` the one in the file.
+    `unit` is the unit of the values. `file_units` are those that the file or the user gave, and
+    are empty if the unit was assumed.
     """
 
     lines: NDArray[np.int32]
     values: NDArray[np.float64]
     unit: str
-    unit_read: str
+    file_units: frozenset[str]
     unit_note: str
     notes: list[str]
 
@@ -153,6 +156,8 @@ class ColumnReader:
             doubt = "".join(
                 f", though a title mentions {name}" for name in sorted(others - {"in", "km"})
             )
+            if words := units.unknown_words(column.heading):
+                doubt += f", if {shorten(words[-1])} is a name"
             return default, f"assumed: the column names no unit{doubt}"
         return found, origin
 
@@ -178,6 +183,8 @@ class ColumnReader:
         self._values.append(value)
 
     def _parse(self, text: str, quality: str) -> tuple[float, str]:
+        if text.lower() == "dry" and self._wanted.startswith(("m3/s", "mm")):
+            raise InputError(f"{shorten(text)} is not a number; write 0 if there was no water")
         if self._may_be_missing and (NO_VALUE.fullmatch(text) or _is_status(text, quality)):
             return math.nan, ""
         commas = self.column.decimal_commas or bool(DECIMAL_COMMA.match(text))
@@ -208,7 +215,7 @@ class ColumnReader:
                 notes.append(f"left out {counted(int(rows.sum()), 'row')} with {reason} ({listed})")
         values[np.isinf(values)] = np.nan
         if not self._converts:
-            return Numbers(lines, values, self._wanted, self._wanted, "as written", notes)
+            return Numbers(lines, values, self._wanted, frozenset(), "as written", notes)
         by_code, origin = self._row_units(~np.isnan(values))
         factors = np.ones(len(self._unit_texts))
         for code, unit in by_code.items():
@@ -219,7 +226,8 @@ class ColumnReader:
         if len(kinds) > 1:
             raise InputError(f"mixes {names}, which are different kinds of unit")
         wanted = min(kinds, default=self._wanted)
-        return Numbers(lines, values, wanted, names, f"in {names or wanted} ({origin})", notes)
+        given = frozenset(u.name for u in by_code.values() if not origin.startswith("assumed"))
+        return Numbers(lines, values, wanted, given, f"in {names or wanted} ({origin})", notes)
 
     def _row_units(self, usable: NDArray[np.bool_]) -> tuple[dict[int, Unit], str]:
         """The unit for each code that a usable row has, and where the units came from."""
@@ -252,7 +260,7 @@ class ColumnReader:
         codes = np.frombuffer(self._quality_codes, np.uint8)
         counts = np.bincount(codes[np.isfinite(values)], minlength=len(self._quality_texts))
         used = {text: int(counts[i]) for text, i in self._quality_texts.items() if counts[i]}
-        for text in judge_codes(used, self.column.true_is_good, notes):
+        for text in judge_codes(used, self.column.good_code, notes):
             rows = (codes == self._quality_texts[text]) & np.isfinite(values)
             yield f"quality {shorten(text)}", rows
         for code in _NEGATIVE_CODES:

@@ -3,7 +3,12 @@
 import re
 from collections.abc import Callable, Sequence
 
-from scadasim.inputs.files.heading_units import exact_unit, split_heading, words_of
+from scadasim.inputs.files.heading_units import (
+    exact_unit,
+    split_heading,
+    without_serial_numbers,
+    words_of,
+)
 
 _STATISTIC = re.compile(r"(_(avg|average|mean|smp|inst|tot|pv|value|val))+$")
 _QUANTITY = re.compile(
@@ -60,7 +65,7 @@ def split_stated_unit(text: str, headings: Sequence[str] | None = None) -> tuple
 
 
 def _is_part(name: tuple[str, ...], heading: str) -> bool:
-    words = words_of(re.sub(r"\((LGR|SEN) S/N.*", "", heading))
+    words = words_of(without_serial_numbers(heading))
     names_quantity = any(map(_QUANTITY.fullmatch, name))
     for start in range(len(words)):
         if words[start : start + len(name)] != name:

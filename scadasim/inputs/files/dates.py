@@ -19,7 +19,11 @@ def month_number(word: str) -> int | None:
 
 
 def from_serial(text: str) -> datetime | None:
-    """Parse a spreadsheet's serial day number, from 1954 to 2119, rounded to the minute."""
-    if not re.fullmatch(r"[2-7]\d{4}([.,]\d{1,12})?", text):
+    """Parse a spreadsheet's serial day number, from 1954 to 2119.
+
+    It is rounded to the minute, or to the second if it has six decimals or more.
+    """
+    if not (match := re.fullmatch(r"[2-7][0-9]{4}(?:[.,]([0-9]{1,12}))?", text)):
         return None
-    return SERIAL_ZERO + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
+    step = timedelta(seconds=60 if len(match[1] or "") < 6 else 1)
+    return SERIAL_ZERO + step * round(float(text.replace(",", ".")) * (DAY / step))

@@ -1,140 +1,54 @@
 """Finds the unit that a heading names, and refuses a heading that may name an unknown one."""
 
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from scadasim.errors import InputError, shorten
-from scadasim.inputs.files.units import DAY_S, FACTORS
+from scadasim.inputs.files.known_units import MAX_LENGTH, QUANTITIES, UNITS
+from scadasim.inputs.files.known_units import Unit as Unit
+from scadasim.inputs.files.known_units import exact_unit as exact_unit
+from scadasim.inputs.files.known_units import words_of as words_of
 
-_FOOT, _INCH = FACTORS["m"]["ft"], FACTORS["m"]["ft"] / 12
-_US_GALLON, _IMPERIAL_GALLON = 231 * _INCH**3, 4.54609e-3
-_MAX_LENGTH = 300
-
-
-class Unit(NamedTuple):
-    """A unit: its name in notes, the SI unit of its kind, and its size in that SI unit."""
-
-    name: str
-    kind: str
-    size: float
-
-    def factor(self, wanted: str) -> float:
-        """The number that converts from this unit to `wanted`, which is of the same kind."""
-        return float(f"{self.size / _UNITS[words_of(wanted)].size:.15g}")
-
-
-def words_of(text: str) -> tuple[str, ...]:
-    """The words of a heading in lower case. A slash or a power of -1 becomes the word `per`."""
-    text = re.sub(r"\^|\*\*", "", unicodedata.normalize("NFKC", text[:_MAX_LENGTH]))
-    text = re.sub(r"(s|sec|min|h|hr|d|day|l|L)[-\u2212]1\b(?<![a-z]{2}[sdhl].1)", r"/\1", text)
-    text = re.sub(r"(?i)(?<![^\W_])([ud])/s(?![^\W_])", r"\1s", text)  # upstream, downstream
-    text = re.sub(r"(?<=[A-Z\d])per(?=[A-Z])|(?<=\d)per", "/", text)
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text.replace("/", " per "))
-    words = re.findall(r"[^\W_]+|[%\u00b0\u00d7*]", text.lower())
-    return tuple(part for word in words for part in _GLUED.sub(r"\1 ", word).split())
-
-
-_QUANTITIES = (
-    "inflow|outflow|flowrate|flow|discharge|demand|release|level|stage|depth|height|elevation|"
-    "opening|rainfall|rain|precip|value|q|h|wl|lvl"
-)
-# A quantity or tag with its unit run into it, as in flowcfs.
-_GLUED = re.compile(
-    rf"^({_QUANTITIES}|[a-z]+\d+)(?=(k?cfs|c[um][sm]?e?c?s|m3[shd]|ft|mm|cm|m[gl]d|lps|gpm)$)"
-)
-# Each entry has the spellings of a unit, with its name first.
-_TIMES = {"s,sec,secs,second,seconds": 1, "min,mins,minute,minutes": 60}
-_TIMES |= {"h,hr,hrs,hour,hours": 3600, "d,day,days": DAY_S}
-_LENGTHS = {
-    "m,metre,metres,meter,meters,mtr,mtrs,masl,mamsl,maod,mahd,msnm,mh2o,mwc": 1,
-    "km,kilometres,kilometers": 1000,
-    "cm,centimetres,centimeters": 0.01,
-    "mm,millimetres,millimeters": 0.001,
-    "ft,feet,foot,fth2o,ftmsl": _FOOT,
-    "in,inch,inches,inh2o,in h2o": _INCH,
-    "miles,mile": 5280 * _FOOT,
-}
-_VOLUMES = {
-    "m3,cu m,cum,cubic m,cubic metre,cubic metres,cubic meter,cubic meters,kl": 1,
-    "l,lt,ltr,litre,litres,liter,liters": 0.001,
-    "ML,megalitres,megaliters,dam3": 1000,
-    "hm3,mcm": 1e6,
-    "ft3,cf,cft,cuft,cu ft,cubic ft,cubic feet,cubic foot": _FOOT**3,
-    "acre-ft,af,acft,ac ft,acre feet,acre foot": FACTORS["m2"]["acre"] * _FOOT,
-    "US gal,gal,gallons,us gallons,usgal": _US_GALLON,
-    "imp gal,imperial gallons,uk gal,uk gallons": _IMPERIAL_GALLON,
-}
-_FLOWS = {
-    "m3/s,m3s,m3sec,m3ps,cumecs,cumec,cms": 1,
-    "cfs,cusecs,cusec,ft3s,second feet,sec ft": _FOOT**3,
-    "kcfs": 1000 * _FOOT**3,
-    "cfm": _FOOT**3 / 60,
-    "m3/h,m3h,m3hr,m3ph,cmh": 1 / 3600,
-    "m3/d,m3d,m3day": 1 / DAY_S,
-    "l/s,lps": 0.001,
-    "l/min,lpm": 0.001 / 60,
-    "ML/d,mld": 1000 / DAY_S,
-    "acre-ft/d,afd": FACTORS["m2"]["acre"] * _FOOT / DAY_S,
-    "US gpm,gpm,usgpm": _US_GALLON / 60,
-    "US mgd,mgd,mgal/d,mgal/day": 1e6 * _US_GALLON / DAY_S,
-    "imp gpm,igpm": _IMPERIAL_GALLON / 60,
-    "imp mgd,imgd,migd": 1e6 * _IMPERIAL_GALLON / DAY_S,
-}
-# Units that nothing here converts. A column in one of them is no level or flow.
-_OTHERS = "%,percent,pct,\u00b0,deg,degc,degf,volts,volt,mv,ma,psi,kpa,mbar,hz,rpm,counts,ntu"
-
-
-def _all_units() -> Iterator[tuple[str, Unit]]:
-    for kind, tops in (("m3/s", _VOLUMES), ("m/s", _LENGTHS)):
-        for top, size in tops.items():
-            for bottom, seconds in _TIMES.items():
-                unit = Unit(f"{top.split(',')[0]}/{bottom.split(',')[0]}", kind, size / seconds)
-                for a in top.split(","):
-                    for b in bottom.split(","):
-                        yield f"{a}/{b}", unit
-                        if b != "min":  # Level_ft_Min is a minimum
-                            yield f"{a} {b}", unit
-    yield "m3 min", Unit("m3/min", "m3/s", 1 / 60)
-    yield "l min", Unit("l/min", "m3/s", 0.001 / 60)
-    simple: dict[str, Mapping[str, float]] = {"s": _TIMES, "m": _LENGTHS, "m3/s": _FLOWS}
-    simple |= {"m3": _VOLUMES, "m/s": {"fps": _FOOT}}
-    simple |= {"m2": FACTORS["m2"], "kg/m3": FACTORS["kg/m3"] | {"g/m3": 0.001}}
-    for kind, units in simple.items():
-        for spellings, size in units.items():
-            for spelling in spellings.split(","):
-                unit = Unit(spellings.split(",")[0], kind, size)
-                yield spelling, unit
-                if kind == "kg/m3":
-                    yield spelling.replace("/", " "), unit
-    for spelling in _OTHERS.split(","):
-        yield spelling, Unit(spelling, "other", 1)
-
-
-_UNITS = {words_of(spelling): unit for spelling, unit in _all_units()}
-_LONGEST = max(map(len, _UNITS))
+_LONGEST = max(map(len, UNITS))
 _SCALE = re.compile(
     r"x ?10+|10+x|[\u00d7*]|0{3}s?|1e\d|(hundred|thousand|million|lakh|tenth)(th)?s?|scaled"
 )
 _SCALE_BEFORE = re.compile(r"10+|10[36]|k|m|kilo|mega|milli|miners?")
 _UNIT_LIKE = re.compile(
-    r".*(m3|ft3|cfs|cusec|cumec|gallon|lit(er|re)|gpm|mgd|mld|lps|feet|inch).*|.*[^aeio]ft|cubic|cu|"
-    r"cs|[kmt]af|tmc|[gl]p[hd]|yard|yd|dm|sverdrup|barrel|tonne|fathom|percentage"
+    r".*(m3|ft3|cfs|cusec|cumec|gallon|gpm|mgd|mld|lps|feet|inch).*|[a-z]?[^aeio]ft|.*[ck]uft|"
+    r"(mega|kilo|milli|hecto|[mk])?lit(er[ns]?|r(es?|os?|i))|"
+    r"(centi|cent\u00ed|milli|mil[i\u00ed]|dec[i\u00ed]|kilo|zenti)m[e\u00e8]t.*|m[e\u00e8]tr(es|os|i)|"
+    r"segundos?|second[eoi]s?|sekunden?|pies|pieds|piedi|pulgadas|c[u\u00fa]bic\w*|cubes?|cu|cs|"
+    r"[kmt]af|tmc|[kmtb]c[mf][sd]?|[kmg]gals?|[gl]p[hd]|ls|lts|bbls?|kg|"
+    r"(yard|sverdrup|barrel|tonne|ton|fathom)s?|yds?|percentage|[^\W\d_a-z]3"
 )
-# Short words that follow a quantity without being its unit.
-_PLAIN_WORD = re.compile(
+# After a quantity, these look like units too. Most are an amount and a time, as in tph or cfd.
+_UNIT_LIKE_LAST = re.compile(
+    r"[a-z]{1,2}p[smhd]|[kmtb]?(c[fm]|af|[kmg]l|[lgt])[smhd]|v|[hm]?pa|bar|mi|gl|"
+    r"(bucket|tip|pulse|click|turn|unit|notch|thread|step)e?s|[^\W\d_a-z]{1,3}"
+)
+# Words that follow a quantity without being its unit.
+PLAIN_WORD = re.compile(
     "av[ge]|mean|min|max|smp|tot|sum|std|inst|[pc]v|sp|val|in|out|up|down|[ud]s?|[abcsy]|at|of|to|"
     "the|for|and|from|per|no|rd|km|head|tail|gate|weir|pool|main|left|east|west|net|log|data|obs|"
-    "sim|calc|meas|est|rate|set|low|high|top|end|dam|lake|pump|site|new|old|now|a?m?sl|aod|ahd|"
+    "sim|calc|meas|est|rate|set|low|high|top|end|dam|lake|pump|site|new|old|now|a?m?sl|a?od|ahd|"
     "n[ga]vd|bed|bank|need|gates|works|status|(float|int|var)value|gauged|"
-    "values|readings|series|peak|base|full|sill|fsl|dry|wet|test|plan|run|case|exit|side|bay|measured|daily"
+    "values|readings|series|peak|base|full|sill|fsl|dry|wet|test|plan|run|case|exit|side|bay|"
+    "measured|daily|hourly|raw|ref|fcst|forecast|orders?|rl|[ht]wl?|wl|fsd|cbl|mod|adj|corr|"
+    "observed|simulated|average|total|actual|canal|river|upstream|downstream|north|south|right"
+)
+# The device of a tag, as in ft_morgan.level. Its words are a name, whatever they look like.
+_DEVICE = re.compile(
+    r"(?i)\b[a-z]\w*\.(?=(level|flow|demand|opening|height|setpoint|rain|\w+_level)(?![a-z]))"
 )
 
 
-class _Mention(NamedTuple):
+class Mention(NamedTuple):
+    """A unit, and the slice of a text's words that spells it."""
+
     unit: Unit
     start: int
     stop: int
@@ -148,11 +62,6 @@ def converts(wanted: str) -> bool:
 def convertible_to(unit: Unit, wanted: str) -> str:
     """The unit in `wanted`, such as `mm or mm/h`, that `unit` converts to, or an empty string."""
     return _kinds(wanted).get(unit.kind, "")
-
-
-def exact_unit(text: str) -> Unit | None:
-    """The unit that the whole text spells, if it spells one."""
-    return _UNITS.get(("cfs",) if text.lower() == "cs" else words_of(text))
 
 
 def read_unit(text: str, wanted: str) -> Unit:
@@ -170,78 +79,91 @@ def unit_in_heading(heading: str, wanted: str) -> Unit | None:
     It is an error if the unit does not convert to `wanted`, or if a part of the heading could be
     a unit or a multiplier that is not known.
     """
-    heading = re.sub(r"\((LGR|SEN) S/N.*", "", heading[:_MAX_LENGTH])  # a HOBO's serial numbers
+    devices = [words_of(match[0]) for match in _DEVICE.finditer(heading[:MAX_LENGTH])]
+    heading = _DEVICE.sub(_unless_it_has_a_flow_unit, without_serial_numbers(heading))
     words, kinds = words_of(heading), _kinds(wanted)
     brackets = [text.strip(" _") for text in re.findall(r"[(\[{]([^()\[\]{}]*)[)\]}]", heading)]
-    mentions = [m for m in _mentions(words) if not _is_ordinary_word(m, words, wanted, brackets)]
+    mentions = [m for m in mentions_in(words) if not _is_ordinary_word(m, words, wanted, brackets)]
     bracketed = {unit for text in brackets if (unit := exact_unit(text)) and unit.kind in kinds}
     fitting = bracketed or {m.unit for m in mentions if m.unit.kind in kinds}
     if len({unit.size for unit in fitting}) > 1:
         raise InputError(f"names the units {' and '.join(sorted(u.name for u in fitting))}")
     if fitting:
         unit = min(fitting)
-        if _is_scaled(words, [m for m in mentions if m.unit == unit]):
+        if is_scaled(words, [m for m in mentions if m.unit == unit], heading):
             raise InputError(f"may hold a multiple of {unit.name}, or {unit.name} per something")
+        if unit.name.startswith("US") and {"imp", "imperial", "uk", "british"} & {*words}:
+            raise InputError("may be in US or imperial gallons")
         if unit.name == "in" and wanted == "m" and not bracketed and words[-1] == "in":
             raise InputError("'in' may mean inches")
         return unit
     if mentions:
         raise _does_not_convert(" ".join(words[mentions[0].start : mentions[0].stop]), wanted)
+    for *_, word in devices:
+        if word != "meter" and (last_unit := UNITS.get((word,))) and last_unit.kind in kinds:
+            raise InputError(f"{shorten(word)} may be a unit or a part of the name")
     for text in brackets:
-        if not all(map(_PLAIN_WORD.fullmatch, words_of(text))) and not text.isdecimal():
+        if not all(map(PLAIN_WORD.fullmatch, words_of(text))) and not text.isdecimal():
             raise _does_not_convert(text, wanted)
     last = re.search(r"""(?:, ?|[ _]in[ _])([^\W\d_]+)$|(['"\u2032\u2033])(?![a-zA-Z])""", heading)
     closing = [word for word in last.groups() if word] if last else []
     doubts = [
         *_doubtful_words(words),
-        *(w for w in closing if not _PLAIN_WORD.fullmatch(w.lower())),
+        *(w for w in closing if not PLAIN_WORD.fullmatch(w.lower())),
     ]
     if doubtful := next(iter(doubts), None):
         raise InputError(f"{shorten(doubtful)} may be a unit, but is not a known one")
     return None
 
 
-def unit_in_title(title: str, wanted: str) -> Unit | None:
-    """The unit that the text around a table names. A figure such as `500 cusecs` names none."""
-    found = set()
-    for line in title.split("\n"):
-        words = words_of(line)
-        for mention in _mentions(words):
-            before = "".join(words[: mention.start][-1:])
-            is_word = words[mention.start] in ("in", "km", "meter", "mile", "miles", "foot")
-            if not convertible_to(mention.unit, wanted) or is_word or _is_tag(mention, words):
-                continue
-            if _is_scaled(words, [mention]) and re.search(r"\b(in|x) ", line):
-                raise InputError(
-                    f"names no unit, and the title has a multiple of {mention.unit.name}"
-                )
-            if not before.isdecimal() and before != "from":
-                found.add(mention.unit)
-    if len({unit.size for unit in found}) > 1:
-        names = " and ".join(sorted(unit.name for unit in found))
-        raise InputError(f"names no unit, and the text around the table mentions {names}")
-    return min(found, default=None)
+def without_serial_numbers(heading: str) -> str:
+    """A heading without the serial numbers that a HOBO logger adds to it."""
+    return re.sub(r"\((LGR|SEN) S/N.*", "", heading[:MAX_LENGTH])
+
+
+def without_name(heading: str, name: str) -> str:
+    """A heading without a tag or a place that it is known to hold, and that is thus no unit."""
+    if not name or exact_unit(name):
+        return heading
+    pattern = ".".join(map(re.escape, name.split("_")))
+    return re.sub(rf"(?i)(?<![a-z]){pattern}(?![a-z])", "", heading)
+
+
+def unknown_words(heading: str) -> list[str]:
+    """The abbreviations and plurals after a heading's quantity, which are taken as names."""
+    words = words_of(without_serial_numbers(heading))
+    return [
+        word
+        for _, word in _words_in_place_of_unit(words)
+        if len(word) <= 4 or word.endswith("s") or not re.search("[aeiouy]", word)
+    ]
+
+
+def _unless_it_has_a_flow_unit(device: re.Match[str]) -> str:
+    return device[0] if units_in(device[0], "m3/s") else ""
 
 
 def units_in(text: str, wanted: str) -> set[Unit]:
     """Every unit in a text that converts to `wanted`."""
     words = tuple(word for part in text.split() for word in words_of(part))
-    return {m.unit for m in _mentions(words) if convertible_to(m.unit, wanted)}
+    return {m.unit for m in mentions_in(words) if convertible_to(m.unit, wanted)}
 
 
 def split_heading(heading: str, wanted: str = "") -> tuple[str, str]:
     """A heading's name in lower case without its unit, and the name of that unit, if it has one."""
     words = words_of(heading)
-    brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", heading[:_MAX_LENGTH])
-    for mention in reversed(list(_mentions(words))):
-        if not _is_ordinary_word(mention, words, wanted, brackets):
+    brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", heading[:MAX_LENGTH])
+    device = _DEVICE.match(heading[:MAX_LENGTH])
+    first = len(words_of(device[0])) if device else 0
+    for mention in reversed(list(mentions_in(words))):
+        if mention.start >= first and not _is_ordinary_word(mention, words, wanted, brackets):
             rest = words[: mention.start] + words[mention.stop :]
             return "_".join(rest).removesuffix("_in"), mention.unit.name
     return "_".join(words), ""
 
 
 def _kinds(wanted: str) -> dict[str, str]:
-    units = {name: _UNITS.get(words_of(name)) for name in wanted.split(" or ")}
+    units = {name: UNITS.get(words_of(name)) for name in wanted.split(" or ")}
     return {unit.kind: name for name, unit in units.items() if unit and unit.kind != "other"}
 
 
@@ -249,17 +171,17 @@ def _does_not_convert(unit: str, wanted: str) -> InputError:
     return InputError(f"its unit, {unit[:40]}, does not convert to {wanted}")
 
 
-def _mentions(words: tuple[str, ...]) -> Iterator[_Mention]:
+def mentions_in(words: tuple[str, ...]) -> Iterator[Mention]:
     """Each unit among the words, taking the longest spelling at each place."""
     start = 0
     while start < len(words):
         stops = range(min(start + _LONGEST, len(words)), start, -1)
-        if stop := next((stop for stop in stops if words[start:stop] in _UNITS), 0):
-            yield _Mention(_UNITS[words[start:stop]], start, stop)
+        if stop := next((stop for stop in stops if words[start:stop] in UNITS), 0):
+            yield Mention(UNITS[words[start:stop]], start, stop)
         start = stop or start + 1
 
 
-def _is_tag(mention: _Mention, words: tuple[str, ...]) -> bool:
+def is_instrument(mention: Mention, words: tuple[str, ...]) -> bool:
     """Whether it is part of an instrument's tag, such as FT-101 or LT_4."""
     after = "".join(words[mention.stop : mention.stop + 1])
     follows_quantity = re.search("level|stage|depth|height|elev", " ".join(words[: mention.start]))
@@ -267,7 +189,7 @@ def _is_tag(mention: _Mention, words: tuple[str, ...]) -> bool:
 
 
 def _is_ordinary_word(
-    mention: _Mention, words: tuple[str, ...], wanted: str, brackets: list[str]
+    mention: Mention, words: tuple[str, ...], wanted: str, brackets: list[str]
 ) -> bool:
     """Whether what looks like a unit is something else, as in `flow in`, `Flow_Min` or `km 12`."""
     unit, start, stop = mention
@@ -277,47 +199,74 @@ def _is_ordinary_word(
     if unit.kind == "s":
         return wanted != "s"
     if word == "in":
-        is_rain = "mm" in wanted and all(map(_PLAIN_WORD.fullmatch, words[stop:]))
+        is_rain = "mm" in wanted and all(map(PLAIN_WORD.fullmatch, words[stop:]))
         return not (is_rain or (is_last and wanted == "m"))
     if word in ("km", "mile", "miles"):
         return not is_last or "".join(words[:start][-1:]).isdecimal()
     if word == "cum":
         return "mm" in wanted
-    return _is_tag(mention, words) or word in ("meter", "lt") or (start == 0 and len(word) == 1)
+    return (
+        is_instrument(mention, words) or word in ("meter", "lt") or (start == 0 and len(word) == 1)
+    )
 
 
-def _is_scaled(words: tuple[str, ...], mentions: list[_Mention]) -> bool:
-    for _, start, stop in mentions:
+def is_scaled(words: tuple[str, ...], mentions: list[Mention], text: str) -> bool:
+    """Whether the text with these words has a multiple of the units mentioned, or a ratio."""
+    for unit, start, stop in mentions:
         before, after = ("", "", *words[:start]), (*words[stop:], "", "")
         is_place = before[-2] in ("rd", "km", "ch", "gate", "station", "no")
-        is_fraction = before[-2] == "0" and before[-1].isdecimal()
-        if is_fraction or (_SCALE_BEFORE.fullmatch(before[-1]) and not is_place):
+        is_fraction = before[-2] in ("0", "1") and before[-1].isdecimal()
+        # In flow_10_cfs and canal_k_m3s the word is a label. But flow_k_cfs is in thousands.
+        is_label = f"_{before[-1]}_" in text.lower() and (
+            before[-1] in ("10", "100") or (unit.size == 1 and len(before[-1]) <= 3)
+        )
+        is_multiple = _SCALE_BEFORE.fullmatch(before[-1]) and not (is_place or is_label)
+        if is_multiple or (is_fraction and not is_place):
             return True
-        if after[0] in ("per", "x") and (after[1][:1].isdecimal() or (after[1],) in _UNITS):
+        if after[0] in ("per", "x") and (after[1][:1].isdecimal() or (after[1],) in UNITS):
             return True
-    return any(map(_SCALE.fullmatch, words))
+    return any(scale_words(words))
+
+
+def scale_words(words: tuple[str, ...]) -> Iterator[str]:
+    """The words that multiply a unit. The end of a chainage such as 242+000 is not one."""
+    for place, before, word in zip(("", "", *words), ("", *words), words, strict=False):
+        is_chainage = before.isdecimal() and (
+            place in ("rd", "km", "ch") or before not in ("1", "10", "100")
+        )
+        if _SCALE.fullmatch(word) and not (word == "000" and is_chainage):
+            yield word
 
 
 def _doubtful_words(words: tuple[str, ...]) -> Iterator[str]:
-    """Words that could be a unit: after the quantity, any abbreviation, plural or ratio."""
-    quantities = (n for n, word in enumerate(words) if re.fullmatch(rf"({_QUANTITIES})\d*", word))
-    quantity = max(quantities, default=None)
-    # In a path such as PLC/AI/Head, only the last word is in the place of a unit.
-    telling = [n for n, word in enumerate(words) if not _PLAIN_WORD.fullmatch(word)]
-    first = max([1, *telling]) if quantity is None else quantity + 1
-    for position, (before, word) in enumerate(pairwise(("", *words))):
-        unit = _UNITS.get((word,))
-        if _UNIT_LIKE.fullmatch(word) or _SCALE.fullmatch(word):
+    """Words that look like a unit, but are not a known one."""
+    yield from scale_words(words)
+    for before, word in pairwise(("", *words)):
+        if _UNIT_LIKE.fullmatch(word):
             yield word
-        elif before == "per" and unit and unit.kind == "s":
+        elif before == "per" and (unit := UNITS.get((word,))) and unit.kind == "s":
             yield f"per {word}"
-        elif position >= first and word.isalpha() and not _PLAIN_WORD.fullmatch(word):
-            is_abbreviation = len(word) <= 4 or not re.search("[aeiouy]", word)
-            is_ratio = quantity is not None and before == "per" and position > quantity + 1
-            if (is_abbreviation or is_ratio or word.endswith("s")) and not _is_name(
-                words, position
-            ):
-                yield word
+    quantity = _last_quantity(words)
+    for position, word in _words_in_place_of_unit(words):
+        is_ratio = quantity is not None and words[position - 1] == "per" and position > quantity + 1
+        if is_ratio or _UNIT_LIKE_LAST.fullmatch(word):
+            yield word
+
+
+def _last_quantity(words: tuple[str, ...]) -> int | None:
+    found = (n for n, word in enumerate(words) if re.fullmatch(rf"({QUANTITIES})\d*", word))
+    return max(found, default=None)
+
+
+def _words_in_place_of_unit(words: tuple[str, ...]) -> Iterator[tuple[int, str]]:
+    """The unknown words after the quantity, with their positions."""
+    quantity = _last_quantity(words)
+    # In a path such as PLC/AI/Head, only the last word is in the place of a unit.
+    telling = [n for n, word in enumerate(words) if not PLAIN_WORD.fullmatch(word)]
+    first = max([1, *telling]) if quantity is None else quantity + 1
+    for position in telling:
+        if position >= first and words[position].isalpha() and not _is_name(words, position):
+            yield position, words[position]
 
 
 def _is_name(words: tuple[str, ...], position: int) -> bool:

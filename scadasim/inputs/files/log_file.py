@@ -16,7 +16,7 @@ from scadasim.inputs.files.clock_changes import ClockChange
 from scadasim.inputs.files.column import ColumnReader, Numbers
 from scadasim.inputs.files.column_names import find_column, split_stated_unit
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import exact_unit, split_heading
+from scadasim.inputs.files.heading_units import converts, exact_unit, split_heading, without_name
 from scadasim.inputs.files.log_layout import LogLayout
 from scadasim.inputs.files.signal import Floats, Signal, make_signal
 from scadasim.inputs.files.text import TableSource
@@ -31,6 +31,14 @@ MAX_SIGNALS = 20_000
 _MAX_FAULTS = 1000
 # No unit is assumed for these, because their usual units differ by a factor of 25 or 1000.
 _NEVER_ASSUMED = ("mm", "kg/m3")
+
+
+def _unit_remedy(name: str, wanted: str, in_scenario: bool) -> str:
+    unit = wanted.split(" or ", maxsplit=1)[0]
+    if in_scenario:
+        return f'write the unit in the heading, or state it beside `file`, as in unit = "{unit}"'
+    example = f"{name[:40]}:{unit}"
+    return f"write the unit in the heading, or state it after the name, as in {example!r}"
 
 
 @dataclass(frozen=True)
@@ -82,23 +90,27 @@ class LogFile:
         found = self._matching(name, in_part=False)
         return found[0].name if len(found) == 1 else None
 
-    def read(self, signals: Sequence[tuple[str | None, str]]) -> list[Signal]:
+    def read(
+        self, signals: Sequence[tuple[str | None, str]], in_scenario: bool = False
+    ) -> list[Signal]:
         """Read signals in one pass. Each is given by its name and the unit that it is wanted in.
 
         A name may end in the unit that the file has, as in `Flow_Avg:cfs`. None stands for the
-        only signal that can be in the unit wanted.
+        only signal that can be in the unit wanted. `in_scenario` makes an error about a unit name
+        the scenario's key.
         """
         with Faults() as faults:
             wanted = []
             for name, unit in signals:
                 with faults.collect():
-                    wanted.append(self._prepare(name or "", unit))
+                    wanted.append(self._prepare(name or "", unit, in_scenario))
             times = self._stream(wanted, faults) if wanted else {}
         numbers = []
         with Faults() as faults:
             for each in wanted:
                 with faults.collect(), self._table.cell(self._table.header, each.choice.column):
                     numbers.append(each.reader.finish())
+        self._refuse_assumed_units(wanted, numbers)
         return self._signals(wanted, numbers, times)
 
     def seconds_of(self, moment: datetime) -> float:
@@ -149,7 +161,7 @@ class LogFile:
         found = find_column(name, [text for text, _ in texts], in_part)
         return list(dict.fromkeys(texts[index][1] for index in found))
 
-    def _prepare(self, name: str, unit: str) -> _Wanted:
+    def _prepare(self, name: str, unit: str, in_scenario: bool) -> _Wanted:
         name, stated = split_stated_unit(name, self.names)
         found = self._matching(name) if name else self._choices
         if len(found) > 1:
@@ -163,19 +175,28 @@ class LogFile:
             what = f"column {shorten(name)}{hint}"
             raise InputError(f"{self.name}: there is no {what if name else 'column of numbers'}")
         choice = found[0]
-        example = f"{choice.name[:40]}:{unit.split(' or ')[0]}"
-        remedy = f"write the unit in the heading, or state it after the name, as in {example!r}"
+        remedy = _unit_remedy(choice.name, unit, in_scenario)
         with self._table.unit_faults(choice.column, remedy):
             reader = self._reader(choice, unit, stated)
         return _Wanted(choice, reader, self._layout.times[choice.column])
+
+    def _refuse_assumed_units(self, wanted: list[_Wanted], numbers: list[Numbers]) -> None:
+        """SI is not assumed for one signal if another is in feet or cusecs."""
+        given = sorted({name for read in numbers for name in read.file_units})
+        if not (customary := [name for name in given if re.search("ft|cfs", name)]):
+            return
+        with Faults() as faults:
+            for each, read in zip(wanted, numbers, strict=True):
+                if not read.file_units and converts(read.unit):
+                    remedy = _unit_remedy(each.choice.name, read.unit, in_scenario=False)
+                    message = f"names no unit, and another signal is in {customary[0]}; {remedy}"
+                    faults.add(self._table.fault(self._table.header, each.choice.column, message))
 
     def _reader(self, choice: _Choice, unit: str, stated: str | None) -> ColumnReader:
         column = self._table.column(choice.column)
         if choice.tag is not None:
             column = replace(column, heading=" ".join([*choice.tag, column.heading]))
-        if self._place and not exact_unit(self._place):
-            place = rf"(?i)(?<![a-z]){self._place.replace('_', '.')}(?![a-z])"
-            column = replace(column, heading=re.sub(place, "", column.heading))
+        column = replace(column, heading=without_name(column.heading, self._place))
         return ColumnReader(column, unit, stated, None if unit.startswith(_NEVER_ASSUMED) else unit)
 
     def _plausible(self, choices: list[_Choice], unit: str) -> list[_Choice]:
@@ -281,6 +302,15 @@ class LogFile:
             ]
         else:
             self._changes = sorted({c for each in clocks for c in clock_changes.from_steps(each)})
+            if all(change.jump_s > 0 for change in self._changes):
+                # With no repeated hour, nothing shows that this clock keeps summer time.
+                for change in self._changes[:20]:
+                    hour = f"{EPOCH + timedelta(seconds=change.at_s):%Y-%m-%d %H:%M}"
+                    self.note(
+                        f"took the missing hour from {hour} as a gap; if the clock went forward "
+                        "then, add offsets such as +02:00"
+                    )
+                self._changes = []
             even = [clock_changes.on_first_clock(clock_s, self._changes) for clock_s in clocks]
         self.start = EPOCH + timedelta(seconds=float(start_s))
         if self._changes:

@@ -78,7 +78,8 @@ class LogLayout:
             index for time in times for index in (time.index, time.clock_index, time.zone_index)
         }
         others = [c for c, text in enumerate(self.table.written) if text and c not in described]
-        self.tags = _tag_columns(self.table, others)
+        others = [c for c in others if not _elapsed_unit_s(self.table.header.cells[c])]
+        self.tags = _tag_columns(self.table, others, times[0])
         self.times = {
             column: next((time for time in reversed(times) if time.index < column), times[0])
             for column in others
@@ -275,15 +276,17 @@ def _holds_numbers(table: Table, column: int) -> bool:
     return not table.is_remark(column)
 
 
-def _tag_columns(table: Table, columns: Sequence[int]) -> list[int]:
+def _tag_columns(table: Table, columns: Sequence[int], time: TimeColumn) -> list[int]:
     """The columns that name each row's signal. Beside a `value`, names like FT101 show one."""
     headings = table.header.cells
     named = [column for column in columns if _TAG_HEADING.fullmatch(headings[column])]
     if not any(_VALUE_HEADING.fullmatch(headings[column]) for column in columns):
         # Numbers under `sensor` or `signal` may be the values themselves.
-        return [
+        named = [
             c for c in named if table.is_remark(c) or re.search("id$|no$|code$|^s[it]", headings[c])
         ]
+        has_values = any(_holds_numbers(table, c) for c in columns if c not in named)
+        return [c for c in named if has_values and _separates_signals(table, c, time)]
     return named or [
         column
         for column in columns
@@ -293,6 +296,23 @@ def _tag_columns(table: Table, columns: Sequence[int]) -> list[int]:
         )
         or _holds_tags(table, column)
     ]
+
+
+def _separates_signals(table: Table, column: int, time: TimeColumn) -> bool:
+    """Whether a column such as `location` tells signals apart, and is not a remark on each row."""
+    heading = table.header.cells[column]
+    times = {
+        (row.cells[time.index], row.cells[time.clock_index or time.index]) for row in table.rows
+    }
+    if heading.startswith("tag") or len(times) < len(table.rows):
+        return True
+    if len({row.cells[column] for row in table.rows}) == 1:
+        return True  # the rows of other signals may follow those of the sample
+    table.note(
+        f"no time repeats, so all rows are one series; if {shorten(heading)} names different "
+        "signals, head it `tag`"
+    )
+    return False
 
 
 def _holds_tags(table: Table, column: int) -> bool:

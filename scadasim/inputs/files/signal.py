@@ -22,28 +22,24 @@ _MOST_CONFLICTS = 0.01
 class Signal:
     """Values in `unit`, in order of time, with no repeats and none missing.
 
-    `unit_read` is the unit in the file, and `lines` has each value's line there. Each of `gaps`
-    runs from the last time before it to the first time after it.
+    `lines` has each value's line in the file. Each of `gaps` runs from the last time before it to
+    the first time after it.
     """
 
     name: str
     unit: str
-    unit_read: str
     time_s: Floats
     values: Floats
     lines: NDArray[np.int32]
     gaps: list[tuple[float, float]]
 
-    def at(self, times_s: ArrayLike, hold: bool = False, bridge_s: float = 0) -> Floats:
-        """The values at these times: interpolated, or the latest one if `hold` is set.
+    def at(self, times_s: ArrayLike, bridge_s: float = 0) -> Floats:
+        """The values at these times, interpolated.
 
         The result is NaN outside the record, and inside gaps that are longer than `bridge_s`.
         """
         times = np.asarray(times_s, float)
-        if hold:
-            values = self.values[np.searchsorted(self.time_s, times, "right") - 1]
-        else:
-            values = np.interp(times, self.time_s, self.values)
+        values = np.interp(times, self.time_s, self.values)
         unknown = (times < self.time_s[0]) | (times > self.time_s[-1])
         if gaps := [gap for gap in self.gaps if gap[1] - gap[0] > bridge_s]:
             starts, ends = np.array(gaps).T
@@ -84,7 +80,7 @@ def make_signal(name: str, time_s: Floats, numbers: Numbers, notes: list[str]) -
         is_last = np.diff(time_s, append=np.inf) > 0
         time_s, values, lines = time_s[is_last], values[is_last], lines[is_last]
     gaps = _gaps(time_s, all_times_s[~has_value])
-    return Signal(name, numbers.unit, numbers.unit_read, time_s, values, lines, gaps)
+    return Signal(name, numbers.unit, time_s, values, lines, gaps)
 
 
 def _gaps(time_s: Floats, missing_s: Floats) -> list[tuple[float, float]]:

@@ -17,10 +17,11 @@ from scadasim.inputs.files.column import (
     UnitRowError,
     parse_number,
 )
+from scadasim.inputs.files.column_names import bare_name
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import exact_unit, split_heading
+from scadasim.inputs.files.heading_units import exact_unit, split_heading, without_name
 from scadasim.inputs.files.notes import name_lines, note, note_about
-from scadasim.inputs.files.quality import is_known_code, is_quality_word
+from scadasim.inputs.files.quality import are_codes, is_bad_code, is_known_code, is_quality_word
 from scadasim.inputs.files.rows import Row, is_comment, split_comments
 from scadasim.inputs.files.source import RowSource, open_source, text_readings
 from scadasim.inputs.files.text import TableSource
@@ -36,9 +37,12 @@ _UNIT_HEADING = re.compile(
     r"(?:(.*?)[_.]?)??(?:(?:eng(?:ineering)?_?)?units?|uom|units?_of_measure(?:ment)?)"
 )
 _QUALITY_HEADING = re.compile(
-    r"(?:(.*?)[_./]?)??(?:(?:data_?|opc_?)?quality(?:_?(?:code|flag))?|(?<![a-z])(?:qual|q[ac]|cd|dataintegrity)|"
-    r"(status|flags?|valid(?:ity)?|(?:is_?)?good))"
+    r"(?:(?P<stem>.*?)[_./]?)??(?:(?:data_?|opc_?)?quality(?:_?(?:code|flag))?|"
+    r"(?<![a-z])(?:qual|dataintegrity|(?P<short>q[ac]|cd))(?:_?(?:code|flag))?|(?P<status>status)|"
+    r"flags?|valid(?:ity)?(?:_?flag)?|(?:is_?)?good)"
 )
+# These start the heading of a quality column that is about the whole row.
+_WHOLE_ROW = re.compile(r"data|row|record|sample|reading|measurement|value|tag|point|signal|opc")
 
 IsHeader = Callable[[list[str]], bool]
 
@@ -114,7 +118,11 @@ class Table:
         for column, heading in enumerate(self.header.cells):
             texts = {row.cells[column] for row in self.rows} - {""}
             match = _UNIT_HEADING.fullmatch(heading)
-            if match and any(re.match(r"[^-+.\d]", text) for text in texts):
+            # The cells of a column such as `pump_units` show whether it holds units.
+            is_named = match and (not match[1] or self._is_stem(match[1], column))
+            if match and any(
+                exact_unit(text) or (is_named and re.match(r"[^-+.\d]", text)) for text in texts
+            ):
                 found[column] = match[1] or ""
             elif texts and all((unit := exact_unit(t)) and unit.kind != "s" for t in texts):
                 found[column] = ""
@@ -124,22 +132,45 @@ class Table:
     def quality_columns(self) -> dict[int, str]:
         """The columns that hold each row's quality, with the name that their heading starts with.
 
-        A heading like `status` counts only if the cells hold known codes.
+        A heading like `status` or `qa` counts only if the cells hold known codes.
         """
         found = {}
         for column, heading in enumerate(self.header.cells):
             texts = {row.cells[column] for row in self.rows} - {""}
             match = _QUALITY_HEADING.fullmatch(heading)
-            is_flag = match and match[2] and match[2].startswith(("flag", "valid", "is", "good"))
-            if match and (is_flag or not match[2] or any(map(is_known_code, texts))):
-                found[column] = match[1] or ""
-            elif texts and all(map(is_quality_word, texts)):
-                found[column] = ""
+            if match is None:
+                if texts and all(map(is_quality_word, texts)):
+                    found[column] = ""
+                continue
+            stem = "" if _WHOLE_ROW.fullmatch(match["stem"] or "") else match["stem"] or ""
+            is_owned = bool(stem) and self._is_stem(stem, column, whole=True)
+            is_whole = not any(re.search(r"\d[.,]\d*[1-9]", text) for text in texts)
+            if match["short"] and texts and not (are_codes(texts) or (is_owned and is_whole)):
+                continue
+            if match["status"] and not any(map(is_known_code, texts)):
+                continue
+            if not stem or is_owned or (self._is_stem(stem, column) and not match["status"]):
+                found[column] = stem
+            elif any(map(is_bad_code, texts)):
+                self.note(f"{shorten(heading)} is not named after a column, so it is not heeded")
         return found
+
+    def _is_stem(self, stem: str, column: int, whole: bool = False) -> bool:
+        """Whether a heading other than this column's has this name, or starts with it."""
+        name = bare_name(stem) or stem
+        others = (bare_name(h) or h for c, h in enumerate(self.header.cells) if c != column)
+        return any(h == name or (not whole and h.startswith(f"{name}_")) for h in others)
 
     def column(self, index: int) -> Column:
         """A column of numbers, with the columns and rows that describe it."""
-        quality = self._describing(index, self.quality_columns)
+        own = f"{split_heading(self.header.cells[index])[0]}_"
+        suited = {
+            column: stem
+            for column, stem in self.quality_columns.items()
+            if not stem or own.startswith(f"{bare_name(stem) or stem}_")
+        }
+        quality = self._describing(index, suited)
+        named = "" if quality is None else self.header.cells[quality]
         return Column(
             index,
             (self.written or self.header.cells)[index],
@@ -148,7 +179,11 @@ class Table:
             self._unit_column_of(index),
             quality,
             self.has_decimal_commas,
-            quality is not None and bool(re.search("valid|good", self.header.cells[quality])),
+            1
+            if re.search("(?<!in)valid|good", named)
+            else 0
+            if re.search("flag|invalid", named)
+            else None,
         )
 
     def _unit_column_of(self, index: int) -> int | None:
@@ -197,6 +232,7 @@ class Table:
         blanks: bool = False,
         stated: str | None = None,
         assume: str | None = "",
+        tag: str = "",
     ) -> list[tuple[Row, float]]:
         """Parse a column of numbers, convert it to `unit`, and print how it was read.
 
@@ -204,10 +240,12 @@ class Table:
             blanks: Leave out the cells that are empty, hold a no-data code or have bad quality.
             stated: A unit from the user, which overrides the table's.
             assume: The unit if the table names none. It is `unit` by default, and None refuses.
+            tag: A tag in the heading. No unit is looked for in it.
         """
         described = self.column(column)
         with self.unit_faults(column, "write a known unit in the heading, in brackets"):
-            reader = ColumnReader(described, unit, stated, unit if assume == "" else assume, blanks)
+            unnamed = replace(described, heading=without_name(described.heading, tag))
+            reader = ColumnReader(unnamed, unit, stated, unit if assume == "" else assume, blanks)
         with Faults() as faults:
             for row in self.rows:
                 with faults.collect(), self.cell(row, column):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.column import DECIMAL_COMMA, parse_number
-from scadasim.inputs.files.dates import FIRST_YEAR, LAST_YEAR, SERIAL_ZERO, month_number
+from scadasim.inputs.files.dates import FIRST_YEAR, LAST_YEAR, from_serial, month_number
 from scadasim.inputs.files.faults import Faults
 from scadasim.inputs.files.rows import SPREADSHEET_ERROR, Row
 from scadasim.inputs.files.table import Table
@@ -119,11 +119,9 @@ class TimeReader:
         if re.fullmatch(r"1[0-9]{9}(\.[0-9]+|[0-9]{3})?", text):
             return (0, 0), float(text) / (1000 if len(text) == 13 and "." not in text else 1), "UTC"
         # Under the heading `time`, a spreadsheet's day number could be seconds.
-        serial = re.fullmatch(r"[2-7][0-9]{4}(?:[.,]([0-9]{1,12}))?", text)
+        serial = from_serial(text)
         if serial and self._table.header.cells[self._column.index] != "time":
-            step_s = 60 if len(serial[1] or "") < 6 else 1
-            seconds = step_s * round(float(text.replace(",", ".")) * DAY_S / step_s)
-            return (0, 0), seconds + (SERIAL_ZERO - EPOCH).total_seconds(), ""
+            return (0, 0), (serial - EPOCH).total_seconds(), ""
         if SPREADSHEET_ERROR.fullmatch(text):
             raise InputError(f"{shorten(text)} is a spreadsheet error; correct the cell")
         if all(_days(text.lower(), order) is None for order in _ORDERS):
@@ -175,10 +173,14 @@ class TimeReader:
                     message = f"is not a date with its {_ORDERS[orders[0]]}, as the others are"
                     faults.add(self._fault(line, f"{shorten(text)} {message}"))
                 elif len({*days}) > 1:
+                    firsts = " or ".join(f"its {_ORDERS[order].split()[0]}" for order in orders)
+                    forms = "(dd/mm/yyyy) or (mm/dd/yyyy)"
+                    if "ymd" in orders:
+                        forms = "(yy/mm/dd), (dd/mm/yy) or (mm/dd/yy)"
                     raise self._fault(
                         line,
-                        f"the table does not show whether {shorten(text)} has its day or its month "
-                        "first; add (dd/mm/yyyy) or (mm/dd/yyyy) to the heading",
+                        f"the table does not show whether {shorten(text)} has {firsts} first; "
+                        f"add {forms} to the heading",
                     )
         return by_order[orders[0]], _ORDERS[orders[0]] if matters else ""
 
@@ -189,7 +191,11 @@ class TimeReader:
             known = {order: sorted({d for d in by_order[order][1:] if d}) for order in orders}
             daily = [o for o, days in known.items() if {b - a for a, b in pairwise(days)} == {1}]
             orders = daily or orders
-        return [order for order in orders if order != "ymd"] or orders
+        # A year of two digits rarely comes first, but it may if that makes the log shorter.
+        known = {order: sorted(d for d in by_order[order][1:] if d) or [0] for order in orders}
+        spans = {order: days[-1] - days[0] for order, days in known.items()}
+        usual = [order for order in orders if order != "ymd"]
+        return usual if any(spans[o] <= spans.get("ymd", math.inf) for o in usual) else orders
 
     def _fault(self, line: int, message: str) -> InputError:
         return self._table.fault(Row(line, []), self._column.index, message)

@@ -6,35 +6,25 @@ from datetime import timedelta
 from numbers import Integral, Real
 
 from scadasim.errors import ArgumentError, InputError, shorten, suggest
+from scadasim.inputs.files.known_units import DAY_S as DAY_S
+from scadasim.inputs.files.known_units import MINUTE_S as MINUTE_S
+from scadasim.inputs.files.known_units import UNITS, exact_unit, words_of
 
-MINUTE_S, DAY_S = 60, 86_400
-_CUSEC = 0.3048**3
-# By SI unit, the other units that may stand for it.
-FACTORS: dict[str, dict[str, float]] = {
-    "m": {"m": 1, "km": 1000, "cm": 0.01, "mm": 0.001, "ft": 0.3048},
-    "m3/s": {
-        **dict.fromkeys(("m3/s", "m3s", "cumecs"), 1),
-        **dict.fromkeys(("l/s", "lps"), 0.001),
-        **dict.fromkeys(("cusecs", "cusec", "cfs", "ft3/s"), _CUSEC),
-    },
-    "s": {"s": 1, "min": 60, "h": 3600, "d": 86_400},
-    "m2": {
-        "m2": 1,
-        "ha": 1e4,
-        "km2": 1e6,
-        **dict.fromkeys(("acres", "acre"), 43_560 * 0.3048**2),
-        **dict.fromkeys(("mi2", "sqmi", "sq mi"), (5280 * 0.3048) ** 2),
-    },
+# By SI unit, the short names that may end a key, and that an error suggests.
+_SHORT_NAMES = {
+    "m": "m,km,cm,mm,ft",
+    "m3/s": "m3/s,m3s,cumecs,l/s,lps,cusecs,cusec,cfs,ft3/s",
+    "s": "s,min,h,d",
+    "m2": "m2,ha,km2,acres,acre,mi2,sqmi,sq mi",
     # Rain and grains are in millimetres, as everyone gives them.
-    "mm": {"mm": 1, "cm": 10, "m": 1000, **dict.fromkeys(("in", "inch", "inches"), 25.4)},
-    "mm/h": {
-        **{f"mm/{hour}": 1 for hour in ("h", "hr")},
-        **{f"in/{hour}": 25.4 for hour in ("h", "hr")},
-        **{f"mm/{day}": 1 / 24 for day in ("d", "day")},
-        **{f"in/{day}": 25.4 / 24 for day in ("d", "day")},
-    },
-    "m/s": {"m/s": 1, "ft/s": 0.3048, "fps": 0.3048},
-    "kg/m3": {"kg/m3": 1, "g/l": 1, "mg/l": 0.001, "ppm": 0.001},
+    "mm": "mm,cm,m,in,inch,inches",
+    "mm/h": "mm/h,mm/hr,in/h,in/hr,mm/d,mm/day,in/d,in/day",
+    "m/s": "m/s,ft/s,fps",
+    "kg/m3": "kg/m3,g/l,mg/l,ppm",
+}
+FACTORS = {
+    unit: {name: UNITS[words_of(name)].factor(unit) for name in names.split(",")}
+    for unit, names in _SHORT_NAMES.items()
 }
 _NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*([a-z].*)?")
@@ -101,9 +91,12 @@ def read_count(name: str, given: object, lowest: int, highest: int) -> int:
 def _factor(given: str, unit: str) -> float:
     factors = FACTORS.get(unit, {unit: 1.0})
     if given not in factors:
+        known = exact_unit(given) if unit in FACTORS and given[-1].isalnum() else None
+        if known and unit != "s" and known.kind == UNITS[words_of(unit)].kind:
+            return known.factor(unit)
         if not unit:
             raise InputError(f"takes no unit, but has {shorten(given)}")
-        spelt_out = [known for known in factors if given.startswith(known)]
+        spelt_out = [name for name in factors if given.startswith(name)]
         hint = f"; did you mean '{spelt_out[-1]}'?" if spelt_out else suggest(given, factors)
         raise InputError(f"{shorten(given)} is not a unit that converts to {unit}{hint}")
     return factors[given]

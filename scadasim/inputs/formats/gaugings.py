@@ -47,7 +47,7 @@ def load_gaugings(source: TableSource, tags: TagSet) -> list[Gauging]:
                     tag = tags.find(name)
                     if not tag.writable and not tag.quantity.startswith("level"):
                         raise InputError("is neither a level nor a tag that can be set")
-                for row, value in table.measured(column, tag.unit, blanks=True):
+                for row, value in table.measured(column, tag.unit, blanks=True, tag=name):
                     gauging = gaugings[row.line]
                     values = gauging.settings if tag.writable else gauging.levels_m
                     with faults.collect(), table.cell(row, column):

@@ -19,8 +19,17 @@ from scadasim.inputs.files.units import DAY_S
 from scadasim.inputs.formats.run_signal import checked_values
 
 RAIN_UNITS = "mm or mm/h"
-_RUNNING_TOTAL = re.compile(r"\b(a?c?cum\w*|acc|running|to date|ytd|totali[sz]\w*|counter|since)\b")
+_RUNNING_TOTAL = re.compile(
+    r"\b(cum|cumul|cumm?ulat(ive|ed)|cum(rain|precip)|acc|accum|accumulat(ed|ion|ive)|"
+    r"ac?cumula[dt][ao]|running|to date|today|ytd|totali[sz](er|ed|or)|counter|since)\b"
+)
+# Words that say that each row has the rain of its own interval.
+_INTERVAL = re.compile(
+    r"\b(last|previous|prev|interval|increment(al)?|hourly|\d+ ?(h|hrs?|hours?|min|minutes?))\b"
+)
 _LEAST_RISING_ROWS = 6
+# A running total that keeps less than the first share was reset. Above the second it is noise.
+_RESET, _NOISE = 0.5, 0.9
 MAX_BYTES = 1_000_000
 MIN_YEARS = 5
 MAX_RAIN_MM = 5000
@@ -66,27 +75,50 @@ def rain_rates(
 
 
 def _is_cumulative(log: LogFile, signal: Signal) -> bool:
-    """Whether depths are a running total, by their heading or their shape. Doubt is an error."""
-    if _RUNNING_TOTAL.search(" ".join(words_of(signal.name))):
-        return True
-    depths, steps = signal.values, np.diff(signal.values)
-    rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    stays_wet = ((steps == 0) & (depths[1:] > 0)).sum()
+    """Whether the heading says that depths are a running total, and their shape agrees.
+
+    The shape alone never decides. Doubt is an error.
+    """
+    heading, depths = " ".join(words_of(signal.name)), signal.values
+    says_total = bool(_RUNNING_TOTAL.search(heading))
+    if says_total and not _INTERVAL.search(heading):
+        if _may_be_total(depths):
+            return True
+        doubt = "is headed as a running total, but falls as depths do"
+    elif _looks_like_total(depths) and not (log.stamps_interval_end and heading.endswith(" tot")):
+        doubt = "may be a running total"
+    else:
+        if np.diff(depths).min() >= 0 and (np.diff(depths) > 0).sum() >= 2:
+            log.note("the depths never fall; if they are a running total, add cumulative = true")
+        return False
+    remedy = "add cumulative = true or cumulative = false to the series"
+    raise log.fault(signal, None, f"{doubt}; {remedy}")
+
+
+def _shares_kept(depths: Floats) -> Floats:
+    """For each fall from one row to the next, the share of the depth that is left."""
+    falls = (np.diff(depths) < 0) & (depths[:-1] > 0)
+    return np.asarray(depths[1:][falls] / depths[:-1][falls])
+
+
+def _may_be_total(depths: Floats) -> bool:
+    """Whether the falls are noise, or resets that are rarer than rises and level rows."""
+    kept = _shares_kept(depths)
+    resets, unclear = (kept < _RESET).sum(), ((kept >= _RESET) & (kept <= _NOISE)).sum()
+    holds = ((np.diff(depths) >= 0) & (depths[1:] > 0)).sum()
+    return bool(unclear <= holds / 50 and (resets <= 1 or holds >= 2 * resets))
+
+
+def _looks_like_total(depths: Floats) -> bool:
+    steps, kept = np.diff(depths), _shares_kept(depths)
+    rises, falls = (steps > 0).sum(), len(kept)
     # A storm in blocks also stays level, but it falls in steps, or ends with its one fall to zero.
-    kept = depths[1:][steps < 0] / depths[:-1][steps < 0]
-    resets = ((kept < 0.2) | (kept > 0.9)).all() and (falls > 1 or depths[-1] > 0)
-    if not falls and rises >= 2 and len(depths) < _LEAST_RISING_ROWS:
-        log.note("the depths never fall; if they are a running total, add cumulative = true")
-    elif not falls and rises >= 2 and not steps[-2:].any():
-        return True
-    elif (not falls and rises >= 2) or (
-        rises >= 2 * falls > 0 and stays_wet > 2 * rises and resets
-    ):
-        message = (
-            "may be a running total; add cumulative = true or cumulative = false to the series"
-        )
-        raise log.fault(signal, None, message)
-    return False
+    if len(depths) < _LEAST_RISING_ROWS or rises < 2 or ((kept >= 0.2) & (kept <= _NOISE)).any():
+        return False
+    stays_wet = ((steps == 0) & (depths[1:] > 0)).sum()
+    is_mostly_level = rises >= 2 * falls and stays_wet > 2 * rises and (falls > 1 or depths[-1] > 0)
+    is_noisy = rises >= 2 * falls and (kept > 0.97).all()
+    return bool(is_mostly_level or is_noisy or rises >= _LEAST_RISING_ROWS * falls)
 
 
 def _rises(totals_mm: Floats) -> Floats:
@@ -97,7 +129,7 @@ def _rises(totals_mm: Floats) -> Floats:
     """
     peak, rises = totals_mm[0], []
     for total in totals_mm[1:].tolist():
-        if total < peak / 2:
+        if total < peak * _RESET:
             peak = 0.0
         rises.append(max(total - peak, 0.0))
         peak = max(peak, total)

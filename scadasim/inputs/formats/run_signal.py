@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from scadasim.errors import InputError
+from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.faults import Faults
 from scadasim.inputs.files.log_file import LogFile, Signal
 from scadasim.inputs.files.units import DAY_S, MAX_DURATION_S
@@ -24,7 +24,9 @@ def read_for_run(
 
     `start` is the date at which the run begins, for a file that has dates.
     """
-    (signal,) = log.read([(column, unit)])
+    (signal,) = log.read([(column, unit)], in_scenario=True)
+    if signal.gaps and signal.unit != "mm":
+        log.note(f"the run bridges the gaps in {shorten(signal.name)} by straight lines")
     if log.start is not None and start is None:
         raise log.fault(signal, 0, "a series kept by dates needs `start` in the scenario")
     time_s = np.round(signal.time_s - (log.seconds_of(start) if log.start and start else 0))

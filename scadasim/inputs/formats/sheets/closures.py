@@ -173,7 +173,7 @@ def _read(
         notes.append(
             header[columns["end"]].with_location("each closure was taken to end the day before")
         )
-    unit = (unit_in(state.text) or unit_in(found.titles)) if state else ""
+    unit = (unit_in(state.text, is_heading=True) or unit_in(found.titles)) if state else ""
     name_columns = [
         columns["offtake"],
         *_extra_name_columns(header, body, columns["offtake"], names),

@@ -7,13 +7,16 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from plant.structures.offtake import Offtake
-from scadasim.errors import shorten
+from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import exact_unit, units_in
+from scadasim.inputs.files.heading_units import exact_unit, unit_in_heading, units_in
+from scadasim.inputs.files.title_units import units_in_title
 from scadasim.inputs.formats.sheets.grid import Cell, SheetError
 from scadasim.inputs.formats.sheets.names import to_latin
 
 PERCENT, _SHARE = "%", "shares of full supply"
+# Stands for a unit such as `thousand m3/day`. It is an error only if a number needs it.
+_UNCLEAR = "?"
 _OPEN = (
     *("o", "open", "opened", "on", "full", "running"),
     *("all open", "full supply", "\u2713", "\u2714"),
@@ -49,11 +52,18 @@ class _Token(NamedTuple):
     unit: str = ""
 
 
-def unit_in(text: str) -> str:
+def unit_in(text: str, is_heading: bool = False) -> str:
     """The unit that a heading or title names, if it names exactly one. 80% does not name a unit."""
-    plain = re.sub(r"\bcs\b", "cusecs", re.sub(r"\d ?%", "", to_latin(text).lower()))
-    found = {unit.size: unit.name for unit in units_in(plain, "m3/s")}
-    if re.search("%|percent", plain):
+    plain = re.sub(r"(?i)\bcs\b", "cusecs", re.sub(r"\d ?%", "", to_latin(text)))
+    try:
+        if is_heading and units_in(plain, "m3/s"):
+            units = {unit_in_heading(plain, "m3/s")}
+        else:
+            units = {*units_in_title(plain, "m3/s", only_flows=True)}
+    except InputError:
+        return _UNCLEAR
+    found = {unit.size: unit.name for unit in units if unit}
+    if re.search("(?i)%|percent", plain):
         found[0] = PERCENT
     return found.popitem()[1] if len(found) == 1 else ""
 
@@ -205,6 +215,9 @@ def _unit_of_bare_numbers(bare: list[tuple[CellMark, float]], notes: list[str]) 
 def _flow(mark: CellMark, token: _Token, unit: str) -> float:
     if not token.number:
         return 0.0
+    if unit == _UNCLEAR:
+        message = "the unit in the heading or title is unclear, or a multiple of a unit"
+        raise _fault(mark, f"{message}; write the flows in a unit such as m3/s, cusecs or ML/d")
     if 0 < _size_m3s(unit) < 0.002 and re.match(r"[1-9]\d{0,2}[.,]\d{3}(?!\d)", token.word):
         message = f"the separator in {shorten(mark.cell.text)} could mark decimals or thousands"
         raise _fault(mark, f"{message}; write whole numbers, with no separator")

@@ -105,7 +105,7 @@ class _Matrix:
         self._stack_blocks()
         offtakes = self._offtake_columns(found)
         dates = self._date_columns(offtakes)
-        units = {column: unit_in(self.header[column].text) for column in offtakes}
+        units = {column: unit_in(self.header[column].text, is_heading=True) for column in offtakes}
         rows = []
         for row in self._body:
             if any(parse_span(row[column].text) for column in dates):
@@ -113,7 +113,9 @@ class _Matrix:
             elif not self._is_ignored_row(row, dates, offtakes, notes):
                 rows.append(row)  # its date raises an error later
             elif not rows:
-                units = {c: unit or unit_in(row[c].text) for c, unit in units.items()}
+                units = {
+                    c: unit or unit_in(row[c].text, is_heading=True) for c, unit in units.items()
+                }
         for column, heading in enumerate(self.header):
             if column not in offtakes and column not in dates:
                 cells = [row[column] for row in rows]

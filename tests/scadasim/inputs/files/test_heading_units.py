@@ -8,13 +8,18 @@ from hypothesis import strategies as st
 
 from scadasim import InputError
 from scadasim.inputs.files.heading_units import split_heading, unit_in_heading
+from scadasim.inputs.files.units import parse_quantity
 
 # The sizes are from NIST Special Publication 811, appendix B.
 CUSEC, US_GALLON, ACRE_FOOT = 2.831685e-2, 3.785412e-3, 1233.489
 FLOWS = {
     CUSEC: "Flow_cfs_Avg|FlowCFS|Qcfs|Flow (cfs) avg|Discharge (Cs)|Flow in cusecs|flow_ft^3/s|"
     "Flow cu.ft/s|FT101_cfs|cusecs at RD 242|Discharge, cubic feet per second (Mean)",
-    1: "Q [m³/s]|Q m3 s-1|Q m³·s⁻¹|gate_m3s|Flow_cms|Flow m3/s avg 10 min",
+    4.54609e3 / 86_400: "Flow (UK mgd)",
+    4.54609e-3 / 60: "Flow Imp. gallons/min",
+    0.001 / 60: "flow_lpm",
+    1: "RD 242+000 flow m3/s|flow_10_m3s|canal_k_m3s|"
+    "Q [m³/s]|Q m3 s-1|Q m³·s⁻¹|gate_m3s|Flow_cms|Flow m3/s avg 10 min",
     0.001: "Q L/sec|flow_l_s|Débit (l/s)|flowlps|Q l s-1",
     1 / 3600: "Flow m3/hr|flow_m3_h|FlowM3H",
     1000 / 86_400: "inflow ML/d|Flow_Ml_d|FlowMLD|Q_MLperDay",
@@ -27,8 +32,10 @@ LEVELS = {
     0.3048: "Level_ft_Avg|LevelFt|Level (ft.)|level_ft_Min|Level km 12 (ft)|Level ft d/s|"
     "Water Level, feet (LGR S/N: 1, LBL: m)",
     0.0254: "Level (in)|level inches|Level inH2O",
-    0.01: "Level_cm|Pegel [cm]",
-    1: "Level in m|Level (m AOD)|Level mAHD",
+    0.01: "level centimetre|Level_cm|Pegel [cm]",
+    0.001: "Level millimeter",
+    0.1: "Level decimetre|depth dm",
+    1: "Level mOD|ft_morgan.level_m|Level in m|Level (m AOD)|Level mAHD",
 }
 
 
@@ -47,8 +54,15 @@ def test_a_unit_is_found_anywhere_in_a_heading(wanted, headings):
             "Flow (1000 cfs)|Flow cfs x100|Flow 10^3 m3/d|Flow '000 cusecs|Mm3/d|Flow cfs/acre",
         ),
         ("m3/s", "Flow_AF|Flow %|Flow mA|flow_kg_s|flow bbl/d|Caudal_lts|Расход м3/ч|flow_cfs_m3s"),
-        ("m3/s", "flow miners inches|Flow buckets|Flow (whatever)|Flow, anything|flow_xyz"),
-        ("m", "Level_in|Level psi|Level (')|depth dm|Level 1/100 ft|Level tenths ft|Level_V"),
+        ("m3/s", "flow miners inches|Flow buckets|Flow (whatever)|Flow, anything|flow_tph"),
+        (
+            "m3/s",
+            "Caudal litros por segundo|Portata litri al secondo|ls|flow_ls|Flow TCM|Flow Mgal",
+        ),
+        ("m3/s", "Flow gpm (imperial)|Flow (mL/s)|flow_ml_s|Flow mL/h|flow_k_cfs|flow_1000_m3s"),
+        ("m3/s", "Flow 1,000 cfs|flow_cfd|flow_bpd|flow_mcm|Flow (10 m3/s)|Thousands of cfs"),
+        ("m", "gauge_ft.level|Nivel pies|Nivel centimetros|level_1_100_ft"),
+        ("m", "Level_in|Level psi|Level (')|Level 1/100 ft|Level tenths ft|Level_V"),
         ("mm or mm/h", "Rain (0.1 mm)|Rain (mm/15min)|rain_tips"),
     ],
 )
@@ -65,6 +79,23 @@ def test_names_and_statistics_are_no_units():
     assert {unit_in_heading(heading, "m3/s") for heading in headings.split("|")} == {None}
     assert unit_in_heading("Level at km 12", "m") is None
     assert split_heading("Bed level (ft)") == ("bed_level", "ft")
+
+
+@pytest.mark.parametrize(
+    ("wanted", "headings"),
+    [
+        ("m3/s", "flow_indus|flow_swat|flow_raw|flow_ref|flow_fcst|flow_orders|flowmeter|meter"),
+        ("m3/s", "minor_3_l.demand|flow RD 242+000|flow_lift|flow_left|flow_phlc"),
+        ("m", "level_rl|level_tw|ft_morgan.level|foot_bridge.level|xr_12_000.level_up"),
+    ],
+)
+def test_places_and_tags_are_no_units(wanted, headings):
+    assert {unit_in_heading(heading, wanted) for heading in headings.split("|")} == {None}
+
+
+def test_a_quantity_may_have_any_unit_that_a_heading_may():
+    assert parse_quantity("86.4 ML/d", "m3/s") == pytest.approx(1)
+    assert parse_quantity("10 feet", "m") == pytest.approx(3.048)
 
 
 @settings(derandomize=True, max_examples=200)

@@ -106,6 +106,23 @@ A, B, C = "2026-04-13 00:00", "2026-04-13 00:01", "2026-04-13 00:02"
         (f"VarName;TimeString;VarValue;Validity;Time_ms\nF;{A};1;1;5\nF;{C};2;1;6", None),
         (f"date,flow,quality\n{A},1,Good\n{B},Link Lost,Bad\n{C},2,Good", None),
         ("Elapsed (min),flow\n0,1\n2,2", None),
+        ("time_s,time_h,flow\n0,0,1\n120,0.033,2", None),
+        ("time_min,flow,location\n0,1,head\n2,2,bridge", None),
+        ("time_min,station\n0,1\n2,2", None),
+        ("time_min,flow,pump_units\n0,1,one\n2,2,both", None),
+        ("time_min,qa,qb\n0,1,5\n2,2,6", "qa"),
+        ("time_min,qa,qb\n0,5,1\n2,6,2", "qb"),
+        ("time_min,flow,flow_qc\n0,1,0\n1,7,3\n2,2,0", None),
+        ("time_min,flow,qc\n0,1,good\n1,7,sensor fault\n2,2,good", None),
+        ("time_min,flow,status\n0,1,no flow\n2,2,pump failure", None),
+        ("time_min,flow,status\n0,1,ok\n2,2,no wind", None),
+        ("time_min,flow,gate status\n0,1,OK\n2,2,Fault", None),
+        ("time_min,gate flow,gate status\n0,1,OK\n2,2,Fault", None),
+        ("time_min,flow,level,level_quality\n0,1,5,Good\n2,2,5,Bad", "flow"),
+        ("time_min,F.Value,F.Status\n0,1,Good\n1,7,Bad\n2,2,Good", "F"),
+        ("time_min,flow,flag\n0,1,0\n2,2,0\n3,7,1\n4,7,1\n5,7,1", None),
+        ("time_min,flow,flag\n0,1,\n2,2,\n3,7,1\n4,7,1\n5,7,1", None),
+        ("date (yy/mm/dd),flow\n26-03-01 00:00,1\n26-03-01 00:02,2", None),
     ],
 )  # fmt: skip
 def test_layouts(write, text, name):
@@ -121,7 +138,10 @@ def test_layouts(write, text, name):
             "line 3, column 'time_h': '#REF!' is a spreadsheet error",
         ),
         ((CASES / "long-onchange.csv").read_text(), "say which column or tag .*'FT101', 'LT101'"),
-        ("time_h,flow_xyz\n0,1", "'xyz' may be a unit.*'flow_xyz:m3/s'"),
+        ("time_h,flow_tph\n0,1", "'tph' may be a unit.*'flow_tph:m3/s'"),
+        ("time_h,flow\n0,5\n1,dry\n2,5", "line 3.*write 0"),
+        ("date,flow\n26-03-01,1\n26-03-02,1\n26-03-03,1", r"its year first; add \(yy/mm/dd\)"),
+        ("Flow in thousand m3/day\ntime_h,flow\n0,1", "a multiple of m3/d"),
         ("In cusecs or l/s\ntime_h,flow\n0,1", "around the table mentions cfs and l/s"),
         ("Flows in 1000 cusecs\ntime_h,flow\n0,1", "a multiple of cfs"),
         ("Units,bbl/d\ntime_h,flow\n0,1", "bbl/d, does not convert"),
@@ -179,7 +199,7 @@ def test_gaps_are_not_interpolated_unless_bridged(write):
     assert "2 gaps" in notes
     times_s = [-1, 90, 120, 180, 2000, 3000, 9000]
     np.testing.assert_array_equal(signal.at(times_s), [np.nan, 1.5, 2, np.nan, np.nan, 50, np.nan])
-    np.testing.assert_array_equal(signal.at(times_s[1:5], True, 120), [1, 2, 2, np.nan])
+    np.testing.assert_array_equal(signal.at(times_s[1:5], 120), [1.5, 2, 3, np.nan])
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -228,6 +248,58 @@ def test_a_name_is_not_taken_for_a_longer_one(write, heading):
 @pytest.mark.parametrize("heading", ["Pool 3/Level_m_Avg", "Head level (m AOD)", "PLC:Level.PV"])
 def test_a_name_may_lack_its_path_unit_and_statistic(write, heading):
     assert read(write("log.csv", f"time_h,{heading},b\n0,1,2"), "level", "m")[0].name == heading
+
+
+@pytest.mark.parametrize(
+    ("title", "heading", "unit", "factor"),
+    [
+        ("# times are hh:mm", "level", "m", 1),
+        ("# rain in mm", "level", "m", 1),
+        ("# rain values are in mm", "level", "m", 1),
+        ("Prepared by MM Pakistan", "level", "m", 1),
+        ("Ft. Morgan Canal", "level", "m", 1),
+        ("Levels in Ft. Morgan Canal", "level", "m", 1),
+        ("# read with a staff in cm, entered as RL", "level", "m", 1),
+        ("Gate openings in cm", "level", "m", 1),
+        ("Levels in ft", "opening", "m", 1),
+        ("# original data were in cusecs, converted to SI", "flow", "m3/s", 1),
+        ("# flows in cusecs; converted to SI", "flow", "m3/s", 1),
+        ("# pump rated in gpm", "flow", "m3/s", 1),
+        ("MLD Irrigation district", "flow", "m3/s", 1),
+        ("Gate openings in cm", "opening", "m", 0.01),
+        ("# All levels are in feet above MSL; rain in mm", "stage", "m", 0.3048),
+        ("# levels in ft, flows in cfs", "level", "m", 0.3048),
+        ("# levels in ft and flows in cfs", "q", "m3/s", CUSEC),
+        ("Maira Branch daily discharge (cusecs)", "q", "m3/s", CUSEC),
+        ("# Discharge, cubic feet per second", "q", "m3/s", CUSEC),
+        ("# Units: l/s", "q", "m3/s", 0.001),
+        ("# all values are in l/s", "q", "m3/s", 0.001),
+        ("Rainfall in inches", "gauge", "mm", 25.4),
+    ],
+)
+def test_only_a_clause_about_the_column_gives_it_a_unit(write, title, heading, unit, factor):
+    signal, notes = read(write("log.csv", f"{title}\ntime_h,{heading}\n0,1"), None, unit)
+    assert signal.values == pytest.approx([factor])
+    assert ("assumed" in notes) == (factor == 1)
+
+
+def test_an_unknown_short_word_is_named_in_the_note(write):
+    assert "if 'swabi' is" not in read(write("log.csv", "time_h,flow_swabi\n0,1"))[1]
+    assert "if 'swat' is a name" in read(write("log.csv", "time_h,flow_swat\n0,1"))[1]
+
+
+def test_metres_are_not_assumed_beside_cusecs(write):
+    log = LogFile(write("log.csv", "time_h,level,inflow_cfs\n0,1,2"))
+    with pytest.raises(InputError, match=r"'level': names no unit.*in cfs.*'level:m'"):
+        log.read([("level", "m"), ("inflow", "m3/s")])
+    assert log.read([("level:m", "m"), ("inflow", "m3/s")])[0].values == [1]
+
+
+def test_a_missing_hour_alone_is_a_gap_and_not_summer_time(write):
+    rows = [f"2026-03-08 {hour:02}:00,1" for hour in (0, 1, 3, 4, 5)]
+    signal, notes = read(write("log.csv", "\n".join(["date,flow", *rows])))
+    assert (signal.time_s / 3600).tolist() == [0, 1, 3, 4, 5]
+    assert "missing hour from 2026-03-08 02:00 as a gap" in notes
 
 
 def test_a_data_frame_with_a_zone():

@@ -16,6 +16,7 @@ from openpyxl.styles import Font, PatternFill
 from scadasim import InputError, build_scenario, load_scenario
 from scadasim.inputs.files.log_file import LogFile
 from scadasim.inputs.files.notes import collect_notes
+from scadasim.inputs.files.table import parse_table
 from scadasim.inputs.formats.gaugings import load_gaugings
 from scadasim.inputs.formats.rainfall import load_maxima
 from scadasim.inputs.formats.schedule import parse_schedule, read_schedule
@@ -27,6 +28,7 @@ CASES = Path(__file__).parent / "cases"
 POOLS, MAIRA = load_site("three-pools"), load_site("phlc-maira")
 MONSOON = load_scenario("monsoon")
 CUSEC = 0.028316846592
+TOTALISER = [100, 102, 105, 109, 114, 113.9, 120, 125, 128, 130]
 WEEKS = [
     ["start", "north", "south"],
     ["2026-04-06", "", ""],
@@ -103,7 +105,11 @@ def rain_mm(path, **keys):
     ("heading", "depths", "keys", "total_mm"),
     [
         ("Cumulative rain (mm)", [5, 15, 14.9, 25, 0, 4], {}, 24),
-        ("rain_mm", [0, 10, 20, 30, 30, 30, 30], {}, 30),
+        ("rain since last reading (mm)", [5, 8, 10, 9, 6, 2], {}, 40),
+        ("1h accumulation (mm)", [5, 8, 10, 9, 6, 2], {}, 40),
+        ("cumra_mm", [5, 8, 10, 9, 6, 2], {}, 40),
+        ("rain_today_mm", [0, 2, 5, 9, 14, 20, 25, 28, 30, 0, 0], {}, 30),
+        ("totaliser_mm", TOTALISER, {}, 30),
         ("rain_mm", [0, 1, 2, 3, 4, 5], {"cumulative": True}, 5),
         ("rain_mm", [2, 2, 2, 5, 5, 5, 9, 9, 9, 3, 3, 3], {}, 57),
         ("rain_mm", [0, 1, 2, 3, 4, 5], {"cumulative": False}, 15),
@@ -115,10 +121,41 @@ def test_rain_as_a_running_total_or_not(write, heading, depths, keys, total_mm):
     assert rain_mm(write("rain.csv", "\n".join(rows)), **keys) == pytest.approx(total_mm)
 
 
-def test_rain_that_only_rises_needs_a_word(write):
-    assert rain_mm(CASES / "rain-cumulative.csv") == pytest.approx(30)
+@pytest.mark.parametrize(
+    ("heading", "depths"),
+    [
+        ("rain_mm", range(8)),
+        ("rain_mm", [1, 2, 4, 8, 8, 8]),
+        ("rain_mm", TOTALISER),
+        ("Accumulated rain (mm)", [5, 8, 10, 9, 6, 2]),
+        ("rain_today_mm", [0, 5, 0, 3, 0, 2, 0]),
+    ],
+)
+def test_rain_whose_heading_and_shape_disagree_needs_a_word(write, heading, depths):
+    rows = [f"time_h,{heading}", *(f"{hour},{depth}" for hour, depth in enumerate(depths))]
     with pytest.raises(InputError, match="cumulative = true"):
-        rain_mm(write("rain.csv", "time_h,rain_mm\n" + "".join(f"{h},{h}\n" for h in range(8))))
+        rain_mm(write("rain.csv", "\n".join(rows)))
+
+
+def test_a_loggers_totals_are_of_each_interval(write):
+    assert rain_mm(CASES / "rain-cumulative.csv") == pytest.approx(30)
+    rows = [f"2026-04-11 0{hour}:00,{mm}" for hour, mm in enumerate([1, 2, 4, 8, 8, 8])]
+    text = "\n".join(["TOA5,x", "TIMESTAMP,Rain_mm_Tot", "TS,mm", ",Tot", *rows])
+    assert rain_mm(write("rain.dat", text)) == pytest.approx(31)
+
+
+def test_a_series_names_its_own_remedy_and_its_bridges(write):
+    with pytest.raises(InputError, match='unit = "m3/s"'):
+        series(write("q.csv", "time_h,flow_tph\n0,1"))
+    with collect_notes() as notes:
+        series(write("q.csv", "time_h,flow\n0,1\n1,\n2,1"))
+    assert "by straight lines" in notes[-1]
+
+
+@pytest.mark.parametrize("name", ["xr6.float_leak", "gandaf.ti", "big_foot.level", "x_1_l.demand"])
+def test_no_unit_is_looked_for_in_a_tag(name):
+    table = parse_table(f"{name},{name} (ft)\n1,1", "g.csv", any, "")
+    assert [table.measured(c, "m", tag=name)[0][1] for c in (0, 1)] == [1, 0.3048]
 
 
 def test_gaugings_keep_labelled_rows_and_heed_units_and_quality(write):
@@ -208,6 +245,30 @@ def test_schedule_rows_that_start_with_a_hash(write):
 def test_a_schedule_in_megalitres_a_day():
     parsed = parse_schedule(b"Flows in ML/d\nstart,dagai\n2026-04-06,1.728", "s.csv", MAIRA)
     assert parsed.schedule.periods[0].flows_m3s == {"dagai": 0.02}
+
+
+@pytest.mark.parametrize(
+    ("title", "flow_m3s"),
+    [
+        ("MLD Irrigation district", 0.5),
+        ("AFD project rotation", 0.5),
+        ("Design flow 500 cusecs", 0.5),
+        ("Rotation (Cs)", 0.5 * CUSEC),
+        ("Kharif 2026 cusecs", 0.5 * CUSEC),
+        ("Rotation in MLD", 0.5 / 86.4),
+    ],
+)
+def test_a_name_in_a_schedules_title_is_no_unit(title, flow_m3s):
+    parsed = parse_schedule(f"{title}\nstart,dagai\n2026-04-06,0.5".encode(), "s.csv", MAIRA)
+    assert parsed.schedule.periods[0].flows_m3s["dagai"] == pytest.approx(flow_m3s, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "top", ["Flow in thousand m3/day\nstart,dagai", "start,dagai (1000 m3/day)"]
+)
+def test_a_schedule_in_a_multiple_of_a_unit_is_refused(top):
+    with pytest.raises(InputError, match="multiple of a unit"):
+        parse_schedule(f"{top}\n2026-04-06,0.5".encode(), "s.csv", MAIRA)
 
 
 def test_a_schedule_names_all_its_faults_at_once():
