@@ -28,6 +28,9 @@ _UNIT_LIKE = re.compile(
 # After a quantity, these look like units too. Most are an amount and a time, as in tph or cfd.
 _UNIT_LIKE_LAST = re.compile(
     r"[a-z]{1,2}p[smhd]|[kmtb]?(c[fm]|af|[kmg]l|[lgt])[smhd]|v|[hm]?pa|bar|mi|gl|"
+    r"(l|mc|cbm|cum|cu|q|gal)(sec|min|hr|day)s?|mc[shd]?|cbm[shd]?|sfd|dsf|csf|[kmt]?afy|acin|"
+    r"cu[sm][sce]?[ec][csx]?|megs?|gals|ltrs|lits|lbs|fraction|pu|pc|zoll|fuss|ins|fts|mms|"
+    r"(cm|mm|in|ft)(h2o|wc|a?m?sl|n[ga]vd\d*)|"
     r"(bucket|tip|pulse|click|turn|unit|notch|thread|step)e?s|[^\W\d_a-z]{1,3}"
 )
 # Words that follow a quantity without being its unit.
@@ -135,7 +138,7 @@ def unknown_words(heading: str) -> list[str]:
     return [
         word
         for _, word in _words_in_place_of_unit(words)
-        if len(word) <= 4 or word.endswith("s") or not re.search("[aeiouy]", word)
+        if word.isalpha() and (len(word) <= 4 or word[-1] == "s" or not re.search("[aeiouy]", word))
     ]
 
 
@@ -215,7 +218,7 @@ def is_scaled(words: tuple[str, ...], mentions: list[Mention], text: str) -> boo
     for unit, start, stop in mentions:
         before, after = ("", "", *words[:start]), (*words[stop:], "", "")
         is_place = before[-2] in ("rd", "km", "ch", "gate", "station", "no")
-        is_fraction = before[-2] in ("0", "1") and before[-1].isdecimal()
+        is_fraction = re.fullmatch(r"0 \d+|1 10+", " ".join(before[-2:]))
         # In flow_10_cfs and canal_k_m3s the word is a label. But flow_k_cfs is in thousands.
         is_label = f"_{before[-1]}_" in text.lower() and (
             before[-1] in ("10", "100") or (unit.size == 1 and len(before[-1]) <= 3)
@@ -234,7 +237,8 @@ def scale_words(words: tuple[str, ...]) -> Iterator[str]:
         is_chainage = before.isdecimal() and (
             place in ("rd", "km", "ch") or before not in ("1", "10", "100")
         )
-        if _SCALE.fullmatch(word) and not (word == "000" and is_chainage):
+        is_footnote = word == "*" and not any(map(str.isdecimal, words))
+        if _SCALE.fullmatch(word) and not (is_footnote or (word == "000" and is_chainage)):
             yield word
 
 
@@ -249,7 +253,7 @@ def _doubtful_words(words: tuple[str, ...]) -> Iterator[str]:
     quantity = _last_quantity(words)
     for position, word in _words_in_place_of_unit(words):
         is_ratio = quantity is not None and words[position - 1] == "per" and position > quantity + 1
-        if is_ratio or _UNIT_LIKE_LAST.fullmatch(word):
+        if (is_ratio and word.isalpha()) or _UNIT_LIKE_LAST.fullmatch(word):
             yield word
 
 
@@ -265,7 +269,7 @@ def _words_in_place_of_unit(words: tuple[str, ...]) -> Iterator[tuple[int, str]]
     telling = [n for n, word in enumerate(words) if not PLAIN_WORD.fullmatch(word)]
     first = max([1, *telling]) if quantity is None else quantity + 1
     for position in telling:
-        if position >= first and words[position].isalpha() and not _is_name(words, position):
+        if position >= first and words[position][0].isalpha() and not _is_name(words, position):
             yield position, words[position]
 
 

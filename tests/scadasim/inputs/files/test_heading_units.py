@@ -19,7 +19,7 @@ FLOWS = {
     4.54609e-3 / 60: "Flow Imp. gallons/min",
     0.001 / 60: "flow_lpm",
     1: "RD 242+000 flow m3/s|flow_10_m3s|canal_k_m3s|"
-    "Q [m³/s]|Q m3 s-1|Q m³·s⁻¹|gate_m3s|Flow_cms|Flow m3/s avg 10 min",
+    "gate_1_2_m3s|Q (m3/s)*|Q [m³/s]|Q m3 s-1|Q m³·s⁻¹|gate_m3s|Flow_cms|Flow m3/s avg 10 min",
     0.001: "Q L/sec|flow_l_s|Débit (l/s)|flowlps|Q l s-1",
     1 / 3600: "Flow m3/hr|flow_m3_h|FlowM3H",
     1000 / 86_400: "inflow ML/d|Flow_Ml_d|FlowMLD|Q_MLperDay",
@@ -61,6 +61,8 @@ def test_a_unit_is_found_anywhere_in_a_heading(wanted, headings):
         ),
         ("m3/s", "Flow gpm (imperial)|Flow (mL/s)|flow_ml_s|Flow mL/h|flow_k_cfs|flow_1000_m3s"),
         ("m3/s", "Flow 1,000 cfs|flow_cfd|flow_bpd|flow_mcm|Flow (10 m3/s)|Thousands of cfs"),
+        ("m3/s", "flow_lsec|flow_mcs|flow_cusces|flow_sfd|flow_afy|flow_gals|Flow cfs*10"),
+        ("m", "level_cmh2o|level_ftasl|level_ins"),
         ("m", "gauge_ft.level|Nivel pies|Nivel centimetros|level_1_100_ft"),
         ("m", "Level_in|Level psi|Level (')|Level 1/100 ft|Level tenths ft|Level_V"),
         ("mm or mm/h", "Rain (0.1 mm)|Rain (mm/15min)|rain_tips"),
