@@ -40,9 +40,9 @@ def test_a_week_with_noise_and_gaps_gives_n_the_coefficients_and_an_offset():
 def test_the_command_takes_other_headings_and_writes_the_site_and_the_report(day, tmp_path):
     gated_canal(**ONE_POOL).save(tmp_path / "site.toml")
     log = day.rename(columns={"o0.level": "LT<b>102"}).assign(battery=12.6)
-    log["LT<b>102"] /= 0.3048
+    log["LT<b>102"] *= 100
     log.to_csv(tmp_path / "log.csv")
-    flags = ("--column", "o0.level=LT<b>102:ft", "--out", "fitted.toml", "--json")
+    flags = ("--column", "o0.level=LT<b>102:cm", "--out", "fitted.toml", "--json")
     result = json.loads(scadasim("calibrate", "site.toml", "log.csv", *flags, cwd=tmp_path).stdout)
     (reach,) = load_site(tmp_path / "fitted.toml").canals[0].reaches
     assert reach.manning_n == pytest.approx(0.024, rel=0.05)
