@@ -68,7 +68,7 @@ ROLES = {
     "drop": ("m", r"(drop|fall)(_height)?|height_of_(drop|fall)"),
     "head_loss": ("m", r"head_?loss|loss_of_head"),
     "setpoint_depth": ("m", r"(set_?point|target|control)_(water_)?depth"),
-    "setpoint": ("m", rf"set_?point(_{_LEVEL})?|(target|control)_(water_)?{_LEVEL}"),
+    "setpoint": ("m", rf"set_?point(_({_LEVEL}|{_WATER}))?|(target|control)_({_LEVEL}|{_WATER})"),
 }  # fmt: skip
 # Words that say which survey a column is from, or its datum, and leave its role as it is.
 _QUALIFIERS = re.compile(

@@ -222,6 +222,9 @@ def test_setpoints_and_two_structures_in_a_row(imported):
     ]
     assert result.site.structure("offtake").design_flow_m3s == 0.5
     assert "the sizes of the gate at the head" in result.model.left_out[0]
+    levels = rows.replace(",1.3", ",101.3").replace(",1.4", ",101.2")
+    same = imported(f"RD,Bed level,Bed width,Q,Structure,Gate width,Target WSE\n{levels}")
+    assert same.site.loops == result.site.loops
 
 
 def test_a_long_rough_survey_gives_few_reaches_and_the_same_levels(imported):
