@@ -17,6 +17,7 @@ plugins:
       handlers:
         python:
           options:
+            preload_modules: [hmi, plant]
             show_source: false
             show_root_heading: true
             show_root_full_path: false

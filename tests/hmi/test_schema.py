@@ -22,6 +22,8 @@ def test_no_request_breaks_the_server(tmp_path, write):
     write("schemathesis.toml", REAL_NAMES)
     checks = "not_a_server_error,response_schema_conformance,content_type_conformance"
     with serving(tmp_path, "three-pools") as live:
+        # The first request for the drills makes them, which takes longer than Schemathesis waits.
+        live.http.get("/api/training/drills", timeout=200).raise_for_status()
         done = execute(
             Path(sys.executable).with_name("schemathesis"),
             *f"run {live.url}/openapi.json --checks {checks} --phases fuzzing".split(),

@@ -31,7 +31,7 @@ def rack_plc(port, scan, period_s=0.01):
         inputs, outputs, input_bits, output_bits = ([0] * CHANNELS for _ in range(4))
         scan(inputs, outputs, input_bits, output_bits)
         while not stop.wait(period_s):
-            with suppress(OSError, IndexError, struct.error), Master(port, timeout=0.3) as master:
+            with suppress(OSError, IndexError, struct.error), Master(port, timeout=1) as master:
                 while not stop.wait(period_s):
                     input_bits = read_bits(master)
                     write_coils(master, output_bits)

@@ -7,6 +7,7 @@ program on its own timers goes on moving its output.
 import asyncio
 import time
 from enum import StrEnum
+from itertools import pairwise
 from typing import NamedTuple
 
 from scadasim.live.plc.bench import Bench
@@ -28,12 +29,12 @@ class Timekeeping(StrEnum):
 
 
 class _Drift(NamedTuple):
-    """The output after its first response, and how far it moved afterwards.
+    """How far the output moved after its first response: with the clock running, and paused.
 
     `paused` is scaled to the real time that `running` took.
     """
 
-    output: float
+    last_output: float
     running: float
     paused: float
 
@@ -44,9 +45,12 @@ async def find_timekeeping(bench: Bench) -> Timekeeping:
     with bench.open_loop():
         for _ in range(2):
             low, high = [await _drift(bench, level_m + sign * error_m) for sign in (-1, 1)]
-            if not any(_is_at_limit(bench, each.output + each.running) for each in (low, high)):
+            if not any(_is_at_limit(bench, each.last_output) for each in (low, high)):
                 break
             error_m /= 5
+        else:
+            # An output at a limit stands still whatever its clock.
+            return Timekeeping.SIMULATED if bench.in_lock_step else Timekeeping.UNKNOWN
         running, paused = abs(low.running - high.running), abs(low.paused - high.paused)
         least = _LEAST_DRIFT * bench.output_range
         if running <= least or paused > _MOST_DRIFT_PAUSED * running:
@@ -64,24 +68,24 @@ async def ignores_setpoint(bench: Bench) -> bool:
             before = bench.output
             bench.set(setpoint=bench.within_canal(level_m + sign * setpoint_step_m))
             bench.show_level(level_m + sign * level_step_m)
-            moves.append(await _output_after(bench, _RESPONSE_SAMPLES) - before)
+            moves.append((await _outputs(bench, _RESPONSE_SAMPLES))[-1] - before)
         bench.set(setpoint=level_m)
         bench.show_level(level_m)
-        await _output_after(bench, _RESUMED_SAMPLES)
+        await _outputs(bench, _RESUMED_SAMPLES)
         return abs(moves[0] - moves[1])
 
     with bench.open_loop():
         return await response(0, step_m) < _LEAST_SETPOINT_SHARE * await response(step_m, 0)
 
 
-async def _output_after(bench: Bench, samples: int) -> float:
-    """Without lock-step, also leave the PLC time to poll, scan and write at any speed."""
+async def _outputs(bench: Bench, samples: int) -> list[float]:
+    """The output now, and at each sample. Without lock-step, the PLC gets time to poll and scan."""
     ready_at = time.monotonic() + (0 if bench.in_lock_step else samples * _LEAST_SAMPLE_WALL_S)
-    for _ in range(samples):
+    outputs = [bench.output]
+    while len(outputs) <= samples or time.monotonic() < ready_at:
         await bench.next_sample()
-    while time.monotonic() < ready_at:
-        await bench.next_sample()
-    return bench.output
+        outputs.append(bench.output)
+    return outputs
 
 
 def _is_at_limit(bench: Bench, output: float) -> bool:
@@ -91,16 +95,18 @@ def _is_at_limit(bench: Bench, output: float) -> bool:
 
 async def _drift(bench: Bench, level_m: float) -> _Drift:
     bench.show_level(level_m)
-    first, started = await _output_after(bench, _RESPONSE_SAMPLES), time.monotonic()
-    second, running_wall_s = (
-        await _output_after(bench, _RUNNING_SAMPLES),
-        time.monotonic() - started,
-    )
+    await _outputs(bench, _RESPONSE_SAMPLES)
+    started = time.monotonic()
+    outputs, running_wall_s = await _outputs(bench, _RUNNING_SAMPLES), time.monotonic() - started
+    # The two largest moves are left out. A late response to the step, or a program that acts every
+    # few seconds by its own timer, would otherwise pass for a steady drift.
+    moves = sorted((after - before for before, after in pairwise(outputs)), key=abs)
+    running = sum(moves[:-2]) * len(moves) / (len(moves) - 2)
     pause_wall_s = min(max(running_wall_s, _SHORTEST_PAUSE_WALL_S), _LONGEST_PAUSE_WALL_S)
     bench.pause()
     await asyncio.sleep(pause_wall_s)
     bench.pause(False)
     # A program in lock-step shows what it did meanwhile only when it answers the next sample.
-    paused = await _output_after(bench, _RESUMED_SAMPLES) - second
-    paused -= (second - first) * _RESUMED_SAMPLES / _RUNNING_SAMPLES
-    return _Drift(first, second - first, paused * max(running_wall_s / pause_wall_s, 1))
+    last = (await _outputs(bench, _RESUMED_SAMPLES))[-1]
+    paused = last - outputs[-1] - running * _RESUMED_SAMPLES / _RUNNING_SAMPLES
+    return _Drift(last, running, paused * max(running_wall_s / pause_wall_s, 1))

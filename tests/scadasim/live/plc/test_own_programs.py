@@ -3,6 +3,7 @@
 Most run in real time and mostly wait, so they run side by side in threads.
 """
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -51,6 +52,18 @@ def plant_clock():
     return clock
 
 
+def every(period_s, scan):
+    """A program that acts only now and then, by its own timer."""
+    due = [0]
+
+    def slow_scan(inputs, *others):
+        if time.monotonic() >= due[0] or not inputs[0]:
+            due[0] = time.monotonic() + period_s * bool(inputs[0])
+            scan(inputs, *others)
+
+    return slow_scan
+
+
 def scan_of(text, *replacement):
     assert not replacement or replacement[0] in text
     return StructuredTextProgram(text.replace(*replacement) if replacement else text).scan
@@ -58,8 +71,9 @@ def scan_of(text, *replacement):
 
 CASES_BY_NAME = {
     "own timers": (PLAIN_MAP, plain_pi(kp=0.8, ti_s=400), {}),
-    "windup": (PLAIN_MAP, plain_pi(has_anti_windup=False), {}),
-    "wrong sign": (PLAIN_MAP, plain_pi(kp=-2.0), {}),
+    "windup": (PLAIN_MAP, plain_pi(kp=0.8, ti_s=200, has_anti_windup=False), {}),
+    "slow cycle": (PLAIN_MAP, every(2.5, plain_pi(kp=-0.8, ti_s=100)), {}),
+    "wrong sign": (PLAIN_MAP, plain_pi(kp=-0.8), {}),
     "rate limit": (PLAIN_MAP, plain_pi(rate=0.01), {}),
     "scaled timers": (PLAIN_MAP, plain_pi(kp=0.8, ti_s=900 / 1500), {"speed": 1500}),
     "plant's clock": (PLAIN_MAP, plain_pi(0.8, 900, clock=plant_clock()), {"speed": 1500}),
@@ -77,7 +91,7 @@ def reach_verdict(folder, name):
     site = SITE.with_values({"gate.travel_time_s": 6000}) if name == "slow gate" else SITE
     (path := folder / f"{len(name)}{abs(hash(name))}.csv").write_text(text)
     limits = AcceptanceLimits(wait_s=20, settle_s=20 * 3600, **flags)
-    with wired(site, map_file=path, watchdog=2) as live:
+    with wired(site, map_file=path, watchdog=3) as live:
         wiring = wiring_of(live.layout)
         verdict = Verdict(*live.call(make_benches, live.plant, (), wiring, lambda _: limits))
         with rack_plc(live.modbus_port, scan, period_s=0.02 if flags else 0.08):
@@ -122,6 +136,7 @@ def test_a_program_on_its_own_timers_is_measured_and_predicted(verdicts):
     [
         ("windup", "saturation", "windup"),
         ("wrong sign", "open-loop steps", "wrong direction"),
+        ("slow cycle", "open-loop steps", "wrong direction, with Kp"),
         ("rate limit", "open-loop steps", "cannot be predicted"),
         ("no limit switch", "limit switches", "kept raise on against fully_open"),
         ("both contacts", "comes to rest", "on together"),
