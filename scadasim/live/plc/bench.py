@@ -55,6 +55,9 @@ class Bench:
     def __init__(self, plant: LivePlant, loop_id: str, limits: AcceptanceLimits) -> None:
         self.plant, self.loop_id, self.limits = plant, loop_id, limits
         self.handover = plant.handovers[loop_id]
+        # A PLC may be wired to the level that the loop measures, by that level's own tag.
+        spec = next(spec for spec in plant.simulation.site.loops if spec.id == loop_id)
+        plant.sensor_of[spec.measures] = f"{loop_id}.level"
         self._spills = [name for name, tag in plant.tags.items() if tag.quantity == "spill"]
         self.samples = [self._read_sample()]
         self.controller = ""

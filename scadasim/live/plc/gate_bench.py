@@ -40,7 +40,8 @@ class GateBench:
         self.plant, self.loop_id, self.limits, self._inputs = plant, gate, limits, inputs
         self.motor, self.contacts = plant.simulation.motors[gate], plant.contacts[gate]
         self.loop = None
-        if gate in plant.handovers and self.is_wired("level"):
+        measured = (loop.measures for loop in plant.simulation.site.loops if loop.id == gate)
+        if any(tag in inputs or self.is_wired("level") for tag in measured):
             self.loop = Bench(plant, gate, limits)
             self.loop.has_own_setpoint = not self.is_wired("setpoint")
         self.controller, self.home_m, self.holds_position = "", self.motor.position_m, False

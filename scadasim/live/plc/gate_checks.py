@@ -4,6 +4,7 @@ The program may hold a position or a level. Each check returns what it measured,
 that says what was wrong.
 """
 
+import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -74,7 +75,10 @@ async def answers_level(bench: GateBench) -> str:
     """A level that is too low or too high moves the gate the right way."""
     if not bench.loop:
         if not bench.holds_position:
-            raise FatalCheckError("it holds no position, and the level of no loop is wired")
+            raise FatalCheckError(
+                "it holds no position. If it holds a level, give the gate a loop in the site file "
+                "that measures that level"
+            )
         raise NotApplicableError("the level of the gate's loop is not wired")
     with bench.level_held():
         # A gate that stands at one end of its travel can only leave it.
@@ -113,14 +117,19 @@ async def _releases(bench: GateBench, direction: int, **cause: float) -> bool:
     """Whether the contact opens, and stays open, while these tags are set."""
     async with _driving(bench, direction):
         before, position_m = {name: bench[name] for name in cause}, bench.motor.position_m
-        bench.set(**cause)
 
         def is_on() -> float:
             bench.place_at(position_m)  # so that it is not released for having arrived
             return bench[_CONTACT[direction]]
 
+        # A program that pulses opens the contact anyway, so it is watched for a whole cycle.
+        started, watch_s = time.monotonic(), RELEASE_WALL_S
+        if not bench["latching"] and await bench.wait_for(lambda: not is_on(), 2 * RELEASE_WALL_S):
+            await bench.wait_for(is_on, bench.limits.wait_s)
+            watch_s += time.monotonic() - started + 2 * RELEASE_WALL_S
+        bench.set(**cause)
         await bench.wait_for(lambda: not is_on(), RELEASE_WALL_S)
-        stays_on = await bench.wait_for(is_on, RELEASE_WALL_S)
+        stays_on = await bench.wait_for(is_on, watch_s)
         bench.set(**before)
     bench.require_writes()
     return not stays_on

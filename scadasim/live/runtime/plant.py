@@ -60,6 +60,8 @@ class LivePlant:
             for name in simulation.loops
         }
         self.remote_controllers: list[GuardedController] = []  # those that run in this process
+        # Levels that clients read through a loop's sensor, so that its faults reach them.
+        self.sensor_of: dict[str, str] = {}
         self.on_sample: list[Callable[[], None]] = []
         self.on_row: list[Callable[[], None]] = []  # called each simulated minute
         self.on_command: list[Callable[[], None]] = []  # called before a change is acknowledged
@@ -101,7 +103,7 @@ class LivePlant:
         device, _, quantity = name.partition(".")
         if quantity == "output" and not self.handovers[device].is_linked:
             return "stale"
-        return self.simulation.quality(name)
+        return self.simulation.quality(self.sensor_of.get(name, name))
 
     def owner(self, loop_id: str) -> str:
         """Who commands the loop's actuator, in a few words."""
@@ -131,6 +133,8 @@ class LivePlant:
         values = self.values()
         for link in links:
             values |= link.told
+        for name, sensor in self.sensor_of.items():
+            values[name] = values[sensor]
         return values
 
     async def delay_frame(self, links: Collection[LinkFaults]) -> None:

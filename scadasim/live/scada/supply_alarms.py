@@ -74,30 +74,43 @@ def supply_alarms(
         zones.setdefault(
             _pools_from(head, crossings, draws_upstream=True), (f"{head.id}.supply", canal.title)
         )
+    # A regulator that can give no more limits the supply of all the pools below it.
+    limited = {
+        f"{c.structure.id}.supply": (c, _pools_from(c.below, crossings, draws_upstream=False))
+        for c in crossings
+        if c.can_give_more and c.above and c.below
+    }
     for zone in sorted(zones, key=len, reverse=True):
         if (whole := balance(zone)).demands:
-            # A regulator that can give no more limits the supply of all below it.
-            parts = [
-                (c.can_give_more, balance(_pools_from(c.below, crossings, draws_upstream=False)))
-                for c in crossings
-                if c.can_give_more and c.above and c.below and c.below.id in zone
-            ]
-            alarm_id, name = zones[zone]
-            yield AlarmRule(
-                alarm_id,
-                f"{name}: demand exceeds supply",
-                partial(_least_hours_left, whole, parts),
-                AlarmLimits("high", 72, 24, 30 * MINUTE_S),
-                "More is asked for than can come in, so the pools are being drawn down. "
-                "The time left is until they reach their low limits, at the present rate.",
-                "Raise the supply, or cut the offtakes now and by equal shares.",
-                "Time left",
-                "h",
-                rising=False,
-                suppressed_by=tuple(zones[other][0] for other in zones if other > zone),
-                clear_delay_s=30 * MINUTE_S,
-                shows_value=True,
-            )
+            wider = [zones[other][0] for other in zones if other > zone]
+            yield _shortage(*zones[zone], whole.hours_left, wider)
+    for alarm_id, (gate, pools) in sorted(limited.items(), key=lambda item: -len(item[1][1])):
+        if gate.can_give_more and (part := balance(pools)).demands:
+            wider = [zones[zone][0] for zone in zones if zone >= pools]
+            wider += [name for name, (_, others) in limited.items() if others > pools]
+            signal = partial(_hours_left_at_limit, gate.can_give_more, part)
+            yield _shortage(alarm_id, f"Below {gate.structure.title}", signal, wider)
+
+
+def _shortage(
+    alarm_id: str, place: str, hours_left: Callable[[TagReadings], float], wider: Iterable[str]
+) -> AlarmRule:
+    return AlarmRule(
+        alarm_id,
+        f"{place}: demand exceeds supply",
+        hours_left,
+        AlarmLimits("high", 72, 24, 30 * MINUTE_S),
+        "More is asked for than can come in, so the pools are being drawn down. "
+        "The time left is until they reach their low limits, at the present rate.",
+        "Look for a gate above that holds the water back. If there is none, raise the supply, or "
+        "cut the offtakes now and by equal shares.",
+        "Time left",
+        "h",
+        rising=False,
+        suppressed_by=tuple(wider),
+        clear_delay_s=30 * MINUTE_S,
+        shows_value=True,
+    )
 
 
 def _on_demand(simulation: Simulation, structure: Structure) -> _Condition | None:
@@ -250,11 +263,8 @@ class _Balance:
         return stored_m3 / (shortfall_m3s + leaving_m3s) / 3600
 
 
-def _least_hours_left(
-    whole: _Balance, parts: Iterable[tuple[_Condition, _Balance]], values: TagReadings
-) -> float:
-    limited = (part for can_give_more, part in parts if not can_give_more(values))
-    return min([whole.hours_left(values), *(part.hours_left(values) for part in limited)])
+def _hours_left_at_limit(can_give_more: _Condition, pools: _Balance, values: TagReadings) -> float:
+    return math.inf if can_give_more(values) else pools.hours_left(values)
 
 
 def _spare_m3s(source: _Crossing, flow_m3s: float, values: TagReadings) -> float:

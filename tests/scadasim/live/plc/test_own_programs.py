@@ -32,6 +32,9 @@ gate.output,40001,int16,0.0001,,
 """
 GATE_MAP = (CONFIGS / "gate-contacts.csv").read_text().replace("gate1", "gate")
 POSITION_MAP = (CASES / "raise-lower.csv").read_text().replace("gate1", "gate")
+PULSE_MAP = POSITION_MAP.replace("scale", "scale,offset").replace(
+    "gate.opening,30001,int16,0.001", "tail.level_up,30001,int16,0.001,99"
+)
 POSITIONER = (CASES / "raise-lower.st").read_text().replace("1190", "570").replace("1210", "630")
 LEVEL_PROGRAM = (CONFIGS / "gate_contacts.st").read_text().replace(":= 12.0", ":= 25.0")
 
@@ -64,6 +67,13 @@ def every(period_s, scan):
     return slow_scan
 
 
+def pulse_scan(inputs, outputs, input_bits, output_bits):
+    """Moves the gate for half of every 3 s. It heeds fully_open, but not fully_closed."""
+    is_pulse = inputs[0] and time.monotonic() % 3 < 1.5
+    output_bits[0] = is_pulse and inputs[0] < 2030 and not input_bits[0]
+    output_bits[1] = is_pulse and inputs[0] > 2070
+
+
 def scan_of(text, *replacement):
     assert not replacement or replacement[0] in text
     return StructuredTextProgram(text.replace(*replacement) if replacement else text).scan
@@ -80,6 +90,7 @@ CASES_BY_NAME = {
     "positioner": (POSITION_MAP, scan_of(POSITIONER), {}),
     "no limit switch": (POSITION_MAP, scan_of(POSITIONER, " AND NOT zso", ""), {}),
     "both contacts": (POSITION_MAP, scan_of(POSITIONER, "zt > 630", "zt > 300"), {}),
+    "pulses past a switch": (PULSE_MAP, pulse_scan, {}),
     "level by contacts": (GATE_MAP, scan_of(LEVEL_PROGRAM), {}),
     "slow gate": (GATE_MAP, scan_of(LEVEL_PROGRAM), {"speed": 600, "band_m": 0.02, "step_m": 0.05}),
     "level ignores a trip": (GATE_MAP, scan_of(LEVEL_PROGRAM, " OR in_tripped", ""), {}),
@@ -139,6 +150,7 @@ def test_a_program_on_its_own_timers_is_measured_and_predicted(verdicts):
         ("slow cycle", "open-loop steps", "wrong direction, with Kp"),
         ("rate limit", "open-loop steps", "cannot be predicted"),
         ("no limit switch", "limit switches", "kept raise on against fully_open"),
+        ("pulses past a switch", "limit switches", "kept lower on against fully_closed"),
         ("both contacts", "comes to rest", "on together"),
         ("level ignores a trip", "trip and local", "while tripped"),
     ],

@@ -162,6 +162,13 @@ def test_a_drain_over_its_capacity():
     assert {"upper_drain.load", "lower_drain.load", "upper_escape.spill"} <= set(raised(session))
 
 
+def test_a_shortage_below_a_held_gate_is_not_blamed_on_the_head():
+    session = session_of("phlc-maira")
+    session.simulation.set({"xr9.chained": 1, "xr9.chain_opening": 0.1})
+    work(session, 3)
+    assert [alarm for alarm in raised(session) if alarm.endswith(".supply")] == ["xr10.supply"]
+
+
 def test_a_lost_inflow_is_announced_at_once_and_the_shortage_with_it():
     session = session_of("phlc-maira")
     session.simulation.set({"machai.inflow": 0})
