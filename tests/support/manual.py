@@ -217,7 +217,7 @@ class Reader:
         page.set_viewport_size({"width": 1280, "height": 860})
         page.goto(self._live.url + source if is_live else (self.folder / source).as_uri())
         page.wait_for_selector(
-            "main table, main .main-svg" if is_live else ".main-svg", timeout=60_000
+            "main table, main .main-svg, main .drills" if is_live else ".main-svg", timeout=60_000
         )
         if (dismiss := page.get_by_role("button", name="Dismiss")).is_visible():
             dismiss.click()

@@ -1,7 +1,7 @@
 """Reads and forecasts schedules for a live plant, without holding the plant up."""
 
 import asyncio
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -21,13 +21,13 @@ from scadasim.inputs.formats.schedule import (
     read_schedule,
 )
 from scadasim.inputs.site.site import Site
-from scadasim.live.runtime.subprocess import AsyncCondition, Returned, run_in_subprocess
+from scadasim.live.runtime.subprocess import AsyncCondition, run_in_subprocess
+from scadasim.live.scada.forecast_queue import ForecastQueue
 from scadasim.live.scada.plant_session import PlantSession
 from scadasim.offline.scheduling.commands import ScheduleCommands
 from scadasim.offline.scheduling.forecast import Forecast, forecast
 from scadasim.offline.scheduling.need import usual_need
 
-MAX_PREVIEWS = 3
 # Up to these sizes, any file is read in less time than a process takes to start.
 _SMALL_BYTES, _SMALL_UNPACKED_BYTES = 20_000, 100_000
 
@@ -41,8 +41,7 @@ class ScheduleService:
         for name, path in bundled("schedule").items():
             with suppress(InputError):  # it was written for the offtakes of another site
                 self.bundled[name] = read_schedule(path, site)
-        self._parsing, self._previewing = asyncio.Lock(), asyncio.Lock()
-        self._newest: dict[Hashable, asyncio.Task[Any]] = {}
+        self._parsing, self.forecasts = asyncio.Lock(), ForecastQueue()
 
     def find_bundled(self, name: str) -> ParsedSchedule:
         if (stem := name.removesuffix(".csv")) not in self.bundled:
@@ -72,34 +71,7 @@ class ScheduleService:
         job = partial(
             _forecast, simulation.scenario, capture(simulation), schedule, stagger_s, days
         )
-        return await self.run_forecast(job, ("schedule", user), is_unwanted)
-
-    async def run_forecast(
-        self, job: Callable[[], Returned], asker: Hashable, is_unwanted: AsyncCondition
-    ) -> Returned:
-        """Run forecasts in turn, each in a process. A newer one of the same `asker` stops this."""
-        if asker not in self._newest and len(self._newest) >= MAX_PREVIEWS:
-            raise InputError(f"{MAX_PREVIEWS} forecasts are under way; ask again when one is done")
-
-        async def in_turn() -> Returned:
-            async with self._previewing:
-                if await is_unwanted():
-                    raise InputError("nobody waits for the forecast")
-                return await run_in_subprocess(job, "forecast", is_unwanted)
-
-        if older := self._newest.get(asker):
-            older.cancel()
-        task = asyncio.create_task(in_turn())
-        self._newest[asker] = task
-        try:
-            await asyncio.wait([task])
-        finally:
-            task.cancel()
-            if self._newest.get(asker) is task:
-                del self._newest[asker]
-        if task.cancelled():
-            raise InputError("this forecast was cancelled, because you asked for a newer one")
-        return task.result()
+        return await self.forecasts.run(job, ("schedule", user), is_unwanted)
 
 
 _services: WeakKeyDictionary[PlantSession, ScheduleService] = WeakKeyDictionary()

@@ -84,10 +84,10 @@ def supply_alarms(
         if (whole := balance(zone)).demands:
             wider = [zones[other][0] for other in zones if other > zone]
             yield _shortage(*zones[zone], whole.hours_left, wider)
-    for alarm_id, (gate, below) in sorted(limited.items(), key=lambda item: -len(item[1][1])):
-        if gate.can_give_more and (part := balance(below)).demands:
-            wider = [zones[zone][0] for zone in zones if zone >= below]
-            wider += [name for name, (_, others) in limited.items() if others > below]
+    for alarm_id, (gate, fed) in sorted(limited.items(), key=lambda item: -len(item[1][1])):
+        if gate.can_give_more and (part := balance(fed)).demands:
+            wider = [zones[zone][0] for zone in zones if zone >= fed]
+            wider += [name for name, (_, others) in limited.items() if others > fed]
             signal = partial(_hours_left_at_limit, gate.can_give_more, part)
             yield _shortage(alarm_id, f"Below {gate.structure.title}", signal, wider)
 

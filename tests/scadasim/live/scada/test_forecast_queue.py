@@ -4,8 +4,8 @@ from functools import partial
 
 import pytest
 
-from scadasim import InputError, load_site
-from scadasim.live.scada.schedule_service import ScheduleService
+from scadasim import InputError
+from scadasim.live.scada.forecast_queue import ForecastQueue
 
 
 @pytest.mark.slow
@@ -13,10 +13,10 @@ async def test_a_newer_forecast_cancels_the_same_users_older_one():
     async def is_unwanted():
         return False
 
-    service = ScheduleService(load_site("three-pools"))
+    queue = ForecastQueue()
 
     async def ask(job, user):
-        task = asyncio.create_task(service.run_forecast(job, user, is_unwanted))
+        task = asyncio.create_task(queue.run(job, user, is_unwanted))
         await asyncio.sleep(0.05)
         return task
 
