@@ -31,6 +31,12 @@ MAX_SIGNALS = 20_000
 _MAX_FAULTS = 1000
 # No unit is assumed for these, because their usual units differ by a factor of 25 or 1000.
 _NEVER_ASSUMED = ("mm", "kg/m3")
+# Feet or cusecs that are read as SI come out at least 3.3 times too large.
+_LOOKS_CUSTOMARY = 2
+
+
+def _size(numbers: Numbers) -> float:
+    return float(np.abs(np.nan_to_num(numbers.values)).mean()) if len(numbers.values) else 0.0
 
 
 def _unit_remedy(name: str, wanted: str, in_scenario: bool) -> str:
@@ -181,16 +187,26 @@ class LogFile:
         return _Wanted(choice, reader, self._layout.times[choice.column])
 
     def _refuse_assumed_units(self, wanted: list[_Wanted], numbers: list[Numbers]) -> None:
-        """SI is not assumed for one signal if another is in feet or cusecs."""
-        given = sorted({name for read in numbers for name in read.file_units})
-        if not (customary := [name for name in given if re.search("ft|cfs", name)]):
-            return
+        """Warn if SI is assumed beside a signal in feet or cusecs, and refuse if it looks wrong."""
+        customary = {
+            read.unit: (name, read)
+            for read in numbers
+            for name in read.file_units
+            if re.search("ft|cfs", name)
+        }
         with Faults() as faults:
             for each, read in zip(wanted, numbers, strict=True):
-                if not read.file_units and converts(read.unit):
-                    remedy = _unit_remedy(each.choice.name, read.unit, in_scenario=False)
-                    message = f"names no unit, and another signal is in {customary[0]}; {remedy}"
-                    faults.add(self._table.fault(self._table.header, each.choice.column, message))
+                if not customary or read.file_units or not converts(read.unit):
+                    continue
+                name, other = customary.get(read.unit) or next(iter(customary.values()))
+                remedy = _unit_remedy(each.choice.name, read.unit, in_scenario=False)
+                message = f"names no unit, and another signal is in {name}"
+                if other.unit == read.unit and _size(read) > _LOOKS_CUSTOMARY * _size(other):
+                    header, column = self._table.header, each.choice.column
+                    faults.add(self._table.fault(header, column, f"{message}; {remedy}"))
+                else:
+                    doubt = f"It is taken to be in {read.unit}. If that is wrong, {remedy}"
+                    self.note(f"WARNING: {shorten(each.choice.name)} {message}. {doubt}")
 
     def _reader(self, choice: _Choice, unit: str, stated: str | None) -> ColumnReader:
         column = self._table.column(choice.column)

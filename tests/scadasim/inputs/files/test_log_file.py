@@ -288,11 +288,12 @@ def test_an_unknown_short_word_is_named_in_the_note(write):
     assert "if 'swat' is a name" in read(write("log.csv", "time_h,flow_swat\n0,1"))[1]
 
 
-def test_metres_are_not_assumed_beside_cusecs(write):
-    log = LogFile(write("log.csv", "time_h,level,inflow_cfs\n0,1,2"))
-    with pytest.raises(InputError, match=r"'level': names no unit.*in cfs.*'level:m'"):
-        log.read([("level", "m"), ("inflow", "m3/s")])
-    assert log.read([("level:m", "m"), ("inflow", "m3/s")])[0].values == [1]
+def test_si_is_not_assumed_silently_beside_cusecs(write, caplog):
+    log = LogFile(write("log.csv", "time_h,level,inflow_cfs,outflow\n0,1,2,3"))
+    with pytest.raises(InputError, match=r"'outflow': names no unit.*in cfs.*'outflow:m3/s'"):
+        log.read([("outflow", "m3/s"), ("inflow", "m3/s")])
+    assert log.read([("level", "m"), ("inflow", "m3/s")])[0].values == [1]
+    assert "WARNING: 'level' names no unit, and another signal is in cfs" in caplog.text
 
 
 def test_a_missing_hour_alone_is_a_gap_and_not_summer_time(write):

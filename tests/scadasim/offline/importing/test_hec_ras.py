@@ -6,6 +6,7 @@ The files are invented, and written here in the layouts that HEC-RAS 6 uses.
 import logging
 import sys
 
+import h5py
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -13,9 +14,6 @@ from scipy.optimize import brentq
 from scadasim import InputError, steady
 from scadasim.offline.importing.importer import import_site, read_model
 from tests.support.fuzz import fuzz
-
-h5py = pytest.importorskip("h5py")
-pytest.importorskip("ras_commander")
 
 FOOT, FLOW_CFS, LENGTH_FT = 0.3048, 900, 500
 # A channel 4 ft deep between two flat overbanks, which are rougher. Its width varies.

@@ -64,7 +64,6 @@ Supply 1 50
 
 
 def test_levels_are_swmms(write):
-    pytest.importorskip("pyswmm")
     path = write("model.inp", MODEL)
     result = import_site([path])
     assert steady(result.site)["top.flow"] == pytest.approx(120 * 0.3048**3, abs=1e-5)
