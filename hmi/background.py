@@ -49,7 +49,7 @@ class RunningPlant:
         modbus_port: The port of its Modbus TCP server, on 127.0.0.1.
         mqtt_port: The port of its MQTT broker, on 127.0.0.1.
 
-    Example:
+    Examples:
         >>> plant = scadasim.serve("three-pools", paused=True)
         >>> plant
         <RunningPlant at http://127.0.0.1:..., Modbus port ..., MQTT port ...>
@@ -191,7 +191,7 @@ def serve(
         data_dir: A folder that keeps the run and its history, and resumes it next time.
             By default nothing is kept.
 
-    Example:
+    Examples:
         >>> with scadasim.serve("three-pools", speed=10_000) as plant:
         ...     plant.set({"north.demand": 0})
         ...     plant.wait("2h")

@@ -30,7 +30,7 @@ class SolverError(RuntimeError):
 
     The simulation keeps the state that it had at `time_s`, in seconds from the start.
 
-    Example:
+    Examples:
         >>> try:
         ...     result = scadasim.run("three-pools")
         ... except scadasim.SolverError as error:

@@ -4,7 +4,7 @@ Describe a canal with `load_site` or `build_site`, and what happens to it with `
 `build_scenario`. Study it with `check`, `steady`, `run`, `tune`, `sweep`, `identify` and
 `calibrate`. Step through it as a `Simulation`, or run it live with `serve`.
 
-Example:
+Examples:
     >>> import scadasim
     >>> result = scadasim.run("refusal-head", {"gandaf.kp": 2.5})
     >>> figure = result.plot()

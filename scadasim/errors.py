@@ -10,7 +10,7 @@ _KEPT_CHARACTERS = 750
 class InputError(ValueError):
     """A file, argument or command was rejected. The message says where and why.
 
-    Example:
+    Examples:
         >>> scadasim.steady("three-pools", {"north.demand": "3 km"})
         Traceback (most recent call last):
         scadasim.errors.InputError: north.demand: 'km' is not a unit that converts to m3/s...

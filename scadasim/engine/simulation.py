@@ -60,7 +60,7 @@ class Simulation:
             `output` tag. Link faults act on you: `level` is as old as `link_delay`, and while a
             sample is lost its quality is "stale" and your output does not arrive.
 
-    Example:
+    Examples:
         >>> canal = scadasim.Simulation("three-pools")
         >>> canal.set({"head.setpoint": canal["head.setpoint"] - 0.05})
         >>> canal.advance("6h")

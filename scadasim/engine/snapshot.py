@@ -22,7 +22,7 @@ class Placeholder(Enum):
 class Snapshot:
     """The whole state of a simulation at one time. Any simulation of the same site can restore it.
 
-    Example:
+    Examples:
         >>> canal = scadasim.Simulation("three-pools")
         >>> canal.snapshot()
         <Snapshot of 'Three pools' at 0 h>

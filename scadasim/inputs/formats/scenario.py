@@ -49,7 +49,7 @@ class Scenario:
     Get one from `load_scenario` or `build_scenario`. It cannot be changed in place: `changed` and
     `with_event` each return a checked copy.
 
-    Example:
+    Examples:
         >>> scenario = scadasim.load_scenario("refusal-head")
         >>> scenario.events[0].time_s
         7200
@@ -95,7 +95,7 @@ class Scenario:
 
         `site` may be a `Site`. `None` removes a key. The files that it names are read again.
 
-        Example:
+        Examples:
             >>> scadasim.load_scenario("three-pools").changed(name="Long", duration="3d")
             <Scenario 'Long' on 'Three pools': 72 h, 0 events>
         """
@@ -109,7 +109,7 @@ class Scenario:
             at: Seconds from the start, a text such as "2h", or a date.
             values: By tag, a number in its SI unit or a text such as "67 cusecs".
 
-        Example:
+        Examples:
             >>> scadasim.load_scenario("three-pools").with_event("2h", {"north.demand": 0})
             <Scenario 'Full supply' on 'Three pools': 24 h, 1 event>
         """
@@ -186,7 +186,7 @@ def load_scenario(reference: AnyScenario, initial: Mapping[str, object] | None =
         reference: A bundled name, a path, a `Site` or a `Scenario`.
         initial: Starting values by tag, laid over the scenario's. A number is in the tag's SI unit.
 
-    Example:
+    Examples:
         >>> scadasim.load_scenario("refusal-head", {"gandaf.kp": 2.5}).initial["gandaf.kp"]
         2.5
     """
@@ -209,7 +209,7 @@ def build_scenario(site: NameOrPath | Site, name: str = "Scenario", **keys: Any)
         **keys: The keys of a scenario file, of which only `duration` is required. A time is in
             seconds, or is a text such as "2h". Paths are from the current folder.
 
-    Example:
+    Examples:
         >>> scadasim.build_scenario(
         ...     "three-pools",
         ...     duration="2d",

@@ -43,7 +43,7 @@ class Site(Network):
     Get one from `load_site` or `build_site`. It cannot be changed in place: `with_values`,
     `changed` and `without` each return a checked copy. Its attributes are the keys of a site file.
 
-    Example:
+    Examples:
         >>> site = scadasim.load_site("three-pools")
         >>> site
         <Site 'Three pools': 7.5 km, 7 structures, 1 loop>
@@ -191,7 +191,7 @@ class Site(Network):
     def changed(self, **keys: Any) -> "Site":
         """A copy in which top-level keys of the site file, such as `loops`, are replaced whole.
 
-        Example:
+        Examples:
             >>> scadasim.load_site("three-pools").changed(name="By hand", loops=[])
             <Site 'By hand': 7.5 km, 7 structures, 0 loops>
         """
@@ -205,7 +205,7 @@ class Site(Network):
                 drain, or is `solver`. The key ends with its unit, as in a site file. The key of a
                 reach is set in every reach of the canal. `None` gives a key its default.
 
-        Example:
+        Examples:
             >>> site = scadasim.load_site("three-pools")
             >>> site = site.with_values({"main.manning_n": 0.025, "relief.width_ft": 10})
             >>> site.structure("relief").width_m
@@ -243,7 +243,7 @@ class Site(Network):
     def without(self, *ids: str) -> "Site":
         """A copy without the structures, catchments or drains of these ids, nor their loops.
 
-        Example:
+        Examples:
             >>> scadasim.load_site("three-pools").without("north", "south")
             <Site 'Three pools': 7.5 km, 5 structures, 1 loop>
         """
@@ -277,7 +277,7 @@ def build_site(**keys: Any) -> Site:
             so `end_m=2000` and `end_km=2` are the same. `extends` may be a `Site`, a bundled name
             or a path: an entry then replaces the one of the same id, or is added.
 
-    Example:
+    Examples:
         >>> pump = dict(id="pump", type="pump", canal="main", chainage_km=1, design_flow_lps=200)
         >>> scadasim.build_site(extends="three-pools", name="With a pump", structures=[pump])
         <Site 'With a pump': 7.5 km, 8 structures, 1 loop>
@@ -297,7 +297,7 @@ def load_site(reference: "NameOrPath | Site", beside: Path | None = None) -> Sit
         reference: A bundled name or a path.
         beside: A file from whose folder a relative path starts, in place of the current folder.
 
-    Example:
+    Examples:
         >>> scadasim.load_site("corning").loops[0].id
         'gate1'
     """

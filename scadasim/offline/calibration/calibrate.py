@@ -63,7 +63,7 @@ def calibrate(
         columns: For a log whose headings are not tags: by tag, the name of its column.
         progress: Called with the share that is done, from 0 to 1.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> scadasim.calibrate("three-pools", pd.DataFrame({"upper.level_up": [101.25]}))
         <Calibration of 'Three pools': RMSE 0.022 m before, 0.000 m after>

@@ -89,7 +89,7 @@ class Calibration:
     A log also gives all fitted `parameters`, the fit of each of its `sensors`, `notes`, and the fit
     on its last quarter when that is `held_out`.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> fitted = scadasim.calibrate("three-pools", pd.DataFrame({"upper.level_up": [101.25]}))
         >>> fitted.reaches[-1].note

@@ -28,7 +28,7 @@ def check(site: AnyScenario, initial: Mapping[str, object] | None = None) -> lis
         site: A bundled name, a path, a `Site` or a `Scenario`.
         initial: Values by tag at which to check it, in SI units or as text with a unit.
 
-    Example:
+    Examples:
         >>> scadasim.check("three-pools")
         []
     """

@@ -27,7 +27,7 @@ class Finding:
     Its `severity` is "fault" if it keeps the canal from doing its job, or "warning" for a slim
     margin or a doubt about accuracy. `kind` is a fixed name that programs can test.
 
-    Example:
+    Examples:
         >>> site = scadasim.load_site("three-pools").with_values({"head.max_flow_m3s": 4})
         >>> scadasim.check(site)[0].place
         'head'

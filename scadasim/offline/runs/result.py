@@ -28,7 +28,7 @@ class Result:
 
     `result[tag]` is an array in the tag's SI unit, with a value for each of `result.time_s`.
 
-    Example:
+    Examples:
         >>> result = scadasim.run("three-pools")
         >>> result
         <Result of 'Full supply' on 'Three pools': 24 h, 145 rows, ... tags>
@@ -76,7 +76,7 @@ class Result:
             *tags: Names, or patterns such as "*.flow". By default, all tags.
                 Their units are in the table's `attrs["units"]`.
 
-        Example:
+        Examples:
             >>> table = scadasim.run("three-pools").to_pandas("head.flow", "*.demand")
             >>> list(table.columns)
             ['head.flow', 'north.demand', 'south.demand', 'tail.demand']
@@ -98,7 +98,7 @@ class Result:
         Returns:
             The figure. A notebook shows it; a script calls `savefig` on it, or `pyplot.show()`.
 
-        Example:
+        Examples:
             >>> figure = scadasim.run("three-pools").plot("head.level", "head.setpoint", "*.flow")
             >>> [axes.get_ylabel() for axes in figure.axes]
             ['Level, m', 'Flow, m³/s']

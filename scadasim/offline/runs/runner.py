@@ -16,7 +16,7 @@ def steady(site: AnyScenario, initial: Mapping[str, object] | None = None) -> di
         site: A bundled name, a path, a `Site` or a `Scenario`.
         initial: Values by tag, in place of the site's own. A text may give its unit.
 
-    Example:
+    Examples:
         >>> round(scadasim.steady("three-pools", {"north.demand": "500 l/s"})["north.flow"], 3)
         0.5
     """
@@ -38,7 +38,7 @@ def run(
         laws: Your own controllers by loop id: objects with a method `update(sample)`.
         progress: Called with the share that is done, from 0 to 1.
 
-    Example:
+    Examples:
         >>> result = scadasim.run("refusal-head", {"gandaf.kp": 2.5})
         >>> result.summary["loops"]["gandaf"]["settled"]
         True

@@ -41,7 +41,7 @@ class SweepResult:
 
     A case that failed has its reason under `error`, and no results.
 
-    Example:
+    Examples:
         >>> study = scadasim.sweep("three-pools", grid={"roughness": [1, 50]}, workers=1)
         >>> study.rows[1]["error"]
         'roughness is a factor, from 0.1 to 10'
@@ -109,7 +109,7 @@ def sweep(
         scheduler: The address of a Dask cluster to run on instead.
         progress: Called with the share that is done, from 0 to 1.
 
-    Example:
+    Examples:
         >>> scadasim.sweep("three-pools", grid={"head.kp": [2, 5], "head.ti": ["1h", "2h"]})
         <SweepResult: 4 cases, 0 failed>
     """

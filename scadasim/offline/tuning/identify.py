@@ -44,7 +44,7 @@ def identify(
         The model's figures, such as `delay_s` and `storage_area_m2`, with their errors, and the
         gains under `rules`. If the data support no model, `InputError` gives the reason.
 
-    Example:
+    Examples:
         >>> model = scadasim.identify("corning", loop="gate1", duration="6h")
         >>> sorted(model["rules"][0])
         ['gain_margin_db', 'kp', 'name', 'phase_margin_deg', 'stable', 'ti']

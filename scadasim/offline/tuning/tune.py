@@ -34,7 +34,7 @@ class TuningResult:
         problem: Why no gains meet the limits; or `None`.
         summary: The margins and responses of the tuned and installed gains, as in tuning.json.
 
-    Example:
+    Examples:
         >>> tuned = scadasim.tune("three-pools", {"head.sample_time": 240})
         >>> scadasim.steady("three-pools", tuned.pi_gains)["head.kp"] == tuned.kp
         True
@@ -134,7 +134,7 @@ def tune(
         scheduler: The address of a Dask cluster to run on instead.
         progress: Called with the share that is done, from 0 to 1.
 
-    Example:
+    Examples:
         >>> scadasim.tune("three-pools", {"head.sample_time": 240}, gain_margin=8)
         <TuningResult head: Kp ..., Ti ... s>
     """
