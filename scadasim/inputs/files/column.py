@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scadasim.errors import InputError, counted, shorten
+from scadasim.errors import InputError, shorten
 from scadasim.inputs.files import heading_units as units
-from scadasim.inputs.files.heading_units import Unit
-from scadasim.inputs.files.notes import name_lines
+from scadasim.inputs.files.known_units import Unit, exact_unit
+from scadasim.inputs.files.notes import left_out
 from scadasim.inputs.files.quality import is_bad_code, judge_codes
-from scadasim.inputs.files.rows import SPREADSHEET_ERROR, Row
+from scadasim.inputs.files.rows import Row, reject_spreadsheet_error
 from scadasim.inputs.files.title_units import unit_in_title
 from scadasim.inputs.files.units import parse_quantity
 
@@ -36,18 +36,19 @@ _NEGATIVE_CODES = (
 _POSITIVE_CODES = (999.9, 6999, 7999, 9999, 9999.9, 32767, 65535, 99999, 999999)
 _WITH_UNIT = re.compile(r"([-+\u2212]?[\d.,]+(?:[eE][-+]?\d+)?) *([^\W\d_].{0,30})")
 _THOUSANDS_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}\b")
-# A separator of thousands is plain if a different one marks the decimals, as in 1,250.5.
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' \xa0\u202f])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
+# A separator of thousands is plain if it is a space or an apostrophe, as in 12 500, or if a
+# different one marks the decimals, as in 1,250.5.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.'\s])\d{3}(?:\1\d{3})*(?!\1)([.,]\d+)?")
 DECIMAL_COMMA = re.compile(r"[+-]?(0,\d|\d{4,},\d|\d+,(?!\d{3}\b)\d)")
 _MAX_CODES = 200
 
 
 def parse_number(text: str, decimal_commas: bool, unit: str = "") -> float:
     """The number in a cell. `decimal_commas` says that the table clearly uses them."""
-    if SPREADSHEET_ERROR.fullmatch(text):
-        raise InputError(f"{shorten(text)} is a spreadsheet error; correct the cell")
-    if grouped := _GROUPED.fullmatch(text):
+    reject_spreadsheet_error(text)
+    if (grouped := _GROUPED.fullmatch(text)) and (grouped[2] or grouped[1] not in ",."):
         return parse_quantity(text.replace(grouped[1], "").replace(",", "."), unit)
+    decimal_commas = decimal_commas or bool(DECIMAL_COMMA.match(text))
     if _THOUSANDS_POINT.search(text) if decimal_commas else "," in text:
         raise InputError(
             f"the separator in {shorten(text)} could mark decimals or thousands; "
@@ -106,7 +107,7 @@ class Numbers(NamedTuple):
     lines: NDArray[np.int32]
     values: NDArray[np.float64]
     unit: str
-    file_units: frozenset[str]
+    file_units: frozenset[Unit]
     unit_note: str
     notes: list[str]
 
@@ -187,9 +188,9 @@ class ColumnReader:
             raise InputError(f"{shorten(text)} is not a number; write 0 if there was no water")
         if self._may_be_missing and (NO_VALUE.fullmatch(text) or _is_status(text, quality)):
             return math.nan, ""
-        commas = self.column.decimal_commas or bool(DECIMAL_COMMA.match(text))
+        commas = self.column.decimal_commas
         match = _WITH_UNIT.fullmatch(text) if self._converts else None
-        if match and units.exact_unit(match[2]):
+        if match and exact_unit(match[2]):
             return parse_number(match[1], commas), match[2]
         return parse_number(text, commas, "" if self._converts else self._wanted), ""
 
@@ -211,8 +212,7 @@ class ColumnReader:
         for reason, rows in self._unusable(values, notes) if self._may_be_missing else ():
             if rows.any():
                 values[rows] = np.inf  # so that no later reason names these rows again
-                listed = name_lines(lines[rows].tolist())
-                notes.append(f"left out {counted(int(rows.sum()), 'row')} with {reason} ({listed})")
+                notes.append(left_out(lines[rows].tolist(), f"with {reason}"))
         values[np.isinf(values)] = np.nan
         if not self._converts:
             return Numbers(lines, values, self._wanted, frozenset(), "as written", notes)
@@ -226,7 +226,7 @@ class ColumnReader:
         if len(kinds) > 1:
             raise InputError(f"mixes {names}, which are different kinds of unit")
         wanted = min(kinds, default=self._wanted)
-        given = frozenset(u.name for u in by_code.values() if not origin.startswith("assumed"))
+        given = frozenset(() if origin.startswith("assumed") else by_code.values())
         return Numbers(lines, values, wanted, given, f"in {names or wanted} ({origin})", notes)
 
     def _row_units(self, usable: NDArray[np.bool_]) -> tuple[dict[int, Unit], str]:

@@ -3,12 +3,9 @@
 import re
 from collections.abc import Callable, Sequence
 
-from scadasim.inputs.files.heading_units import (
-    exact_unit,
-    split_heading,
-    without_serial_numbers,
-    words_of,
-)
+from scadasim.errors import InputError, shorten, suggest
+from scadasim.inputs.files.heading_units import split_heading, without_serial_numbers
+from scadasim.inputs.files.known_units import exact_unit, words_of
 
 _STATISTIC = re.compile(r"(_(avg|average|mean|smp|inst|tot|pv|value|val))+$")
 _QUANTITY = re.compile(
@@ -48,6 +45,18 @@ def find_column(name: str, headings: Sequence[str], in_part: bool = True) -> lis
         if found := [index for index, heading in enumerate(headings) if test(heading)]:
             return found
     return []
+
+
+def require_one(name: str, found: Sequence[str], headings: Sequence[str]) -> None:
+    """Raise an error with a remedy, unless just one of the headings was found for this name."""
+    if len(found) > 1:
+        raise InputError(f"say which column or tag to use: {', '.join(map(shorten, found[:20]))}")
+    if not (found or name):
+        raise InputError("there is no column of numbers")
+    if not found:
+        longer = [heading for heading in headings if name.lower() in heading.lower()]
+        hint = f"; did you mean {shorten(longer[0])}?" if longer else suggest(name, headings)
+        raise InputError(f"there is no column {shorten(name)}{hint}")
 
 
 def split_stated_unit(text: str, headings: Sequence[str] | None = None) -> tuple[str, str | None]:

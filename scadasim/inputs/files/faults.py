@@ -11,15 +11,16 @@ from scadasim.errors import InputError
 # A fault that repeats down a column must not crowd out the others.
 _LISTED_OF_A_KIND = 5
 _MAX_CHARACTERS = 1200
+# After this many faults, a reader leaves the rest of a long file.
+MAX_FAULTS = 1000
 _PARTICULARS = re.compile(r"line \d+|cell [A-Z]+\d+|for \w+,|(?<!column )'[^']*'|[-+\d.]+")
 _FILE = re.compile(r"(.*?), line ")
 
 
 class Faults:
-    """A block that ends with one error of type `kind`, with a line for each fault collected."""
+    """A block that ends with one InputError, with a line for each fault collected."""
 
-    def __init__(self, kind: type[InputError] = InputError) -> None:
-        self._kind = kind
+    def __init__(self) -> None:
         self._listed: list[str] = []
         self._kinds: Counter[str] = Counter()
         self.count = 0
@@ -40,7 +41,7 @@ class Faults:
                 lines.append(short)
         if unlisted := self.count - len(lines):
             lines.append(f"and {unlisted:,} more")
-        raise self._kind("\n".join(lines)) from None
+        raise InputError("\n".join(lines)) from None
 
     def add(self, error: InputError) -> None:
         """Keep an error. Each of its lines counts as a fault."""

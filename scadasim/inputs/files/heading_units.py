@@ -7,10 +7,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from scadasim.errors import InputError, shorten
-from scadasim.inputs.files.known_units import MAX_LENGTH, QUANTITIES, UNITS
-from scadasim.inputs.files.known_units import Unit as Unit
-from scadasim.inputs.files.known_units import exact_unit as exact_unit
-from scadasim.inputs.files.known_units import words_of as words_of
+from scadasim.inputs.files.known_units import (
+    MAX_LENGTH,
+    QUANTITIES,
+    UNITS,
+    Unit,
+    exact_unit,
+    words_of,
+)
 
 _LONGEST = max(map(len, UNITS))
 _SCALE = re.compile(
@@ -47,6 +51,7 @@ PLAIN_WORD = re.compile(
 _DEVICE = re.compile(
     r"(?i)\b[a-z]\w*\.(?=(level|flow|demand|opening|height|setpoint|rain|\w+_level)(?![a-z]))"
 )
+BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
 class Mention(NamedTuple):
@@ -85,7 +90,7 @@ def unit_in_heading(heading: str, wanted: str) -> Unit | None:
     devices = [words_of(match[0]) for match in _DEVICE.finditer(heading[:MAX_LENGTH])]
     heading = _DEVICE.sub(_unless_it_has_a_flow_unit, without_serial_numbers(heading))
     words, kinds = words_of(heading), _kinds(wanted)
-    brackets = [text.strip(" _") for text in re.findall(r"[(\[{]([^()\[\]{}]*)[)\]}]", heading)]
+    brackets = bracketed_in(heading)
     mentions = [m for m in mentions_in(words) if not _is_ordinary_word(m, words, wanted, brackets)]
     bracketed = {unit for text in brackets if (unit := exact_unit(text)) and unit.kind in kinds}
     fitting = bracketed or {m.unit for m in mentions if m.unit.kind in kinds}
@@ -117,6 +122,11 @@ def unit_in_heading(heading: str, wanted: str) -> Unit | None:
     if doubtful := next(iter(doubts), None):
         raise InputError(f"{shorten(doubtful)} may be a unit, but is not a known one")
     return None
+
+
+def bracketed_in(text: str) -> list[str]:
+    """Each part of the text that stands in brackets."""
+    return [part.strip(" _") for part in BRACKETS.findall(text)]
 
 
 def without_serial_numbers(heading: str) -> str:
@@ -155,7 +165,7 @@ def units_in(text: str, wanted: str) -> set[Unit]:
 def split_heading(heading: str, wanted: str = "") -> tuple[str, str]:
     """A heading's name in lower case without its unit, and the name of that unit, if it has one."""
     words = words_of(heading)
-    brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", heading[:MAX_LENGTH])
+    brackets = bracketed_in(heading[:MAX_LENGTH])
     device = _DEVICE.match(heading[:MAX_LENGTH])
     first = len(words_of(device[0])) if device else 0
     for mention in reversed(list(mentions_in(words))):

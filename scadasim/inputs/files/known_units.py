@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 MINUTE_S, DAY_S = 60, 86_400
-_FOOT, _INCH = 0.3048, 0.0254
-_ACRE = 43_560 * _FOOT**2
+FOOT_M, _INCH = 0.3048, 0.0254
+_ACRE = 43_560 * FOOT_M**2
 _US_GALLON, _IMPERIAL_GALLON = 231 * _INCH**3, 4.54609e-3
 MAX_LENGTH = 300
 
@@ -18,6 +18,11 @@ class Unit(NamedTuple):
     name: str
     kind: str
     size: float
+
+    @property
+    def is_customary(self) -> bool:
+        """Whether it belongs with feet and cusecs, and not with metres."""
+        return bool(re.match(r"ft|in\b|miles|k?cf[sm]|acre|US |imp ", self.name))
 
     def factor(self, wanted: str) -> float:
         """The number that converts from this unit to `wanted`, which is of the same kind."""
@@ -54,31 +59,31 @@ _LENGTHS = {
     "dm,decimetre,decimetres,decimeter,decimeters": 0.1,
     "cm,centimetre,centimetres,centimeter,centimeters": 0.01,
     "mm,millimetre,millimetres,millimeter,millimeters": 0.001,
-    "ft,feet,foot,fth2o,ftmsl": _FOOT,
+    "ft,feet,foot,fth2o,ftmsl": FOOT_M,
     "in,inch,inches,inh2o,in h2o": _INCH,
-    "miles,mile": 5280 * _FOOT,
+    "miles,mile": 5280 * FOOT_M,
 }
 _VOLUMES = {
     "m3,cu m,cum,cubic m,cubic metre,cubic metres,cubic meter,cubic meters,kl": 1,
     "l,lt,ltr,litre,litres,liter,liters": 0.001,
     "ML,megalitres,megaliters,dam3": 1000,
     "hm3,mcm": 1e6,
-    "ft3,cf,cft,cuft,cu ft,cubic ft,cubic feet,cubic foot": _FOOT**3,
-    "acre-ft,af,acft,ac ft,acre feet,acre foot": _ACRE * _FOOT,
+    "ft3,cf,cft,cuft,cu ft,cubic ft,cubic feet,cubic foot": FOOT_M**3,
+    "acre-ft,af,acft,ac ft,acre feet,acre foot": _ACRE * FOOT_M,
     "US gal,gal,gallons,us gallons,usgal": _US_GALLON,
     "imp gal,imp gallons,imperial gal,imperial gallons,uk gal,uk gallons": _IMPERIAL_GALLON,
 }
 _FLOWS = {
     "m3/s,m3s,m3sec,m3ps,cumecs,cumec,cms": 1,
-    "cfs,cusecs,cusec,ft3s,second feet,sec ft": _FOOT**3,
-    "kcfs": 1000 * _FOOT**3,
-    "cfm": _FOOT**3 / 60,
+    "cfs,cusecs,cusec,ft3s,second feet,sec ft": FOOT_M**3,
+    "kcfs": 1000 * FOOT_M**3,
+    "cfm": FOOT_M**3 / 60,
     "m3/h,m3h,m3hr,m3ph,cmh": 1 / 3600,
     "m3/d,m3d,m3day": 1 / DAY_S,
     "l/s,lps": 0.001,
     "l/min,lpm": 0.001 / 60,
     "ML/d,mld": 1000 / DAY_S,
-    "acre-ft/d,afd": _ACRE * _FOOT / DAY_S,
+    "acre-ft/d,afd": _ACRE * FOOT_M / DAY_S,
     "US gpm,gpm,usgpm": _US_GALLON / 60,
     "US mgd,mgd,mgal/d,mgal/day": 1e6 * _US_GALLON / DAY_S,
     "imp gpm,igpm,uk gpm,imperial gpm": _IMPERIAL_GALLON / 60,
@@ -89,7 +94,7 @@ _AREAS = {
     "ha": 1e4,
     "km2": 1e6,
     "acres,acre": _ACRE,
-    "mi2,sqmi,sq mi": (5280 * _FOOT) ** 2,
+    "mi2,sqmi,sq mi": (5280 * FOOT_M) ** 2,
 }
 _CONCENTRATIONS = {
     "kg/m3,kg m3": 1,
@@ -124,7 +129,7 @@ def _all_units() -> Iterator[tuple[tuple[str, ...], Unit]]:
     yield from _spelt(_LENGTHS, "m")
     yield from _spelt(_FLOWS, "m3/s")
     yield from _spelt(_VOLUMES, "m3")
-    yield from _spelt({"fps": _FOOT}, "m/s")
+    yield from _spelt({"fps": FOOT_M}, "m/s")
     yield from _spelt(_AREAS, "m2")
     yield from _spelt(_CONCENTRATIONS, "kg/m3")
     yield from _spelt(dict.fromkeys(_OTHERS.split(","), 1), "other")

@@ -1,6 +1,5 @@
 """Reads named signals from a log, as loggers, historians and people save them."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -10,13 +9,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from scadasim.errors import InputError, counted, shorten, suggest
+from scadasim.errors import InputError, counted, error_context, shorten
 from scadasim.inputs.files import clock_changes
 from scadasim.inputs.files.clock_changes import ClockChange
 from scadasim.inputs.files.column import ColumnReader, Numbers
-from scadasim.inputs.files.column_names import find_column, split_stated_unit
-from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import converts, exact_unit, split_heading, without_name
+from scadasim.inputs.files.column_names import find_column, require_one, split_stated_unit
+from scadasim.inputs.files.faults import MAX_FAULTS, Faults
+from scadasim.inputs.files.heading_units import converts, split_heading, without_name
+from scadasim.inputs.files.known_units import exact_unit
 from scadasim.inputs.files.log_layout import LogLayout
 from scadasim.inputs.files.signal import Floats, Signal, make_signal
 from scadasim.inputs.files.text import TableSource
@@ -27,8 +27,6 @@ __all__ = ["LogFile", "Signal"]
 
 Rows = NDArray[np.intp]
 MAX_SIGNALS = 20_000
-# After this many faults the rest of the file is not read.
-_MAX_FAULTS = 1000
 # No unit is assumed for these, because their usual units differ by a factor of 25 or 1000.
 _NEVER_ASSUMED = ("mm", "kg/m3")
 # Feet or cusecs that are read as SI come out at least 3.3 times too large.
@@ -172,14 +170,8 @@ class LogFile:
         found = self._matching(name) if name else self._choices
         if len(found) > 1:
             found = self._plausible(found, unit) or found
-        if len(found) > 1:
-            listed = ", ".join(shorten(choice.name) for choice in found[:20])
-            raise InputError(f"{self.name}: say which column or tag to use: {listed}")
-        if not found:
-            longer = [each for each in self.names if name and name.lower() in each.lower()]
-            hint = f"; did you mean {shorten(longer[0])}?" if longer else suggest(name, self.names)
-            what = f"column {shorten(name)}{hint}"
-            raise InputError(f"{self.name}: there is no {what if name else 'column of numbers'}")
+        with error_context(self.name):
+            require_one(name, [choice.name for choice in found], self.names)
         choice = found[0]
         remedy = _unit_remedy(choice.name, unit, in_scenario)
         with self._table.unit_faults(choice.column, remedy):
@@ -189,10 +181,10 @@ class LogFile:
     def _refuse_assumed_units(self, wanted: list[_Wanted], numbers: list[Numbers]) -> None:
         """Warn if SI is assumed beside a signal in feet or cusecs, and refuse if it looks wrong."""
         customary = {
-            read.unit: (name, read)
+            read.unit: (unit.name, read)
             for read in numbers
-            for name in read.file_units
-            if re.search("ft|cfs", name)
+            for unit in read.file_units
+            if unit.is_customary
         }
         with Faults() as faults:
             for each, read in zip(wanted, numbers, strict=True):
@@ -246,8 +238,7 @@ class LogFile:
             if (len(cells) > width and any(cells[width:])) or (
                 unheaded and any(cells[column] for column in unheaded)
             ):
-                message = "there is a value in a column with no heading"
-                faults.add(InputError(f"{self.name}, line {row.line}: {message}"))
+                faults.add(table.stray_value(row.line))
             tag = tuple(cells[column] for column in layout.tags) if layout.tags else None
             for index, clock, signals in groups:
                 if (
@@ -266,7 +257,7 @@ class LogFile:
                             reader.add(row)
                     except InputError as error:
                         faults.add(table.fault(row, choice.column, str(error)))
-            if faults.count > _MAX_FAULTS:
+            if faults.count > MAX_FAULTS:
                 raise InputError(f"{self.name}: not read beyond line {row.line}")
         for reason, lines in left_out.items():
             table.note_left_out(lines, reason)

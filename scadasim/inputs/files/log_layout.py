@@ -7,7 +7,7 @@ from itertools import islice, takewhile
 
 from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.column import NO_VALUE
-from scadasim.inputs.files.heading_units import exact_unit, words_of
+from scadasim.inputs.files.known_units import exact_unit, words_of
 from scadasim.inputs.files.rows import Row, is_comment, is_labelled_row, looks_like_data
 from scadasim.inputs.files.source import RowSource, open_source
 from scadasim.inputs.files.table import (
@@ -16,7 +16,7 @@ from scadasim.inputs.files.table import (
     Header,
     Table,
     find_header,
-    require_header,
+    no_header,
 )
 from scadasim.inputs.files.text import TableSource
 from scadasim.inputs.files.timestamps import TimeColumn, looks_like_date
@@ -63,17 +63,19 @@ class LogLayout:
 
     def __init__(self, source: TableSource) -> None:
         readings = open_source(source, MAX_BYTES)
-        self._header = (
+        header = (
             find_header(readings, _has_time_heading)
             or find_header(readings, lambda headings: _has_time_heading(headings, loose=True))
             or _header_above_dates(readings)
-            or require_header(readings, _has_time_heading, _NEEDS, source)
         )
+        if header is None:
+            raise no_header(source, _NEEDS)
+        self._header = header
         self.is_toa5 = any(row.cells[0] == "TOA5" for row in self._header.above)
         self.table, self._header_rows = _sample(self._header)
         self._header.check_formatting(self.table)
         times = _time_columns(self.table)
-        described: set[int | None] = {*self.table.unit_columns, *self.table.quality_columns}
+        described: set[int | None] = {*self.table.describing_columns}
         described |= {
             index for time in times for index in (time.index, time.clock_index, time.zone_index)
         }
@@ -118,11 +120,7 @@ class LogLayout:
             if reason:
                 left_out.setdefault(reason, []).append(row.line)
             else:
-                yield row if len(cells) >= width else _padded(row, width)
-
-
-def _padded(row: Row, width: int) -> Row:
-    return Row(row.line, row.cells + [""] * (width - len(row.cells)))
+                yield row if len(cells) >= width else row.padded(width)
 
 
 def _elapsed_unit_s(heading: str) -> float:
@@ -180,7 +178,7 @@ def _sample(header: Header) -> tuple[Table, list[Row]]:
     width = len(header.row.cells)
     rows = list(islice(header.body(), max(_SAMPLE_CELLS // width, 50)))
     below = list(takewhile(_is_header_row, rows[: min(_MAX_HEADER_ROWS, len(rows) - 1)]))
-    data = [_padded(row, width) for row in rows[len(below) :] if not is_comment(row.cells)]
+    data = [row.padded(width) for row in rows[len(below) :] if not is_comment(row.cells)]
     if not rows:
         raise InputError(f"{header.reading.name}: there are no rows below the header")
     texts = [
@@ -190,16 +188,16 @@ def _sample(header: Header) -> tuple[Table, list[Row]]:
     ]
     table = header.table(data)
     table = replace(table, titles="\n".join([table.titles, *texts[:MAX_TITLE_ROWS]]))
-    described = [_padded(row, width) for row in below if not is_comment(row.cells)]
+    described = [row.padded(width) for row in below if not is_comment(row.cells)]
     if described and all(re.fullmatch(r"\d*[sdn]", text) for text in described[0].cells[:width]):
         return _with_usgs_descriptions(table), below
     if described and described[0].cells[0] == "TS":
         described = described[:1]  # the next row of a TOA5 file has words such as Avg and Min
-    described += [_padded(r, width) for r in header.above if _UNITS_LABEL.fullmatch(r.cells[0])]
+    described += [r.padded(width) for r in header.above if _UNITS_LABEL.fullmatch(r.cells[0])]
     if described := [row for row in described if not _OTHER_LABEL.match(row.cells[0])]:
         # Of several rows, such as descriptions and units, this takes the one with most units.
-        line, cells = max(described, key=lambda row: sum(bool(exact_unit(c)) for c in row.cells))
-        table = replace(table, units=Row(line, [text.strip("()[] -") for text in cells]))
+        units = max(described, key=lambda row: sum(bool(exact_unit(c)) for c in row.cells))
+        table = table.with_units(units)
     return table, below
 
 
@@ -256,7 +254,7 @@ def _is_clock_heading(heading: str) -> bool:
 def _elapsed_s(table: Table, column: int) -> float:
     """The unit of a column of elapsed times, from its heading or the row of units, or else 0."""
     named = _elapsed_unit_s(table.header.cells[column])
-    below = exact_unit(table.units.cells[column]) if table.units else None
+    below = exact_unit(table.unit_below(column))
     if not (table.units and below and below.kind == "s"):
         return named
     if named and named != below.size:

@@ -5,23 +5,25 @@ program has set up logging in another way.
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from scadasim.errors import counted
 from scadasim.inputs.files.locate import CONFIGS
 
 _log = logging.getLogger("scadasim.inputs")
-_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("note_collectors", default=())
+_receivers: ContextVar[tuple[Callable[[str], None], ...]] = ContextVar(
+    "note_receivers", default=(_log.warning,)
+)
 _LINES_SHOWN = 6
 
 
 def note(text: str) -> None:
     """Print a note. Control characters from a user's file are replaced."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    for notes in _collectors.get():
-        notes.append(text)
-    _log.warning("%s", text)
+    for receive in _receivers.get():
+        receive(text)
 
 
 def note_about(file: object, text: str) -> None:
@@ -31,14 +33,17 @@ def note_about(file: object, text: str) -> None:
 
 
 @contextmanager
-def collect_notes() -> Iterator[list[str]]:
-    """Yield a list that receives the notes made within the block. They are still printed."""
+def collect_notes(quiet: bool = False) -> Iterator[list[str]]:
+    """Yield a list that receives the notes made within the block.
+
+    They are still printed and passed to outer blocks, unless `quiet` is set.
+    """
     notes: list[str] = []
-    token = _collectors.set((*_collectors.get(), notes))
+    token = _receivers.set((notes.append, *(() if quiet else _receivers.get())))
     try:
         yield notes
     finally:
-        _collectors.reset(token)
+        _receivers.reset(token)
 
 
 def print_each_note_once() -> None:
@@ -51,6 +56,11 @@ def print_each_note_once() -> None:
         return len(printed) > count
 
     _log.filters[:] = [is_new]
+
+
+def left_out(lines: Sequence[int], reason: str) -> str:
+    """The words for rows that were not used, such as `left out 1 row with no value (line 4)`."""
+    return f"left out {counted(len(lines), 'row')} {reason} ({name_lines(lines)})"
 
 
 def name_lines(lines: Sequence[int]) -> str:

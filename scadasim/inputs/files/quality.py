@@ -37,6 +37,13 @@ def are_codes(texts: Set[str]) -> bool:
     return any(_GOOD.fullmatch(text) or _BAD.fullmatch(text) for text in texts)
 
 
+def good_code_in(heading: str) -> int | None:
+    """The number that marks a good value, if the heading of a quality column shows it."""
+    if re.search("(?<!in)valid|good", heading):
+        return 1
+    return 0 if re.search("flag|invalid", heading) else None
+
+
 def judge_codes(counts: Mapping[str, int], good_code: int | None, notes: list[str]) -> list[str]:
     """The codes that mark bad values, given how many rows have each code.
 

@@ -4,14 +4,14 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
 from typing import NamedTuple
 
+from scadasim.errors import InputError, shorten
+
 MAX_COLUMNS = 2000
-_SAMPLE_ROWS = 200
 DELIMITERS = ",;\t|"
 # What a spreadsheet shows for a broken formula, or in a column that is too narrow.
-SPREADSHEET_ERROR = re.compile(r"#(#+|[A-Z/0]+[!?]|N/A)")
+_SPREADSHEET_ERROR = re.compile(r"#(#+|[A-Z/0]+[!?]|N/A)")
 _FIGURE = re.compile(r"\d[-\d.,:/+ T]*|\d[-\d]*[-/ ][A-Za-z]{3}.*")  # a number or a date
 _LABEL_HEADING = re.compile(r"(?i)#|(name|label|id|no\.?|ref|run|case|turn|note|remark|comment)s?")
 
@@ -21,6 +21,10 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+
+    def padded(self, width: int) -> "Row":
+        """The row with empty cells added, up to this width."""
+        return Row(self.line, self.cells + [""] * (width - len(self.cells)))
 
 
 def split_rows(text: str | Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -49,21 +53,9 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
     )
 
 
-def likeliest_delimiter(text: str) -> str:
-    """The delimiter that splits the most rows, and most consistently.
-
-    A comma loses a tie, because it may be a decimal comma.
-    """
-
-    def score(delimiter: str) -> tuple[int, int, bool]:
-        try:
-            widths = [len(row.cells) for row in islice(split_rows(text, delimiter), _SAMPLE_ROWS)]
-        except csv.Error:
-            return len(text), 0, False  # wins, so that the error is reported
-        split = [width for width in widths if width > 1]
-        return len(split), max(map(split.count, split), default=0), delimiter != ","
-
-    return max(DELIMITERS, key=score)
+def reject_spreadsheet_error(text: str) -> None:
+    if _SPREADSHEET_ERROR.fullmatch(text):
+        raise InputError(f"{shorten(text)} is a spreadsheet error; correct the cell")
 
 
 def split_comments(rows: Sequence[Row], heading: str = "") -> tuple[list[Row], list[int]]:
@@ -86,7 +78,7 @@ def is_comment(cells: list[str]) -> bool:
     first = cells[0]
     if not first.startswith("#"):
         return False
-    return not (any(cells[1:]) and (first == "#" or SPREADSHEET_ERROR.fullmatch(first)))
+    return not (any(cells[1:]) and (first == "#" or _SPREADSHEET_ERROR.fullmatch(first)))
 
 
 def looks_like_data(cells: list[str]) -> bool:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from scadasim.errors import InputError, counted
+from scadasim.errors import InputError
 from scadasim.inputs.files.column import Numbers
-from scadasim.inputs.files.notes import name_lines
+from scadasim.inputs.files.notes import left_out, name_lines
 
 Floats = NDArray[np.float64]
 # In a regular log, an interval this many times the usual one is a gap.
@@ -72,10 +72,7 @@ def make_signal(name: str, time_s: Floats, numbers: Numbers, notes: list[str]) -
         )
     for rows, reason in ((~differs, "the same value"), (differs, "another value, which was kept")):
         if dropped := sorted(lines[repeats[rows]].tolist()):
-            count = counted(len(dropped), "row")
-            notes.append(
-                f"left out {count} whose time repeats with {reason} ({name_lines(dropped)})"
-            )
+            notes.append(left_out(dropped, f"whose time repeats with {reason}"))
     if repeats.size:
         is_last = np.diff(time_s, append=np.inf) > 0
         time_s, values, lines = time_s[is_last], values[is_last], lines[is_last]

@@ -3,32 +3,36 @@
 import codecs
 import csv
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from scadasim.errors import InputError, error_context, shorten
 from scadasim.inputs.files.rows import DELIMITERS, Row, split_rows
 from scadasim.inputs.files.text import TableSource, decode, encoding_of, read_bytes, too_large
-from scadasim.inputs.files.workbook import is_workbook, read_workbook
+from scadasim.inputs.files.workbook import Position, is_workbook, read_workbook
 
 MAX_WORKBOOK_CELLS = 2_000_000
 # A larger text file is read line by line, and a larger workbook is refused.
 _IN_MEMORY_BYTES = 20_000_000
 _MAX_LINE = 1_000_000
+_SAMPLE_ROWS = 200
 
 
 class RowSource(NamedTuple):
     """One way to read a source: with one delimiter, or from one sheet.
 
-    `name` is for messages. Each call of `rows` starts again at the top.
+    `name` is for messages. Each call of `rows` starts again at the top. The other fields are
+    those of a worksheet, as in `Sheet`.
     """
 
     name: str
     rows: Callable[[], Iterator[Row]]
-    coloured: frozenset[tuple[int, int]] = frozenset()
-    struck: frozenset[tuple[int, int]] = frozenset()
+    sheet: str = ""
+    struck: Set[Position] = frozenset()
+    fills: Mapping[Position, str] | None = None
 
 
 def open_source(source: TableSource, max_bytes: int) -> list[RowSource]:
@@ -45,11 +49,39 @@ def open_source(source: TableSource, max_bytes: int) -> list[RowSource]:
     if size > _IN_MEMORY_BYTES:
         return _readings(partial(_stream_lines, path), name)
     data = read_bytes(path, min(max_bytes, _IN_MEMORY_BYTES))
-    if is_workbook(data):
-        return _sheet_readings(data, name, sheet, min(max_bytes // 5, MAX_WORKBOOK_CELLS))
-    if sheet is not None:
+    if sheet is not None and not is_workbook(data):
         raise InputError(f"{name}: is no workbook, so it has no sheet {shorten(sheet)}")
-    return text_readings(decode(data, name, max_bytes, any_code_page=True), name)
+    return open_data(data, name, sheet, min(max_bytes // 5, MAX_WORKBOOK_CELLS))
+
+
+def open_data(data: bytes, name: str, sheet: str | None, max_cells: int) -> list[RowSource]:
+    """The readings of a file's bytes. `sheet` and `max_cells` apply to a workbook."""
+    if not is_workbook(data):
+        return text_readings(decode(data, name, len(data), any_code_page=True), name)
+    with error_context(name):
+        sheets = read_workbook(data, max_cells)
+        if sheet is not None and sheet not in sheets:
+            raise InputError(f"it has no sheet {shorten(sheet)}, but {shorten(list(sheets))}")
+    return [
+        RowSource(f"{name}, sheet {shorten(title)}", rows.__iter__, title, struck, fills)
+        for title, (rows, struck, fills) in sheets.items()
+        if sheet in (None, title)
+    ]
+
+
+def likeliest_reading(readings: Sequence[RowSource]) -> RowSource:
+    """Of the readings of a text, the one that splits the most rows, and most consistently.
+
+    This is for a table with no known heading. The first, with commas, loses a tie, because they may
+    be decimal commas.
+    """
+
+    def score(reading: RowSource) -> tuple[int, int, bool]:
+        widths = [len(row.cells) for row in islice(reading.rows(), _SAMPLE_ROWS)]
+        split = [width for width in widths if width > 1]
+        return len(split), max(map(split.count, split), default=0), reading is not readings[0]
+
+    return max(readings, key=score)
 
 
 def text_readings(text: str, name: str) -> list[RowSource]:
@@ -85,23 +117,6 @@ def _stream_lines(path: Path) -> Iterator[str]:
                 yield line
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-
-
-def _sheet_readings(data: bytes, name: str, wanted: str | None, max_cells: int) -> list[RowSource]:
-    with error_context(name):
-        sheets = read_workbook(data, max_cells)
-        if wanted is not None and wanted not in sheets:
-            raise InputError(f"it has no sheet {shorten(wanted)}, but {shorten(list(sheets))}")
-    return [
-        RowSource(
-            f"{name}, sheet {shorten(title)}",
-            sheet.rows.__iter__,
-            frozenset(sheet.fills or ()),
-            frozenset(sheet.struck),
-        )
-        for title, sheet in sheets.items()
-        if wanted in (None, title)
-    ]
 
 
 def _frame_text(frame: TableSource, max_bytes: int) -> str:

@@ -4,9 +4,10 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
+from typing import TypeVar
 
 from scadasim.errors import InputError, counted, shorten
 from scadasim.inputs.files.column import (
@@ -19,14 +20,21 @@ from scadasim.inputs.files.column import (
 )
 from scadasim.inputs.files.column_names import bare_name
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import exact_unit, split_heading, without_name
-from scadasim.inputs.files.notes import name_lines, note, note_about
-from scadasim.inputs.files.quality import are_codes, is_bad_code, is_known_code, is_quality_word
+from scadasim.inputs.files.heading_units import split_heading, without_name
+from scadasim.inputs.files.known_units import exact_unit
+from scadasim.inputs.files.notes import left_out, name_lines, note, note_about
+from scadasim.inputs.files.quality import (
+    are_codes,
+    good_code_in,
+    is_bad_code,
+    is_known_code,
+    is_quality_word,
+)
 from scadasim.inputs.files.rows import Row, is_comment, split_comments
 from scadasim.inputs.files.source import RowSource, open_source, text_readings
 from scadasim.inputs.files.text import TableSource
 
-__all__ = ["Row", "Table", "as_heading", "parse_table", "read_table"]
+__all__ = ["Row", "Table", "parse_table", "read_table"]
 
 VERSION = 1
 MAX_TITLE_ROWS = 30
@@ -45,6 +53,7 @@ _QUALITY_HEADING = re.compile(
 _WHOLE_ROW = re.compile(r"data|row|record|sample|reading|measurement|value|tag|point|signal|opc")
 
 IsHeader = Callable[[list[str]], bool]
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,7 @@ class Table:
     name: str
     header: Row
     rows: list[Row]
-    written: list[str] = field(default_factory=list)
+    written: list[str]
     titles: str = ""
     units: Row | None = None
 
@@ -75,13 +84,25 @@ class Table:
         except InputError as error:
             raise self.fault(row, column, str(error)) from None
 
+    def read_rows(self, column: int, read: Callable[[Row], _Value]) -> list[_Value]:
+        """What `read` returns for each row. One error names all its faults, in this column."""
+        values = []
+        with Faults() as faults:
+            for row in self.rows:
+                with faults.collect(), self.cell(row, column):
+                    values.append(read(row))
+        return values
+
+    def stray_value(self, line: int) -> InputError:
+        return InputError(f"{self.name}, line {line}: there is a value in a column with no heading")
+
     def note(self, text: str) -> None:
         """Tell the user how the table was read."""
         note_about(self.name, text)
 
     def note_left_out(self, lines: Sequence[int], reason: str) -> None:
         if lines:
-            self.note(f"left out {counted(len(lines), 'row')} {reason} ({name_lines(lines)})")
+            self.note(left_out(lines, reason))
 
     def is_remark(self, column: int) -> bool:
         """Whether the column is free text, which can be ignored."""
@@ -91,20 +112,36 @@ class Table:
         is_text = (re.match(r"(?!open$|closed$)[^\W\d]{2}|#\w+( |$)", t, re.I) for t in texts)
         return all(is_text) and not all(map(NO_VALUE.fullmatch, texts))
 
-    def split_units(self) -> tuple[Row, "Table"]:
-        """The row of units under the header, blank if there is none, and the table without it."""
-        line, cells = self.rows[0]
-        if len(self.rows) == 1 or any(re.search(r"(?<![a-zA-Z^])\d", text) for text in cells):
-            return Row(line, [""] * len(cells)), self
-        units = Row(line, [text.strip("()[] -") for text in cells])
-        return units, replace(self, rows=self.rows[1:], units=units)
+    def with_units(self, row: Row) -> "Table":
+        """The table with this as its row of units, and not as a row of data."""
+        units = Row(row.line, [text.strip("()[] -") for text in row.cells])
+        return replace(self, rows=[each for each in self.rows if each is not row], units=units)
+
+    def split_units(self) -> "Table":
+        """The table with its first row as the row of units, if that row has no number."""
+        has_number = any(re.search(r"(?<![a-zA-Z^])\d", text) for text in self.rows[0].cells)
+        return self if has_number or len(self.rows) == 1 else self.with_units(self.rows[0])
+
+    def unit_below(self, column: int) -> str:
+        """The column's cell in the row of units, if there is one."""
+        return self.units.cells[column] if self.units else ""
+
+    def without(self, is_left_out: Callable[[Row], object], reason: str = "") -> "Table":
+        """The table without some rows. If there is a `reason`, a note names them."""
+        if reason:
+            self.note_left_out([row.line for row in self.rows if is_left_out(row)], reason)
+        return replace(self, rows=[row for row in self.rows if not is_left_out(row)])
 
     def without_totals(self, column: int) -> "Table":
         """The table without the rows that this column labels as a total or a mean."""
-        rows = [row for row in self.rows if not TOTAL.fullmatch(row.cells[column])] or self.rows
-        kept = {row.line for row in rows}
-        self.note_left_out([r.line for r in self.rows if r.line not in kept], "of totals or means")
-        return replace(self, rows=rows)
+        if all(TOTAL.fullmatch(row.cells[column]) for row in self.rows):
+            return self
+        return self.without(lambda row: TOTAL.fullmatch(row.cells[column]), "of totals or means")
+
+    @property
+    def describing_columns(self) -> set[int]:
+        """The columns of units and of quality codes, which hold no values of their own."""
+        return {*self.unit_columns, *self.quality_columns}
 
     @cached_property
     def has_decimal_commas(self) -> bool:
@@ -173,17 +210,13 @@ class Table:
         named = "" if quality is None else self.header.cells[quality]
         return Column(
             index,
-            (self.written or self.header.cells)[index],
-            self.units.cells[index] if self.units else "",
+            self.written[index],
+            self.unit_below(index),
             self.titles,
             self._unit_column_of(index),
             quality,
             self.has_decimal_commas,
-            1
-            if re.search("(?<!in)valid|good", named)
-            else 0
-            if re.search("flag|invalid", named)
-            else None,
+            good_code_in(named),
         )
 
     def _unit_column_of(self, index: int) -> int | None:
@@ -217,13 +250,10 @@ class Table:
 
     def quantities(self, column: int, unit: str, blanks: bool = False) -> list[tuple[Row, float]]:
         """Parse a column of numbers whose unit is fixed. `blanks` skips the empty cells."""
-        numbers = []
-        with Faults() as faults:
-            for row in self.rows:
-                with faults.collect(), self.cell(row, column) as text:
-                    if text or not blanks:
-                        numbers.append((row, parse_number(text, self.has_decimal_commas, unit)))
-        return numbers
+        commas = self.has_decimal_commas
+        return self.without(lambda row: blanks and not row.cells[column]).read_rows(
+            column, lambda row: (row, parse_number(row.cells[column], commas, unit))
+        )
 
     def measured(
         self,
@@ -246,10 +276,7 @@ class Table:
         with self.unit_faults(column, "write a known unit in the heading, in brackets"):
             unnamed = replace(described, heading=without_name(described.heading, tag))
             reader = ColumnReader(unnamed, unit, stated, unit if assume == "" else assume, blanks)
-        with Faults() as faults:
-            for row in self.rows:
-                with faults.collect(), self.cell(row, column):
-                    reader.add(row)
+        self.read_rows(column, reader.add)
         with self.cell(self.header, column):
             numbers = reader.finish()
         pairs = zip(self.rows, numbers.values.tolist(), strict=True)
@@ -287,6 +314,14 @@ class Header:
         headings = Row(self.row.line, [as_heading(text) for text in self.row.cells])
         return Table(self.reading.name, headings, rows, self.row.cells, titles)
 
+    def read(self) -> Table:
+        """The whole table, without its comments. A row that was commented out gets a note."""
+        rows, commented_out = split_comments(list(self.body()), self.row.cells[0])
+        table = _trim(self.table(rows))
+        table.note_left_out(commented_out, "commented out with #")
+        self.check_formatting(table)
+        return table
+
     def check_formatting(self, table: Table) -> None:
         """Refuse struck-out cells, and name coloured ones, since a colour may carry a meaning."""
         top, width = self.row.line, len(self.row.cells)
@@ -294,8 +329,9 @@ class Header:
             raise InputError(
                 f"{table.name}, {name_lines(struck)}: struck out; delete it, or take the line off"
             )
-        lines = {row.line for row in self.body()} if self.reading.coloured else set()
-        coloured = {line for line, column in self.reading.coloured if column <= width} & lines
+        fills = self.reading.fills or {}
+        lines = {row.line for row in self.body()} if fills else set()
+        coloured = {line for line, column in fills if column <= width} & lines
         if coloured and coloured != lines:
             listed = name_lines(sorted(coloured))
             table.note(f"cell colours are not read, so {listed} counted like the others")
@@ -313,8 +349,8 @@ def check_version(text: str, name: str) -> None:
         raise InputError(f"{name}: version {mark[1]} needs a newer scadasim")
 
 
-def find_header(readings: Sequence[RowSource], is_header: IsHeader) -> Header | None:
-    """The first header row in any of the readings. A note names other sheets that have one."""
+def find_headers(readings: Sequence[RowSource], is_header: IsHeader) -> list[Header]:
+    """The first header row of a text, or of each sheet that has one."""
     found: dict[str, Header] = {}
     for reading in readings:
         above: list[Row] = []
@@ -328,9 +364,20 @@ def find_header(readings: Sequence[RowSource], is_header: IsHeader) -> Header | 
             elif (titles := titles + 1) == MAX_TITLE_ROWS:
                 break
             above.append(row)
-    for name in list(found)[1:]:
+    return list(found.values())
+
+
+def find_header(readings: Sequence[RowSource], is_header: IsHeader) -> Header | None:
+    """The first header row in any of the readings. A note names other sheets that have one."""
+    headers = find_headers(readings, is_header)
+    for name in (header.reading.name for header in headers[1:]):
         note(f"{name}: not read; to read it, add # and the sheet's name to the file's name")
-    return next(iter(found.values()), None)
+    return next(iter(headers), None)
+
+
+def no_header(source: TableSource, needs: str) -> InputError:
+    name = "the DataFrame" if hasattr(source, "columns") else source
+    return InputError(f"{name}: found no header row; it needs {needs}")
 
 
 def read_table(
@@ -339,30 +386,18 @@ def read_table(
     """Read a table from a file or a DataFrame, skipping title rows, blank rows and comments.
 
     `is_header` recognises the header row. `needs` describes it in the error message if there is
-    none. A row such as `#1 high, 2.0` is data. A row that was commented out is named in a note.
+    none. A row such as `#1 high, 2.0` is data.
     """
-    header = require_header(open_source(source, max_bytes), is_header, needs, source)
-    rows, commented_out = split_comments(list(header.body()), header.row.cells[0])
-    table = _trim(header.table(rows))
-    table.note_left_out(commented_out, "commented out with #")
-    header.check_formatting(table)
-    return table
+    if (header := find_header(open_source(source, max_bytes), is_header)) is None:
+        raise no_header(source, needs)
+    return header.read()
 
 
 def parse_table(text: str, name: str, is_header: IsHeader, needs: str) -> Table:
     """Like `read_table`, for a text in which every line that starts with # is a comment."""
-    header = require_header(text_readings(text, name), is_header, needs, name)
+    if (header := find_header(text_readings(text, name), is_header)) is None:
+        raise no_header(name, needs)
     return _trim(header.table([row for row in header.body() if not row.cells[0].startswith("#")]))
-
-
-def require_header(
-    readings: Sequence[RowSource], is_header: IsHeader, needs: str, source: TableSource
-) -> Header:
-    """The header row, or an error that says what it `needs`."""
-    if (header := find_header(readings, is_header)) is None:
-        name = "the DataFrame" if hasattr(source, "columns") else source
-        raise InputError(f"{name}: found no header row; it needs {needs}")
-    return header
 
 
 def _trim(table: Table) -> Table:
@@ -380,8 +415,7 @@ def _trim(table: Table) -> Table:
         for line, cells in table.rows:
             chosen = [cells[index] if index < len(cells) else "" for index in headed]
             if sum(map(bool, chosen)) != sum(map(bool, cells)):
-                message = "there is a value in a column with no heading"
-                faults.add(InputError(f"{name}, line {line}: {message}"))
+                faults.add(table.stray_value(line))
             elif sum(map(bool, chosen)) * 10 < len(chosen):
                 raise InputError(f"{name}, line {line}: the row is all but empty")
             rows.append(Row(line, chosen))

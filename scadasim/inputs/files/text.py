@@ -1,8 +1,9 @@
-"""Reads a file as text, detecting its encoding."""
+"""Reads a file as text, detecting its encoding, and makes its letters plain."""
 
 import codecs
 import os
 import re
+import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -18,6 +19,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Cyrillic and Greek letters that a scanner or a keyboard puts for the Latin ones they look like.
+_LOOKALIKES = str.maketrans(
+    "\u0410\u0430\u0412\u0421\u0441\u0415\u0435\u041d\u0406\u0456\u041a\u041c\u041e\u043e"
+    "\u0420\u0440\u0422\u0425\u0445\u0443\u039f\u03bf\u0399\u03f9\u03f2",
+    "AaBCcEeHIiKMOoPpTXxyOoICc",
 )
 
 
@@ -77,3 +84,11 @@ def decode(data: bytes, name: str, max_bytes: int, any_code_page: bool = False) 
     if "\0" in text:
         raise InputError(f"{name}: not a text file; save it as UTF-8")
     return re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def to_latin(text: str) -> str:
+    """The text without accents, and with lookalike letters replaced by Latin ones."""
+    if text.isascii():
+        return text
+    letters = unicodedata.normalize("NFKD", text).translate(_LOOKALIKES)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))

@@ -3,6 +3,7 @@
 import math
 import re
 from array import array
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import lru_cache
@@ -13,19 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scadasim.errors import InputError, shorten
-from scadasim.inputs.files.column import DECIMAL_COMMA, parse_number
-from scadasim.inputs.files.dates import FIRST_YEAR, LAST_YEAR, from_serial, month_number
+from scadasim.inputs.files.column import parse_number
+from scadasim.inputs.files.dates import FIRST_YEAR, LAST_YEAR, from_serial, full_year, parse_span
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.rows import SPREADSHEET_ERROR, Row
+from scadasim.inputs.files.rows import Row, reject_spreadsheet_error
 from scadasim.inputs.files.table import Table
 from scadasim.inputs.files.units import DAY_S, MAX_DURATION_S
 
 EPOCH = datetime(1970, 1, 1)
-_DATE = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(\w{1,9}?)[-/. ]+(\w{1,9}?)[-/., ]+(\d{1,4})\.?|(\d{4})(\d\d)(\d\d)",
-    re.ASCII,
-)
 _CLOCK = re.compile(
     r"(\d{1,5}):(\d\d)(?::(\d\d(?:[.,]\d{1,9})?))? ?(?:([ap])\.? ?m\b\.?)? ?(.*)", re.ASCII
 )
@@ -63,8 +59,7 @@ class Times(NamedTuple):
 
 def looks_like_date(text: str) -> bool:
     """Whether a cell holds a date, with or without a time of day."""
-    match = _DATE.fullmatch(_split(text)[0].lower())
-    return bool(match and match[1] and any(_days(match[0], order) is not None for order in _ORDERS))
+    return not text.isdecimal() and bool(_days_by_order(_split(text)[0]))
 
 
 class TimeReader:
@@ -77,8 +72,7 @@ class TimeReader:
         self._dates: dict[str, tuple[int, int]] = {"1970-01-01": (0, 0)}
         self._zones: dict[str, int] = {}
         self._date_codes, self._zone_codes = array("i"), array("B")
-        below = table.units.cells[column.index] if table.units else ""
-        self._heading = f"{table.written[column.index]} {below}".lower()
+        self._heading = f"{table.written[column.index]} {table.unit_below(column.index)}".lower()
         zone = re.search(r"(?<![a-z])(utc|gmt)(?![a-z])( ?[-+]\d\d?(:?\d\d)?)?", self._heading)
         self._default_zone = zone[0] if zone else ""
 
@@ -109,8 +103,8 @@ class TimeReader:
     def _elapsed_s(self, text: str) -> float:
         if (clock := _CLOCK.fullmatch(text)) and clock[3] and not (clock[4] or clock[5]):
             return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-        commas = self._table.has_decimal_commas or bool(DECIMAL_COMMA.match(text))
-        if abs(seconds := parse_number(text, commas) * self._column.unit_s) > 2 * MAX_DURATION_S:
+        seconds = parse_number(text, self._table.has_decimal_commas) * self._column.unit_s
+        if abs(seconds) > 2 * MAX_DURATION_S:
             raise InputError("is more than 50 years from the start")
         return seconds
 
@@ -122,9 +116,8 @@ class TimeReader:
         serial = from_serial(text)
         if serial and self._table.header.cells[self._column.index] != "time":
             return (0, 0), (serial - EPOCH).total_seconds(), ""
-        if SPREADSHEET_ERROR.fullmatch(text):
-            raise InputError(f"{shorten(text)} is a spreadsheet error; correct the cell")
-        if all(_days(text.lower(), order) is None for order in _ORDERS):
+        reject_spreadsheet_error(text)
+        if not _days_by_order(text):
             remedy = "write it like 2007-04-16 14:30"
             if re.fullmatch(r"[-+\d.,]*", text) and len(self._dates) == 1:
                 remedy += "; for elapsed time, name it one of time_s, time_min, time_h, time_d"
@@ -157,8 +150,8 @@ class TimeReader:
 
     def _day_numbers(self) -> tuple[list[int | None], str]:
         """Each date as days from 1970, and a note if the order of day and month mattered."""
-        texts = [text.lower() for text in self._dates]
-        by_order = {order: [_days(text, order) for text in texts] for order in _ORDERS}
+        readings = list(map(_days_by_order, self._dates))
+        by_order = {order: [days.get(order) for days in readings] for order in _ORDERS}
         matters = len({tuple(days) for days in by_order.values()}) > 1
         pattern = re.search(r"\b([dmy])\1*[-/. ]([dm])\2*[-/. ]([dy])\3*\b", self._heading)
         stated = "".join(pattern.groups()) if pattern else ""
@@ -231,22 +224,19 @@ def _offset_s(zone: str) -> float:
     return 3600 * _ZONES.get(zone.lower(), math.nan)
 
 
-def _days(text: str, order: str) -> int | None:
-    """A date in lower case as days from 1970. `order` applies where the text leaves it open."""
-    if not (match := _DATE.fullmatch(text)):
-        return None
-    parts = [part for part in match.groups() if part]
-    if len(parts[0]) == 4 and parts[0].isdecimal():
-        order = "ymd"
-    elif not parts[0].isdecimal():
-        order = "mdy"
-    elif not parts[1].isdecimal():
-        order = "dmy"
-    year, month, day = (parts[order.index(letter)] for letter in "ymd")
-    try:
-        number = int(month) if month.isdecimal() else month_number(month[:3]) or 0
-        century = 0 if len(year) != 2 else 2000 if int(year) < 70 else 1900
-        found = date(century + int(year), number, int(day))
-    except ValueError:
-        return None
-    return (found - EPOCH.date()).days if FIRST_YEAR <= found.year <= LAST_YEAR else None
+def _days_by_order(text: str) -> dict[str, int]:
+    """A date as days from 1970, for each order of its parts in which it is valid."""
+    # The first three letters of many months are the same in other languages.
+    span = parse_span(re.sub(r"(?i)(?<=[a-z]{3})[a-z]+", "", text))
+    if span is None or span.end or span.is_serial or span.start.year is None:
+        return {}
+    written = span.start.day, span.start.month, span.start.year
+    found = {}
+    for order in _ORDERS:
+        parts = dict(zip(order if span.start.is_ambiguous else "dmy", written, strict=True))
+        with suppress(ValueError):
+            day = date(full_year(parts["y"]), parts["m"], parts["d"])
+            # A year has two digits or four, so 1.11.1 is no date.
+            if FIRST_YEAR <= day.year <= LAST_YEAR and f"{parts['y']:02}" in text:
+                found[order] = (day - EPOCH.date()).days
+    return found

@@ -11,6 +11,7 @@ from scadasim.errors import InputError
 from scadasim.inputs.files.heading_units import (
     PLAIN_WORD,
     Mention,
+    bracketed_in,
     convertible_to,
     is_instrument,
     is_scaled,
@@ -80,7 +81,7 @@ def _units_in_clause(
         *subject,
         *(word for part in re.findall(".{1,250}(?: |$)", clause) for word in words_of(part)),
     )
-    bracketed = [words_of(text) for text in re.findall(r"[(\[]([^()\[\]]*)[)\]]", clause)]
+    bracketed = [words_of(text) for text in bracketed_in(clause)]
     found: set[Unit] = set()
     for mention in mentions_in(words):
         unit, start, stop = mention

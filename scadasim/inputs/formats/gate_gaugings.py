@@ -8,8 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant.sections import Floats
-from scadasim.errors import InputError, shorten, suggest
-from scadasim.inputs.files.column_names import bare_name, find_column, split_stated_unit
+from scadasim.errors import InputError, error_context, shorten
+from scadasim.inputs.files.column_names import (
+    bare_name,
+    find_column,
+    require_one,
+    split_stated_unit,
+)
 from scadasim.inputs.files.faults import Faults
 from scadasim.inputs.files.table import Table, read_table
 from scadasim.inputs.files.text import TableSource
@@ -72,7 +77,7 @@ def load_gate_gaugings(
             lambda headings: len(headings) > 2 and bool(_matching(headings, opening)),
             f"the columns {shorten(opening)}, head and {shorten(flow)}",
         )
-        .split_units()[1]
+        .split_units()
         .without_totals(0)
     )
     has_levels = head is None and not _matching(table.written, "head")
@@ -123,13 +128,8 @@ def _column(table: Table, name: str) -> int:
             f"{table.name}: there is no column for the head across the gate; name it with --head, "
             "or give the columns headwater and tailwater"
         )
-    if not found:
-        raise InputError(
-            f"{table.name}: there is no column {shorten(name)}{suggest(name, table.written)}"
-        )
-    if len(found) > 1:
-        listed = ", ".join(shorten(table.written[column]) for column in found[:20])
-        raise InputError(f"{table.name}: say which column is the {shorten(name)}: {listed}")
+    with error_context(table.name):
+        require_one(name, [table.written[column] for column in found], table.written)
     return found[0]
 
 
@@ -138,8 +138,5 @@ def _clock_s(table: Table) -> Floats:
     if not (columns := [column for name in names for column in _matching(table.written, name)]):
         raise InputError(f"{table.name}: needs a column `date`, to fit only the earlier gaugings")
     clock = TimeReader(table, TimeColumn(columns[0]))
-    with Faults() as faults:
-        for row in table.rows:
-            with faults.collect(), table.cell(row, columns[0]):
-                clock.add(row)
+    table.read_rows(columns[0], clock.add)
     return clock.finish().clock_s

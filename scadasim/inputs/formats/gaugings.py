@@ -30,12 +30,11 @@ def load_gaugings(source: TableSource, tags: TagSet) -> list[Gauging]:
         lambda headings: any(_tag_name(heading) in tags for heading in headings),
         "a column for each level that was gauged, headed with its tag, such as upper.level_up",
         MAX_BYTES,
-    )
-    table = table.split_units()[1]
+    ).split_units()
     if len(table.rows) > MAX_STATES:
         raise InputError(f"{table.name}: holds more than {MAX_STATES} states")
     gaugings = {row.line: Gauging(table.name, row.line, {}, {}) for row in table.rows}
-    described = {*table.unit_columns, *table.quality_columns}
+    described = table.describing_columns
     with Faults() as faults:
         for column, name in enumerate(map(_tag_name, table.header.cells)):
             if name not in tags and (

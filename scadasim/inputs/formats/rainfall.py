@@ -11,7 +11,7 @@ from plant.runoff.basin import STEP_S
 from plant.runoff.curve_number import ANTECEDENT_DAYS
 from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import words_of
+from scadasim.inputs.files.known_units import words_of
 from scadasim.inputs.files.log_file import LogFile, Signal
 from scadasim.inputs.files.signal import Floats
 from scadasim.inputs.files.table import Table, read_table
@@ -152,8 +152,8 @@ def load_maxima(path: Path, unit: str | None) -> dict[str, list[float]]:
     )
     headings = table.header.cells
     year = next(headings.index(name) for name in _YEAR_HEADINGS if name in headings)
-    table, stations = table.split_units()[1].without_totals(year), {}
-    described = {*table.unit_columns, *table.quality_columns}
+    table, stations = table.split_units().without_totals(year), {}
+    described = table.describing_columns
     columns = [
         table.column(index)
         for index, heading in enumerate(headings)

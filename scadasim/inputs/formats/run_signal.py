@@ -7,13 +7,12 @@ from datetime import datetime
 import numpy as np
 
 from scadasim.errors import InputError, shorten
-from scadasim.inputs.files.faults import Faults
+from scadasim.inputs.files.faults import MAX_FAULTS, Faults
 from scadasim.inputs.files.log_file import LogFile, Signal
 from scadasim.inputs.files.units import DAY_S, MAX_DURATION_S
 
 # Of a longer signal only the part near the run is kept, to save memory.
 _KEPT_WHOLE_ROWS = 200_000
-_MAX_FAULTS = 1000
 _MARGIN_S = 10 * DAY_S
 
 
@@ -60,7 +59,7 @@ def checked_values(log: LogFile, signal: Signal, check: Callable[[float], float]
                 values.append(check(value))
             except InputError as error:
                 faults.add(log.fault(signal, row, str(error)))
-                if faults.count > _MAX_FAULTS:
+                if faults.count > MAX_FAULTS:
                     break
     return values
 

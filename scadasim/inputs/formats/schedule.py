@@ -6,21 +6,22 @@ from datetime import date
 from itertools import pairwise
 from pathlib import Path
 
-from scadasim.errors import InputError, counted, error_context, shorten
+from scadasim.errors import InputError, counted, shorten
 from scadasim.inputs.files.faults import Faults
 from scadasim.inputs.files.locate import NameOrPath, find
-from scadasim.inputs.files.notes import name_lines, note_about
+from scadasim.inputs.files.notes import collect_notes, name_lines, note, note_about
 from scadasim.inputs.files.rows import Row, split_comments
+from scadasim.inputs.files.source import RowSource, likeliest_reading, open_data
 from scadasim.inputs.files.table import MAX_TITLE_ROWS, check_version
-from scadasim.inputs.files.text import decode, read_bytes, within_limit
-from scadasim.inputs.files.workbook import is_workbook, read_workbook
+from scadasim.inputs.files.text import read_bytes, within_limit
+from scadasim.inputs.files.workbook import is_workbook
 from scadasim.inputs.formats.sheets.calendar import DateOrder, read_calendar
 from scadasim.inputs.formats.sheets.closures import find_closures
 from scadasim.inputs.formats.sheets.colours import split_legend, with_colours
-from scadasim.inputs.formats.sheets.grid import MAX_CELLS, Grid, SheetError, sheet_grid, text_grid
+from scadasim.inputs.formats.sheets.grid import MAX_CELLS, Grid, grid_of, text_of
 from scadasim.inputs.formats.sheets.legend import with_legend
 from scadasim.inputs.formats.sheets.marks import is_state, read_marks
-from scadasim.inputs.formats.sheets.matrix import NoTableError, find_matrix, text_of
+from scadasim.inputs.formats.sheets.matrix import find_matrix
 from scadasim.inputs.formats.sheets.names import NEAR_SPELLING, OfftakeMatch, OfftakeMatcher
 from scadasim.inputs.formats.sheets.overlaps import DatedFlows, resolve_overlaps
 from scadasim.inputs.formats.sheets.remarks import check_remarks
@@ -124,15 +125,27 @@ def parse_schedule(
     Error messages call the file `label`, or `name` if there is no label.
     """
     label, hints = label or name, hints or ScheduleHints()
-    within_limit(data, label, MAX_BYTES)
-    try:
-        if is_workbook(data):
-            return _read_sheets(data, name, site, hints, label)
-        text = decode(data, label, MAX_BYTES, any_code_page=True)
-        return _read(text_grid(text), name, site, hints, label)
-    except SheetError as error:
-        separator = ", " if str(error).startswith(("line ", "sheet ")) else ": "
-        raise InputError(f"{label}{separator}{error}") from None
+    readings = open_data(within_limit(data, label, MAX_BYTES), label, hints.sheet, MAX_CELLS)
+    outcomes: dict[str, ParsedSchedule | InputError] = {}
+    for reading in readings if is_workbook(data) else [likeliest_reading(readings)]:
+        try:
+            with collect_notes(quiet=True) as notes:
+                if parsed := _read(reading, name, site, hints):
+                    outcomes[reading.sheet] = replace(parsed, notes=tuple(notes))
+        except InputError as error:
+            outcomes[reading.sheet] = error
+    if not outcomes:
+        raise InputError(
+            f"{label}: found no schedule; it needs the offtakes' names along one side and dates "
+            "along the other, or the columns offtake, start and end"
+        )
+    if len(outcomes) > 1:
+        listed = ", ".join(map(shorten, outcomes))
+        raise InputError(f"{label}: the sheets {listed} each hold a schedule; name one (--sheet)")
+    (outcome,) = outcomes.values()
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
 
 
 def join_schedules(schedules: Sequence[Schedule]) -> Schedule:
@@ -147,83 +160,52 @@ def join_schedules(schedules: Sequence[Schedule]) -> Schedule:
     return Schedule(name, tuple(offtakes), tuple(ordered))
 
 
-def _read_sheets(
-    data: bytes, name: str, site: Site, hints: ScheduleHints, label: str
-) -> ParsedSchedule:
-    with error_context(label):
-        sheets = read_workbook(data, MAX_CELLS)
-    if hints.sheet is not None and hints.sheet not in sheets:
-        raise SheetError(f"it has no sheet {shorten(hints.sheet)}, but {shorten(list(sheets))}")
-    outcomes: dict[str, ParsedSchedule | SheetError] = {}
-    for title, sheet in sheets.items():
-        try:
-            if hints.sheet in (None, title):
-                outcomes[title] = _read(sheet_grid(sheet), name, site, hints, label)
-        except NoTableError:
-            continue
-        except SheetError as error:
-            outcomes[title] = SheetError(f"sheet {shorten(title)}, {error}")
-    if len(outcomes) > 1:
-        listed = ", ".join(map(shorten, outcomes))
-        raise SheetError(f"the sheets {listed} each hold a schedule; name one (--sheet)")
-    for title, outcome in outcomes.items():
-        if isinstance(outcome, SheetError):
-            raise outcome
-        if sheets[title].fills is None:
-            note = "Colours in xls and ods files are not read. If they matter, save it as xlsx"
-            return replace(outcome, notes=(*outcome.notes, note))
-        return outcome
-    raise NoTableError
-
-
-def _split_comments(grid: Grid, notes: list[str]) -> tuple[Grid, str]:
+def _split_comments(grid: Grid) -> tuple[Grid, str]:
     """The rows that are no comments, and the text of the comments. A row labelled #1 is data."""
     rows, lines = split_comments([Row(row[0].line, [cell.text for cell in row]) for row in grid])
     if lines:
-        notes.append(f"{name_lines(lines)}: commented out with #, and left out")
+        note(f"{name_lines(lines)}: commented out with #, and left out")
     kept = {row.line for row in rows}
     body = [row for row in grid if row[0].line in kept]
     return body, text_of([row for row in grid if row[0].line not in kept])
 
 
-def _read(grid: Grid, name: str, site: Site, hints: ScheduleHints, label: str) -> ParsedSchedule:
-    check_version("\n".join(row[0].text for row in grid[:MAX_TITLE_ROWS]), label)
+def _read(reading: RowSource, name: str, site: Site, hints: ScheduleHints) -> ParsedSchedule | None:
+    """The schedule in one sheet, or None if it holds none."""
+    grid = grid_of(reading)
+    check_version("\n".join(row[0].text for row in grid[:MAX_TITLE_ROWS]), reading.name)
     names, full = OfftakeMatcher(list(site.offtakes.values())), site.full_supplies_m3s
-    notes: list[str] = []
-    body, comments = _split_comments(grid, notes)
+    body, comments = _split_comments(grid)
     body, colour_legend = split_legend(body)
-    found = find_closures(body, comments, names, notes) or find_matrix(body, comments, names, notes)
-    if not (found.faults or (found.matches and found.entries)):
-        raise NoTableError
-    if found.entries:
-        check_remarks(found, body, notes)
-    with Faults(SheetError) as faults:
-        for fault in found.faults:
-            faults.add(fault)
+    with Faults() as faults:
+        found = find_closures(body, comments, names, faults)
+        found = found or find_matrix(body, comments, names, faults)
+        if not (found and found.entries and (found.matches or faults.count)):
+            return None
+        check_remarks(found, body, faults)
         with faults.collect():
             all_date_cells = [entry.date_cells for entry in found.entries]
-            if all_date_cells:
-                spans = read_calendar(all_date_cells, found.titles, hints.year, hints.dates, notes)
+            spans = read_calendar(all_date_cells, found.titles, hints.year, hints.dates)
         marks = [mark for entry in found.entries for mark in entry.marks]
-        marks = with_colours(marks, body, colour_legend, notes)
-        flows = iter(read_marks(with_legend(marks, grid, found.titles, notes), notes))
+        marks = with_colours(marks, body, colour_legend)
+        flows = iter(read_marks(with_legend(marks, grid, found.titles)))
     dated_flows = [
         DatedFlows(
             *span, {mark.offtake.id: next(flows) for mark in entry.marks}, entry.date_cells.first
         )
         for span, entry in zip(spans, found.entries, strict=True)
     ]
-    periods = [
-        Period.of(*period, full) for period in resolve_overlaps(dated_flows, found.is_list, notes)
-    ]
+    periods = [Period.of(*period, full) for period in resolve_overlaps(dated_flows, found.is_list)]
     if (periods[-1].end - periods[0].start).days > MAX_DAYS:
         last = max(dated_flows, key=lambda dated: dated.end)
         raise last.cell.fault(f"ends over 50 years after {periods[0].start}; check the years")
     matches = tuple(found.matches.values())
-    notes += [
-        f"{shorten(m.text)} was taken for {m.offtake}" for m in matches if m.how == NEAR_SPELLING
-    ]
+    for match in matches:
+        if match.how == NEAR_SPELLING:
+            note(f"{shorten(match.text)} was taken for {match.offtake}")
+    if reading.sheet and reading.fills is None:
+        note("Colours in xls and ods files are not read. If they matter, save it as xlsx")
     named = {match.offtake for match in matches}
     schedule = Schedule(name, tuple(id_ for id_ in full if id_ in named), tuple(periods))
     units = tuple(sorted({mark.unit for mark in marks if not is_state(mark.cell.text)} - {""}))
-    return ParsedSchedule(schedule, found.layout, matches, tuple(notes), units)
+    return ParsedSchedule(schedule, found.layout, matches, units=units)

@@ -99,13 +99,12 @@ def load_climate(path: Path, latitude_deg: float, altitude_m: float) -> Climate:
 def _monthly_rows(table: Table) -> Table:
     """The table without rows of units or annual figures, and without the % after a humidity."""
     headings = table.header.cells
-    units, table = table.split_units()
-    for column, (heading, unit) in enumerate(zip(headings, units.cells, strict=True)):
+    table = table.split_units()
+    for column, heading in enumerate(headings):
         spellings = next((words for end, words in _UNITS.items() if heading.endswith(end)), ".*")
-        if (letters := re.sub(r"[^a-z%]", "", unit.lower())) and not re.fullmatch(
-            spellings, letters
-        ):
-            raise table.fault(units, column, f"{shorten(unit)} is not the heading's unit")
+        letters = re.sub(r"[^a-z%]", "", (unit := table.unit_below(column)).lower())
+        if table.units and letters and not re.fullmatch(spellings, letters):
+            raise table.fault(table.units, column, f"{shorten(unit)} is not the heading's unit")
     table = table.without_totals(headings.index("month"))
     if "humidity_percent" in headings:
         column = headings.index("humidity_percent")

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from plant.spec import Level, Spec, Text
 from scadasim.errors import InputError, require_known, shorten
+from scadasim.inputs.files.dates import parse_span
 from scadasim.inputs.files.document import Document
 from scadasim.inputs.files.locate import NameOrPath, bundled, find
 from scadasim.inputs.files.schema import validate
-from scadasim.inputs.formats.sheets.spans import parse_span
 from scadasim.inputs.site.site import Site
 from scadasim.offline.crops.climate import Climate, load_climate
 from scadasim.offline.crops.evapotranspiration import (

@@ -4,7 +4,7 @@ import re
 
 from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.column import parse_number
-from scadasim.inputs.files.heading_units import exact_unit, words_of
+from scadasim.inputs.files.known_units import exact_unit, words_of
 
 _PREFIX = re.compile(r"(?i)^(chainage|station|sta|stn|ch|rd|r\.d|pk|kp|k(?=\d+ ?\+))[.:]? ?")
 _PLUS = re.compile(r"(?i)(?:km ?)?(-?)(\d{1,7}) ?\+ ?(\d{1,3})([.,]\d+)?")

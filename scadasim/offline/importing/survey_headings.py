@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from scadasim.inputs.files.heading_units import exact_unit, split_heading, words_of
+from scadasim.inputs.files.heading_units import split_heading
+from scadasim.inputs.files.known_units import exact_unit, words_of
 
 _LEVEL = r"(level|lvl|lev|elevation|elev|el|rl|reduced_level)"
 _BED = rf"((bed|invert|bottom|thalweg)(_{_LEVEL})?|{_LEVEL}_(of_)?bed|[cd]?bl|il|z_?bed)"
@@ -13,7 +14,7 @@ _BANK = (
     rf"{_LEVEL}_(of_)?bank|t[bo]l|tob|top_{_LEVEL})"
 )
 _WATER = rf"(fsl|wl|wse|wsel|(full_supply|water|water_surface|fs)_{_LEVEL})"
-_UP, _DOWN = r"(u_?s|u_per_s|upstream|start|from|up)", r"(d_?s|d_per_s|downstream|end|to|down)"
+_UP, _DOWN = r"(u_?s|upstream|start|from|up)", r"(d_?s|downstream|end|to|down)"
 _DISTANCE = r"(chainage|chain|ch|rd|reduced_distance|pk|kp|station|sta|stn|distance|dist)"
 _GATE = r"(gate|structure|crest|weir|throat|bay|culvert|opening)"
 _FLOW = r"(discharge|flow|q|capacity|flow_rate)"

@@ -1,19 +1,17 @@
 """Reads survey tables into rows of values in SI units, whatever their layout."""
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from scadasim.errors import InputError, error_context, shorten
+from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.column import DECIMAL_COMMA, NO_VALUE
 from scadasim.inputs.files.faults import Faults
 from scadasim.inputs.files.heading_units import unit_in_heading
+from scadasim.inputs.files.known_units import FOOT_M, Unit
 from scadasim.inputs.files.source import open_source
-from scadasim.inputs.files.table import Row, Table, find_header, read_table
-from scadasim.inputs.files.text import read_bytes
-from scadasim.inputs.files.workbook import is_workbook, read_workbook
+from scadasim.inputs.files.table import Row, Table, find_headers, no_header
 from scadasim.offline.importing import survey_cells as cells
 from scadasim.offline.importing.model import ImportedModel, some_of
 from scadasim.offline.importing.survey_headings import (
@@ -27,7 +25,7 @@ from scadasim.offline.importing.survey_headings import (
 )
 from scadasim.offline.importing.survey_words import structure_kind
 
-MAX_BYTES, MAX_CELLS, MAX_ROWS = 10_000_000, 1_000_000, 100_000
+MAX_BYTES, MAX_ROWS = 10_000_000, 100_000
 _NEEDS = (
     "a chainage (or RD, or station), and a bed level, or offsets and elevations, or structures. "
     "`scadasim import --template` prints an example"
@@ -35,10 +33,8 @@ _NEEDS = (
 _TEXTS = ("canal", "structure", "name", "feeds", "lining")
 _LEVELS = ("bed", "bed_above", "bed_below", "bank", "left_bank", "right_bank", "level", "sill")
 _SIGNED = (*_LEVELS, "setpoint", "chainage", "end", "offset", "elevation", "bed_slope")
-_SPACE_GROUPS = re.compile(r"[1-9]\d{0,2}(\s\d{3})+([.,]\d+)?")
 _COMMA_GROUPS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 _DECIMAL_POINT = re.compile(r"0\.\d+|[\d,]+\.(\d{1,2}|\d{4,})")
-_SYSTEMS = {"m": "m", "km": "m", "cm": "m", "mm": "m", "ft": "ft", "miles": "ft", "in": "ft"}
 
 
 @dataclass
@@ -71,20 +67,14 @@ def read_survey_rows(
 
 def _tables(file: Path, model: ImportedModel) -> Iterator[Table]:
     """The table in a text file, or in each sheet of a workbook."""
-    sources = [str(file)]
-    if os.path.isfile(file) and is_workbook(data := read_bytes(file, MAX_BYTES)):
-        with error_context(str(file)):
-            sheets = {name: f"{file}#{name}" for name in read_workbook(data, MAX_CELLS)}
-        skipped = [
-            name
-            for name, source in sheets.items()
-            if "#" in name or not find_header(open_source(source, MAX_BYTES), is_survey_header)
-        ]
-        sources = [source for name, source in sheets.items() if name not in skipped] or sources
-        if skipped:
-            model.left_out.append(f"Sheets with no column of chainages: {some_of(skipped)}.")
-    for source in sources:
-        table = read_table(source, is_survey_header, _NEEDS, MAX_BYTES)
+    readings = open_source(file, MAX_BYTES)
+    if not (headers := find_headers(readings, is_survey_header)):
+        raise no_header(file, _NEEDS)
+    used = {header.reading.sheet for header in headers}
+    if skipped := [reading.sheet for reading in readings if reading.sheet not in used]:
+        model.left_out.append(f"Sheets with no column of chainages: {some_of(skipped)}.")
+    for header in headers:
+        table = header.read()
         if len(table.rows) > MAX_ROWS:
             raise InputError(f"{table.name}: has more than the limit of {MAX_ROWS:,} rows")
         yield table
@@ -96,7 +86,7 @@ class _Columns:
     def __init__(self, table: Table) -> None:
         self.columns = find_columns(table.written)
         if "chainage" not in self.columns:
-            raise InputError(f"{table.name}: found no header row; it needs {_NEEDS}")
+            raise no_header(table.name, _NEEDS)
         offsets = {
             i: x for i, text in enumerate(table.written) if (x := offset_in(text)) is not None
         }
@@ -104,15 +94,17 @@ class _Columns:
         self.headings = table.written
         first = table.rows[0].cells[self.columns["chainage"]]
         if len(table.rows) > 1 and not re.search(r"\d", first) and self._is_units(table.rows[0]):
-            units = Row(table.rows[0].line, [t.strip("()[] -") for t in table.rows[0].cells])
-            table = replace(table, rows=table.rows[1:], units=units)
+            table = table.with_units(table.rows[0])
         self.columns = {
             role: column
             for role, column in self.columns.items()
-            if not is_roughness_height(_with_unit(table, column))
+            if not is_roughness_height(self._heading_and_unit(table, column))
         }
         table = _without_thousands(table.without_totals(self.columns["chainage"]))
         self.table = replace(table, written=[self._readable(text) for text in table.written])
+
+    def _heading_and_unit(self, table: Table, column: int) -> str:
+        return f"{self.headings[column]} {table.unit_below(column)}"
 
     def _is_units(self, row: Row) -> bool:
         is_short = all(
@@ -135,18 +127,14 @@ class _Columns:
                 return role
         return heading
 
-    def _unit(self, column: int, wanted: str) -> str | None:
-        """The unit that the table gives for a column."""
-        try:
-            unit = self.table.column(column).unit(wanted)[0]
-        except InputError:
-            return None  # it is raised again when the column is read
-        return unit.name if unit else None
-
-    def systems(self) -> set[str]:
-        """Which of "m" and "ft" the table names for its lengths."""
-        lengths = [column for role, column in self.columns.items() if ROLES[role][0] == "m"]
-        return {_SYSTEMS[unit] for column in lengths if (unit := self._unit(column, "m"))}
+    def systems(self, kind: str = "m") -> set[str]:
+        """Which of "m" and "ft" the table names for its lengths, or for another kind of unit."""
+        units = (
+            _unit_of(self.table, c, kind)
+            for role, c in self.columns.items()
+            if ROLES[role][0] == kind
+        )
+        return {"ft" if unit.is_customary else "m" for unit in units if unit}
 
     def read(self, stated: str | None, systems: set[str], model: ImportedModel) -> list[SurveyRow]:
         self._stated, self._systems, self._model = stated, systems, model
@@ -168,7 +156,7 @@ class _Columns:
                             rows[row.line].values[role] = value
             for column, offset in sorted(self.offsets.items(), key=lambda pair: pair[1]):
                 with faults.collect():
-                    offset_m = offset * (1 if self._default_unit(column, "m") == "m" else 0.3048)
+                    offset_m = offset * (1 if self._default_unit(column, "m") == "m" else FOOT_M)
                     for row, level_m in self._measured(table, column, "m"):
                         rows[row.line].points.append((offset_m, level_m))
         for unit, headings in self._unlabelled.items():
@@ -180,7 +168,7 @@ class _Columns:
             heading = self.headings[self.columns["structure"]]
             if role_of(heading)[0] == "remark":
                 model.assumed.append(f"The words in column {shorten(heading)} name structures.")
-        used = {*self.columns.values(), *self.offsets, *table.unit_columns, *table.quality_columns}
+        used = {*self.columns.values(), *self.offsets, *table.describing_columns}
         if unread := [text for column, text in enumerate(self.headings) if column not in used]:
             model.left_out.append(f"Columns of {Path(table.name).name}: {some_of(unread)}.")
         return self._join_points(list(rows.values()))
@@ -195,11 +183,11 @@ class _Columns:
             texts = cells.plain_chainages(row.cells)[0]
             return not any(re.match(r"(?i)(km ?)?[-+.]?\d|#[A-Z/0#]+[!?#]", t) for t in texts)
 
-        dropped = {row.line for row in table.rows if is_text(row) or row.cells == self.headings}
-        if len(dropped) == len(table.rows):
+        self.table = table.without(
+            lambda row: is_text(row) or row.cells == self.headings, "with no number"
+        )
+        if not self.table.rows:
             raise InputError(f"{table.name}: there are no rows of numbers below the header")
-        table.note_left_out(sorted(dropped), "with no number")
-        self.table = replace(table, rows=[row for row in table.rows if row.line not in dropped])
 
     def _numbers(self, role: str, column: int) -> list[tuple[Row, float]]:
         table, unit = self.table, ROLES[role][0]
@@ -217,18 +205,14 @@ class _Columns:
                 f"Column {shorten(self.headings[column])} is Strickler's K, which is 1/n, and not "
                 "a roughness height."
             )
+        filled = table.without(lambda row: NO_VALUE.fullmatch(row.cells[column]))
         if role not in ("side_slope", "bed_slope"):
-            texts = [
-                "" if NO_VALUE.fullmatch(r.cells[column]) else r.cells[column] for r in table.rows
-            ]
-            return _with_cells(table, column, texts).quantities(column, "", blanks=True)
-        heading = _with_unit(replace(table, written=self.headings), column)
-        parse, slopes = cells.side_slope if role == "side_slope" else cells.bed_slope, []
-        with Faults() as faults:
-            for row in table.rows:
-                with faults.collect(), table.cell(row, column) as text:
-                    if not NO_VALUE.fullmatch(text):
-                        slopes.append((row, parse(text, heading, table.has_decimal_commas)))
+            return filled.quantities(column, "")
+        heading, commas = self._heading_and_unit(table, column), table.has_decimal_commas
+        parse = cells.side_slope if role == "side_slope" else cells.bed_slope
+        slopes = filled.read_rows(
+            column, lambda row: (row, parse(row.cells[column], heading, commas))
+        )
         if role == "bed_slope":
             return self._as_falls(slopes, column)
         for row, value in slopes:
@@ -256,7 +240,8 @@ class _Columns:
         written = [row.cells[column] for row in self.table.rows]
         texts, digits = cells.plain_chainages(written)
         texts = [re.sub(r"(?i)^km ?([\d.,]+)$", r"\1 km", text) for text in texts]
-        table, named = _with_cells(self.table, column, texts), self._unit(column, "m")
+        table, unit = _with_cells(self.table, column, texts), _unit_of(self.table, column, "m")
+        named = unit.name if unit else ""
         is_km = named == "km" or any(re.match(r"(?i)p?k", text) for text in written)
         if digits in (1, 2) and is_km:
             message = "km 1+50 could be 1,050 or 1,500 m; write three digits after the plus"
@@ -288,21 +273,14 @@ class _Columns:
             return []
         table = replace(table, rows=rows, titles="" if self._stated else table.titles)
         has_own = table.unit_columns or all(row.cells[column][-1].isalpha() for row in rows)
-        is_named = stated or has_own or (self._unit(column, unit) and not self._only_titled(column))
+        is_named = stated or has_own or _unit_of(table, column, unit)
         assume = unit if is_named else self._default_unit(column, unit)
         return table.measured(column, unit, blanks=True, stated=stated, assume=assume)
-
-    def _only_titled(self, column: int) -> bool:
-        """Whether `--units` overrules a unit that only the title gives."""
-        described = self.table.column(column)
-        has_own = described.below or any(map(described.unit_in_heading, ("m", "m3/s")))
-        return bool(self._stated and not has_own)
 
     def _default_unit(self, column: int, unit: str) -> str:
         """The unit of a column that names none: that of the others, unless they differ."""
         systems = {self._stated} if self._stated else self._systems
-        flows = (c for role, c in self.columns.items() if ROLES[role][0] == "m3/s")
-        if len(systems) > 1 or (not systems and any(self._unit(c, "m3/s") == "cfs" for c in flows)):
+        if len(systems) > 1 or (not systems and "ft" in self.systems("m3/s")):
             message = "names no unit, and could be metric or in feet; add the unit, or give --units"
             raise self.table.fault(self.table.header, column, message)
         default = {"m": "ft", "m3/s": "cusecs"}[unit] if systems == {"ft"} else unit
@@ -340,24 +318,25 @@ class _Columns:
         return joined
 
 
+def _unit_of(table: Table, column: int, wanted: str) -> Unit | None:
+    """The unit that the table gives for a column."""
+    try:
+        return table.column(column).unit(wanted)[0]
+    except InputError:
+        return None  # it is raised again when the column is read
+
+
 def _without_thousands(table: Table) -> Table:
-    """Read 12 500 as 12500, and 12,500 too if the other numbers clearly have decimal points."""
+    """Read 12,500 as 12500 if the other numbers clearly have decimal points."""
     texts = [text for row in table.rows for text in row.cells]
     others = (text for text in texts if not _COMMA_GROUPS.fullmatch(text))
-    has_points = any(map(_DECIMAL_POINT.fullmatch, texts))
-    has_points = has_points and not any(map(DECIMAL_COMMA.match, others))
+    if not any(map(_DECIMAL_POINT.fullmatch, texts)) or any(map(DECIMAL_COMMA.match, others)):
+        return table
 
     def plain(text: str) -> str:
-        if _SPACE_GROUPS.fullmatch(text):
-            return "".join(text.split())
-        return text.replace(",", "") if has_points and _COMMA_GROUPS.fullmatch(text) else text
+        return text.replace(",", "") if _COMMA_GROUPS.fullmatch(text) else text
 
     return replace(table, rows=[Row(row.line, list(map(plain, row.cells))) for row in table.rows])
-
-
-def _with_unit(table: Table, column: int) -> str:
-    """A heading, and its cell in the row of units."""
-    return f"{table.written[column]} {table.units.cells[column] if table.units else ''}"
 
 
 def _with_cells(table: Table, column: int, texts: list[str]) -> Table:

@@ -7,9 +7,8 @@ from itertools import pairwise
 from controllers.rotation import Week, plan_rotation
 from controllers.rotation_rules import LONGEST_CLOSURE_DAYS
 from scadasim.errors import InputError, shorten
-from scadasim.inputs.files.dates import month_number
+from scadasim.inputs.files.dates import month_number, parse_span
 from scadasim.inputs.formats.schedule import Period, Schedule
-from scadasim.inputs.formats.sheets.spans import parse_span
 from scadasim.inputs.site.site import Site
 from scadasim.offline.scheduling.need import Need, days_from
 from scadasim.offline.scheduling.rotation import rotation_of

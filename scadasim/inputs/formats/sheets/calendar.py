@@ -11,10 +11,18 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from scadasim.errors import shorten
-from scadasim.inputs.files.dates import DAY, FIRST_YEAR, LAST_YEAR, WEEK
+from scadasim.inputs.files.dates import (
+    DAY,
+    FIRST_YEAR,
+    LAST_YEAR,
+    WEEK,
+    WrittenDate,
+    full_year,
+    parse_span,
+)
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.formats.sheets.grid import Cell, SheetError
-from scadasim.inputs.formats.sheets.spans import WrittenDate, parse_span
+from scadasim.inputs.files.notes import note
+from scadasim.inputs.formats.sheets.grid import Cell
 
 DateOrder = Literal["day-first", "month-first"]
 _YEAR_DAYS = 366
@@ -55,21 +63,17 @@ class _DatedRow:
 
 
 def read_calendar(
-    all_date_cells: Sequence[DateCells],
-    titles: str,
-    year: int | None,
-    order: DateOrder | None,
-    notes: list[str],
+    all_date_cells: Sequence[DateCells], titles: str, year: int | None, order: DateOrder | None
 ) -> list[tuple[date, date]]:
-    """The first and last day of each row. Assumptions are appended to `notes`."""
+    """The first and last day of each row."""
     rows = []
-    with Faults(SheetError) as faults:
+    with Faults() as faults:
         for date_cells in all_date_cells:
             with faults.collect():
                 rows.append(_row(date_cells))
     _resolve_date_order(rows, order)
     _reject_swapped_dates(rows)
-    years = _years(rows, titles, year, notes)
+    years = _years(rows, titles, year)
     starts = [_day(row.start, y, row.date_cells.first) for row, y in zip(rows, years, strict=True)]
     following = dict(pairwise(sorted(set(starts))))
     spans = []
@@ -82,8 +86,8 @@ def read_calendar(
             spans.append((start, start + (row.date_cells.days - 1) * DAY))
         else:
             spans.append((start, following.get(start, start + _usual_step(following)) - DAY))
-    spans = _without_changeover_days(rows, spans, notes)
-    _note_odd_lengths(rows, spans, notes)
+    spans = _without_changeover_days(rows, spans)
+    _note_odd_lengths(rows, spans)
     return spans
 
 
@@ -151,9 +155,7 @@ def _reject_swapped_dates(rows: list[_DatedRow]) -> None:
         return
 
     def extent(days: list[tuple[int | None, int, int]]) -> int:
-        counts = [
-            (_four_digit_year(y or 0, None) * 12 + month) * 31 + day for y, month, day in days
-        ]
+        counts = [(full_year(y or 0) * 12 + month) * 31 + day for y, month, day in days]
         return max(counts) - min(counts)
 
     swapped = extent(texts + [(d.year, d.day, d.month) for d, _ in converted])
@@ -165,34 +167,34 @@ def _reject_swapped_dates(rows: list[_DatedRow]) -> None:
         )
 
 
-def _years(rows: list[_DatedRow], titles: str, given: int | None, notes: list[str]) -> list[int]:
+def _years(rows: list[_DatedRow], titles: str, given: int | None) -> list[int]:
     if all(row.year is not None for row in rows):
-        years = [_four_digit_year(row.year or 0, given) for row in rows]
+        years = [full_year(row.year or 0, given) for row in rows]
         if short := next((row for row in rows if (row.year or 0) < 100), None):
-            cell, year = short.date_cells.first, _four_digit_year(short.year or 0, given)
-            notes.append(cell.with_location(f"{shorten(cell.text)} was taken to be in {year}"))
+            cell, year = short.date_cells.first, full_year(short.year or 0, given)
+            cell.note(f"{shorten(cell.text)} was taken to be in {year}")
         if given is not None and given != min(years):
-            notes.append(f"The dates carry their own years, so the year {given} was not used")
+            note(f"The dates carry their own years, so the year {given} was not used")
         return years
 
     offsets = _year_offsets(rows)
-    first = given if given is not None else _first_year(rows, offsets, titles, notes)
+    first = given if given is not None else _first_year(rows, offsets, titles)
     if given is not None and len(named := _title_years(titles)) == 1:
         ((year_text, second),) = named
         if not second and int(year_text) != given:
-            notes.append(f"The title says {year_text}, but the year {given} was given and used")
+            note(f"The title says {year_text}, but the year {given} was given and used")
     years = [first + offset for offset in offsets]
     for row, year in zip(rows, years, strict=True):
-        if row.year is not None and _four_digit_year(row.year, year) != year:
+        if row.year is not None and full_year(row.year, year) != year:
             cell = row.date_cells.first
             conflict = f"{shorten(cell.text)} gives another year than {year}"
             if given is None or row.year >= 100:
                 remedy = _GIVE_THE_YEAR if given is None else "write the year in every date"
                 raise cell.fault(f"{conflict}; correct it, or {remedy}")
-            notes.append(cell.with_location(f"{conflict}, which was used"))
+            cell.note(f"{conflict}, which was used")
             row.end = row.end and row.end._replace(year=None)
     if any(offsets):
-        notes.append(f"The dates were taken to run over New Year, from {first} to {max(years)}")
+        note(f"The dates were taken to run over New Year, from {first} to {max(years)}")
     return years
 
 
@@ -201,7 +203,7 @@ def _title_years(titles: str) -> set[tuple[str, str]]:
     return set(re.findall(r"(?<![\d/.-])((?:19|20)\d\d)( ?[-/\u2013] ?\d+)?(?![\d/.-])", titles))
 
 
-def _first_year(rows: list[_DatedRow], offsets: list[int], titles: str, notes: list[str]) -> int:
+def _first_year(rows: list[_DatedRow], offsets: list[int], titles: str) -> int:
     for row, offset in zip(rows, offsets, strict=True):
         if row.year is not None and row.year >= 100:
             return row.year - offset
@@ -209,7 +211,7 @@ def _first_year(rows: list[_DatedRow], offsets: list[int], titles: str, notes: l
         ((year, second),) = named
         # Under a title like 2007-08, a sheet with only spring dates could be in either year.
         if not second or any(offsets) or min(row.start.month for row in rows) > 6:
-            notes.append(f"The dates have no year, so {year} was taken from the title")
+            note(f"The dates have no year, so {year} was taken from the title")
             return int(year)
     cell = next(row.date_cells.first for row in rows if row.year is None)
     raise cell.fault(f"{shorten(cell.text)} has no year; {_GIVE_THE_YEAR}, or write it in the date")
@@ -240,12 +242,6 @@ def _year_offsets(rows: list[_DatedRow]) -> list[int]:
     return [int(day < first_day) for day in days]
 
 
-def _four_digit_year(year: int, near: int | None) -> int:
-    """Expand a two-digit year to the one within fifty years of `near`."""
-    earliest = (near or 2020) - 50
-    return year if year >= 100 else earliest + (year - earliest) % 100
-
-
 def _crosses_new_year(start: WrittenDate, end: WrittenDate) -> bool:
     """Whether a span crosses New Year. An end up to three months early is a typing error."""
     return (start.month - end.month) > 3
@@ -265,7 +261,7 @@ def _day(written: WrittenDate, year: int, cell: Cell) -> date:
 
 def _last_day(row: _DatedRow, end: WrittenDate, start: date) -> date:
     year = start.year + _crosses_new_year(row.start, end) if end.year is None else end.year
-    last = _day(end, _four_digit_year(year, start.year), row.end_cell)
+    last = _day(end, full_year(year, start.year), row.end_cell)
     last -= DAY * row.date_cells.reopens
     if last < start:
         raise row.end_cell.fault(f"{last} is before the start, {start}")
@@ -279,7 +275,7 @@ def _usual_step(following: dict[date, date]) -> timedelta:
 
 
 def _without_changeover_days(
-    rows: list[_DatedRow], spans: list[tuple[date, date]], notes: list[str]
+    rows: list[_DatedRow], spans: list[tuple[date, date]]
 ) -> list[tuple[date, date]]:
     """Shorten weeks that are written from Monday to Monday, so that they end on Sunday."""
     distinct = sorted(set(spans))
@@ -287,23 +283,21 @@ def _without_changeover_days(
         return spans
     eight_day_spans = [span for span in distinct if span[1] - span[0] == WEEK]
     if eight_day_spans == distinct and all(one[1] == other[0] for one, other in pairwise(distinct)):
-        notes.append("Each week ends on the next one's first day, which was given to the next")
+        note("Each week ends on the next one's first day, which was given to the next")
     elif (
         eight_day_spans == distinct[-1:]
         and not (date_cells := rows[spans.index(eight_day_spans[0])].date_cells).last
     ):
         # Every week of this season starts on that weekday, so the next season starts on that day.
         message = f"is 8 days among weeks, and was taken to end on {eight_day_spans[0][1] - DAY}"
-        notes.append(date_cells.first.with_location(f"{shorten(date_cells.first.text)} {message}"))
+        date_cells.first.note(f"{shorten(date_cells.first.text)} {message}")
     else:
         return spans
     long = set(eight_day_spans)
     return [(start, end - DAY * ((start, end) in long)) for start, end in spans]
 
 
-def _note_odd_lengths(
-    rows: list[_DatedRow], spans: list[tuple[date, date]], notes: list[str]
-) -> None:
+def _note_odd_lengths(rows: list[_DatedRow], spans: list[tuple[date, date]]) -> None:
     """In a weekly schedule, note spans of other lengths: a misprint or a missing row is likely."""
     lengths = [(end - start).days + 1 for start, end in spans]
     if lengths.count(7) * 2 < len(lengths):
@@ -312,6 +306,4 @@ def _note_odd_lengths(
         is_implied = row.end is None and row.date_cells.days is None and days != 7
         if is_implied or (row.end and not row.date_cells.last and days % 7):
             cell = row.date_cells.first
-            notes.append(
-                cell.with_location(f"{shorten(cell.text)} is {days} days, {start} to {end}")
-            )
+            cell.note(f"{shorten(cell.text)} is {days} days, {start} to {end}")

@@ -3,26 +3,34 @@
 import re
 
 from scadasim.errors import shorten
+from scadasim.inputs.files.dates import parse_span
+from scadasim.inputs.files.faults import Faults
+from scadasim.inputs.files.notes import note
 from scadasim.inputs.files.table import MAX_TITLE_ROWS
 from scadasim.inputs.formats.sheets.calendar import DateCells
-from scadasim.inputs.formats.sheets.grid import Cell, Grid
+from scadasim.inputs.formats.sheets.grid import Cell, Grid, text_of
 from scadasim.inputs.formats.sheets.headings import role_of
-from scadasim.inputs.formats.sheets.marks import CellMark, is_mark, is_state, is_zero, unit_in
-from scadasim.inputs.formats.sheets.matrix import SheetEntry, SheetTable, text_of
+from scadasim.inputs.formats.sheets.marks import (
+    SAYS_CLOSED,
+    CellMark,
+    is_mark,
+    is_state,
+    is_zero,
+    unit_in,
+)
+from scadasim.inputs.formats.sheets.matrix import SheetEntry, SheetTable
 from scadasim.inputs.formats.sheets.names import OfftakeMatcher
-from scadasim.inputs.formats.sheets.spans import parse_span
 
 _NO_OFFTAKE = ("", "-", "none", "nil", "all open")
 _DATE_ROLES, _NAME_ROLES = ("start", "end", "when", "closed"), ("offtake", "closed", "count")
 _SAYS_OPEN = re.compile(r"(?i)(\b(open|running|supplied|operating|in operation)|s to run)\b")
-_SAYS_CLOSED = re.compile(r"(?i)clos|shut")
 _REOPENING = re.compile(r"(?i)\b(re-?)?open")
 _MAX_COLUMNS = 50
 _MAX_DAYS = 366
 
 
 def find_closures(
-    grid: Grid, comments: str, names: OfftakeMatcher, notes: list[str]
+    grid: Grid, comments: str, names: OfftakeMatcher, faults: Faults
 ) -> SheetTable | None:
     """Read the sheet as a list of closures, or return None if it has another layout."""
     for index, header in enumerate(grid[:MAX_TITLE_ROWS]):
@@ -39,7 +47,7 @@ def find_closures(
         if columns := _columns(header, body, names):
             titles = f"{comments} {text_of(grid[:index])}"
             found = SheetTable("one row for each closure", titles, is_list=True)
-            _read(found, header, body, columns, names, notes)
+            _read(found, header, body, columns, names, faults)
             return found
     return None
 
@@ -123,7 +131,7 @@ def _reject_open_list(header: list[Cell], name_heading: Cell, titles: str) -> No
     """Reject a list of open offtakes. Reading it as closures would invert the schedule."""
     context = f"{titles} {text_of([header])}"
     if any(
-        _SAYS_OPEN.search(t) and not _SAYS_CLOSED.search(t) for t in (name_heading.text, context)
+        _SAYS_OPEN.search(t) and not SAYS_CLOSED.search(t) for t in (name_heading.text, context)
     ):
         raise name_heading.fault(
             "these seem to be the open offtakes; list the closed ones and head them closed, "
@@ -150,7 +158,7 @@ def _read(
     body: Grid,
     columns: dict[str, int],
     names: OfftakeMatcher,
-    notes: list[str],
+    faults: Faults,
 ) -> None:
     state = header[columns["state"]] if "state" in columns else None
     if state and role_of(state.text) == "closed":
@@ -170,9 +178,7 @@ def _read(
         _reject_open_list(header, header[columns["offtake"]], found.titles)
     reopens = not state and "end" in columns and _is_reopening(header[columns["end"]], body)
     if reopens:
-        notes.append(
-            header[columns["end"]].with_location("each closure was taken to end the day before")
-        )
+        header[columns["end"]].note("each closure was taken to end the day before")
     unit = (unit_in(state.text, is_heading=True) or unit_in(found.titles)) if state else ""
     name_columns = [
         columns["offtake"],
@@ -187,15 +193,15 @@ def _read(
                 continue  # a subheading, a total or a footnote
         if not (name_cell.text or parts) and role_of(header[name_cell.column].text) != "closed":
             message = "the offtake is missing; name it in every row, or write none"
-            found.faults.append(name_cell.fault(message))
+            faults.add(name_cell.fault(message))
         marks = []
         for part, named in parts.items():
             cell = row[state.column] if state else named._replace(text="closed")
             if (match := names.match(part)) is None:
-                found.faults.append(named.fault(names.no_match_message(part)))
+                faults.add(named.fault(names.no_match_message(part)))
             elif not cell.text:
                 message = "the state is missing; write O for open or C for closed"
-                found.faults.append(cell.fault(message))
+                faults.add(cell.fault(message))
             else:
                 found.matches[part] = match
                 marks.append(CellMark(cell, names.offtakes[match.offtake], unit))
@@ -205,7 +211,7 @@ def _read(
         found.entries.append(SheetEntry(DateCells(first, last, days, reopens=reopens), marks))
     spans = [parse_span(entry.date_cells.first.text) for entry in found.entries]
     if not {"end", "length"} & {*columns} and any(span and not span.end for span in spans):
-        notes.append("A closure with only a first day was taken to last a week")
+        note("A closure with only a first day was taken to last a week")
 
 
 def _days(cell: Cell, heading: Cell) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from scadasim.errors import shorten
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.formats.sheets.grid import Cell, Grid, SheetError
+from scadasim.inputs.formats.sheets.grid import Cell, Grid
 from scadasim.inputs.formats.sheets.marks import CellMark, and_others, is_zero, state_of
 
 # The hue, in degrees, below which each name applies.
@@ -45,9 +45,7 @@ def split_legend(grid: Grid) -> tuple[Grid, dict[str, str]]:
     return body, legend
 
 
-def with_colours(
-    marks: Sequence[CellMark], grid: Grid, legend: dict[str, str], notes: list[str]
-) -> list[CellMark]:
+def with_colours(marks: Sequence[CellMark], grid: Grid, legend: dict[str, str]) -> list[CellMark]:
     """The marks, with each empty cell given the state of its colour.
 
     A colour that may mean something is an error in an empty cell, and gets a note in any other.
@@ -57,7 +55,7 @@ def with_colours(
         by_colour[mark.cell.colour].append(mark.cell)
     states = {}
     written_closed = {mark.cell.colour for mark in marks if _state(mark.cell) == "closed"}
-    with Faults(SheetError) as faults:
+    with Faults() as faults:
         for colour, cells in by_colour.items():
             name = _name_of(colour)
             stated = legend.get(colour) or legend.get(name)
@@ -80,10 +78,10 @@ def with_colours(
             elif empty:
                 states[colour] = state
                 message = f"the colour {name} was read as {state}{and_others(len(empty))}"
-                notes.append(empty[0].with_location(message))
+                empty[0].note(message)
             elif others and (state or not all(_state(cell) == "closed" for cell in others)):
                 message = f"its text was read, and not its colour, {name}{and_others(len(others))}"
-                notes.append(others[0].with_location(message))
+                others[0].note(message)
     return [
         mark._replace(cell=mark.cell._replace(text=mark.cell.text or states[mark.cell.colour]))
         if mark.cell.colour in states

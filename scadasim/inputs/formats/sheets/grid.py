@@ -1,12 +1,11 @@
-"""A sheet as a grid of cells with their locations, read from text or from a workbook."""
+"""A sheet as a grid of cells with their locations."""
 
-import csv
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from scadasim.errors import InputError
-from scadasim.inputs.files.rows import Row, likeliest_delimiter, split_rows
-from scadasim.inputs.files.workbook import Sheet
+from scadasim.inputs.files.notes import note
+from scadasim.inputs.files.rows import Row
+from scadasim.inputs.files.source import RowSource
 
 MAX_ROWS = 5000
 MAX_CELLS = 100_000
@@ -17,6 +16,7 @@ class Cell(NamedTuple):
     """The text of one cell, and its position. `line` counts from 1 and `column` from 0."""
 
     text: str
+    file: str
     line: int
     column: int
     colour: str = ""
@@ -31,67 +31,42 @@ class Cell(NamedTuple):
             letters = chr(ord("A") + index) + letters
         return f"line {self.line}, cell {letters}{self.line}"
 
-    def with_location(self, message: str) -> str:
-        return f"{self.location}: {message}"
+    def note(self, message: str) -> None:
+        note(f"{self.location}: {message}")
 
-    def fault(self, message: str) -> "SheetError":
-        return SheetError(self.with_location(message))
-
-
-class SheetError(InputError):
-    """An error in a sheet. The caller adds the file name to the message."""
+    def fault(self, message: str) -> InputError:
+        return InputError(f"{self.file}, {self.location}: {message}")
 
 
 Grid = list[list[Cell]]
 
 
-def grid_of(rows: Iterable[Row]) -> Grid:
+def grid_of(reading: RowSource) -> Grid:
     """Make a grid of the rows, padded to the length of the longest."""
-    trimmed: list[Row] = []
-    width = 0
-    for line, texts in rows:
+    rows: list[Row] = []
+    width, fills = 0, reading.fills or {}
+    for line, texts in reading.rows():
         width = max(width, *(column + 1 for column, text in enumerate(texts) if text))
-        trimmed.append(Row(line, texts[:width]))
-        if len(trimmed) > MAX_ROWS or len(trimmed) * width > MAX_CELLS:
-            raise SheetError(
-                f"line {line}: past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
-            )
-    grid = [
-        [
-            Cell(text, line, column)
-            for column, text in enumerate(texts + [""] * (width - len(texts)))
-        ]
-        for line, texts in trimmed
+        rows.append(Row(line, texts[:width]))
+        if len(rows) > MAX_ROWS or len(rows) * width > MAX_CELLS:
+            limit = f"{MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
+            raise InputError(f"{reading.name}, line {line}: past the limit of {limit}")
+
+    def cell_at(line: int, column: int, text: str) -> Cell:
+        at = line, column + 1
+        cell = Cell(text, reading.name, line, column, fills.get(at, ""), at in reading.struck)
+        if len(text) > MAX_CELL_LENGTH:
+            raise cell.fault(f"holds more than {MAX_CELL_LENGTH:,} characters")
+        return cell
+
+    return [
+        [cell_at(row.line, *each) for each in enumerate(row.padded(width).cells)] for row in rows
     ]
-    for row in grid:
-        for cell in row:
-            if len(cell.text) > MAX_CELL_LENGTH:
-                raise cell.fault(f"holds more than {MAX_CELL_LENGTH:,} characters")
-    return grid
 
 
-def sheet_grid(sheet: Sheet) -> Grid:
-    """Make a grid from a worksheet, with the formatting of its cells."""
-
-    def formatted(cell: Cell) -> Cell:
-        position = cell.line, cell.column + 1
-        return Cell(
-            cell.text,
-            cell.line,
-            cell.column,
-            (sheet.fills or {}).get(position, ""),
-            position in sheet.struck,
-        )
-
-    return [list(map(formatted, row)) for row in grid_of(sheet.rows)]
-
-
-def text_grid(text: str) -> Grid:
-    """Make a grid from delimited text, detecting the delimiter."""
-    try:
-        return grid_of(split_rows(text, likeliest_delimiter(text)))
-    except csv.Error as error:
-        raise SheetError(f"its text is not a readable table: {error}") from None
+def text_of(rows: Grid) -> str:
+    """The distinct texts of the cells, joined by spaces."""
+    return " ".join(dict.fromkeys(cell.text for row in rows for cell in row))
 
 
 def transposed(grid: Grid) -> Grid:

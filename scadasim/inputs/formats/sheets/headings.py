@@ -2,7 +2,7 @@
 
 import re
 
-from scadasim.inputs.formats.sheets.names import to_latin
+from scadasim.inputs.files.text import to_latin
 
 # The words for each role. A heading takes the first role that lists one of its words.
 _ROLES = {

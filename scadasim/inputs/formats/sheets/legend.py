@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from scadasim.errors import shorten
+from scadasim.inputs.files.notes import note
 from scadasim.inputs.formats.sheets.grid import Cell, Grid
 from scadasim.inputs.formats.sheets.marks import CellMark, state_of
 
@@ -24,9 +25,7 @@ _OPPOSITES = {"1": "0", "0": "1", "o": "c", "c": "o"}
 _MAX_TEXT_LENGTH = 300
 
 
-def with_legend(
-    marks: Sequence[CellMark], grid: Grid, titles: str, notes: list[str]
-) -> list[CellMark]:
+def with_legend(marks: Sequence[CellMark], grid: Grid, titles: str) -> list[CellMark]:
     """The marks, with each one that the legend redefines replaced by `open` or `closed`."""
     used = {mark.cell.text.lower() for mark in marks}
     legend: dict[str, tuple[str, Cell]] = {}
@@ -43,11 +42,9 @@ def with_legend(
     for key, (state, cell) in unusual.items():
         if (other := _OPPOSITES.get(key)) in used and other not in legend:
             raise cell.fault(f"{key} is {state} here; say what {other} is too, like {other} = open")
-        notes.append(
-            cell.with_location(f"{shorten(key) if key else 'an empty cell'} was read as {state}")
-        )
+        cell.note(f"{shorten(key) if key else 'an empty cell'} was read as {state}")
     if not legend and "0" in used and not any(map(state_of, used)) and _REDUCTION.search(titles):
-        notes.append("Despite the title, the numbers were read as what is supplied: 0 is closed")
+        note("Despite the title, the numbers were read as what is supplied: 0 is closed")
     return [
         mark._replace(cell=mark.cell._replace(text=definition[0]))
         if (definition := unusual.get(mark.cell.text.lower()))

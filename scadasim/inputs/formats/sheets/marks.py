@@ -9,10 +9,12 @@ from typing import NamedTuple
 from plant.structures.offtake import Offtake
 from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import exact_unit, unit_in_heading, units_in
+from scadasim.inputs.files.heading_units import unit_in_heading, units_in
+from scadasim.inputs.files.known_units import exact_unit
+from scadasim.inputs.files.notes import note
+from scadasim.inputs.files.text import to_latin
 from scadasim.inputs.files.title_units import units_in_title
-from scadasim.inputs.formats.sheets.grid import Cell, SheetError
-from scadasim.inputs.formats.sheets.names import to_latin
+from scadasim.inputs.formats.sheets.grid import Cell
 
 PERCENT, _SHARE = "%", "shares of full supply"
 # Stands for a unit such as `thousand m3/day`. It is an error only if a number needs it.
@@ -25,6 +27,7 @@ _CLOSED = (
     *("c", "closed", "close", "closure", "shut", "off", "nil"),
     *("all closed", "annual closure", "canal closure", "\u2717", "\u2718"),
 )
+SAYS_CLOSED = re.compile(r"(?i)clos|shut")
 _BLANK = ("", "-", "\u2013", "\u2014")
 # A Cyrillic C that was saved in its own code page and read in the Western one.
 _CYRILLIC_PAGE = {"\xd1": "C", "\xf1": "c"}
@@ -101,11 +104,11 @@ def _token(text: str) -> _Token:
     return _Token(word.removesuffix("."))
 
 
-def read_marks(marks: Sequence[CellMark], notes: list[str]) -> list[float]:
+def read_marks(marks: Sequence[CellMark]) -> list[float]:
     """The flow in m3/s of each mark. The meaning of 0, 1 or a blank depends on the whole sheet."""
     tokens = [_token(mark.cell.text) for mark in marks]
     pairs, flows = [], []
-    with Faults(SheetError) as faults:
+    with Faults() as faults:
         for mark, token in zip(marks, tokens, strict=True):
             if token.number is not None or token.word in _OPEN + _CLOSED + _BLANK:
                 pairs.append((mark, token))
@@ -114,10 +117,10 @@ def read_marks(marks: Sequence[CellMark], notes: list[str]) -> list[float]:
             if token.word.startswith("="):
                 remedy = "calculated: open and save the workbook"
             faults.add(_fault(mark, f"{shorten(mark.cell.text)} should be {remedy}"))
-        _note_lookalikes(marks, notes)
-        open_words = {*_OPEN, *_blanks_as_open(pairs, notes, faults), *_zeros_as_open(pairs, notes)}
+        _note_lookalikes(marks)
+        open_words = {*_OPEN, *_blanks_as_open(pairs, faults), *_zeros_as_open(pairs)}
         bare = [(m, t.number) for m, t in pairs if t.number and not (t.unit or m.unit)]
-        bare_unit = _unit_of_bare_numbers(bare, notes)
+        bare_unit = _unit_of_bare_numbers(bare)
         for mark, token in pairs:
             with faults.collect():
                 unit, is_open = token.unit or mark.unit or bare_unit, token.word in open_words
@@ -125,11 +128,11 @@ def read_marks(marks: Sequence[CellMark], notes: list[str]) -> list[float]:
     return flows
 
 
-def _fault(mark: CellMark, message: str) -> SheetError:
+def _fault(mark: CellMark, message: str) -> InputError:
     return mark.cell.fault(f"for {mark.offtake.id}, {message}")
 
 
-def _note_lookalikes(marks: Sequence[CellMark], notes: list[str]) -> None:
+def _note_lookalikes(marks: Sequence[CellMark]) -> None:
     non_latin = [m.cell for m in marks if not m.cell.text.isascii() and is_state(m.cell.text)]
     non_latin = [cell for cell in non_latin if _token(cell.text).word.isalpha()]
     first = {cell.text: cell for cell in reversed(non_latin)}
@@ -137,16 +140,14 @@ def _note_lookalikes(marks: Sequence[CellMark], notes: list[str]) -> None:
         code = next(f"U+{ord(letter):04X}" for letter in text if not letter.isascii())
         meaning = "O, open" if _token(text).word in _OPEN else "C, closed"
         message = f"{shorten(text)} ({code}) is not a plain Latin letter, and was read as {meaning}"
-        notes.append(first[text].with_location(message + and_others(count)))
+        first[text].note(message + and_others(count))
 
 
 def and_others(count: int) -> str:
     return f", here and in {count - 1} more cells" if count > 1 else ""
 
 
-def _blanks_as_open(
-    pairs: list[tuple[CellMark, _Token]], notes: list[str], faults: Faults
-) -> tuple[str, ...]:
+def _blanks_as_open(pairs: list[tuple[CellMark, _Token]], faults: Faults) -> tuple[str, ...]:
     """The blank marks that mean open. Blanks are allowed only if all other marks are closures."""
     blanks = [(mark, token) for mark, token in pairs if token.word in _BLANK]
     if not blanks:
@@ -160,13 +161,11 @@ def _blanks_as_open(
             faults.add(_fault(mark, f"{what}; write {_REMEDY}"))
         return _BLANK
     mark = blanks[0][0]
-    notes.append(
-        mark.cell.with_location(f"an empty cell was read as open{and_others(len(blanks))}")
-    )
+    mark.cell.note(f"an empty cell was read as open{and_others(len(blanks))}")
     return _BLANK
 
 
-def _zeros_as_open(pairs: list[tuple[CellMark, _Token]], notes: list[str]) -> tuple[str, ...]:
+def _zeros_as_open(pairs: list[tuple[CellMark, _Token]]) -> tuple[str, ...]:
     """Return `("0",)` if 0 means open, because scanning turned the letter O into it.
 
     That is assumed when the sheet has the letter C, no other number, and more zeros than marks for
@@ -180,15 +179,15 @@ def _zeros_as_open(pairs: list[tuple[CellMark, _Token]], notes: list[str]) -> tu
     opens = sum(words[word] for word in _OPEN)
     if words["c"] and not numbers and zeros > opens:
         message = f"0 (zero) stands beside C, and was read as the letter O, open{and_others(zeros)}"
-        notes.append(mark.cell.with_location(message))
+        mark.cell.note(message)
         return ("0",)
     if numbers and (not words["c"] or numbers + opens >= zeros):
-        notes.append(mark.cell.with_location(f"0 was read as no flow, closed{and_others(zeros)}"))
+        mark.cell.note(f"0 was read as no flow, closed{and_others(zeros)}")
         return ()
     raise _fault(mark, "0 could be the letter O or no flow; write O for open and C for closed")
 
 
-def _unit_of_bare_numbers(bare: list[tuple[CellMark, float]], notes: list[str]) -> str:
+def _unit_of_bare_numbers(bare: list[tuple[CellMark, float]]) -> str:
     numbers = [number for _, number in bare]
     if {*numbers} <= {1}:
         return _SHARE
@@ -208,7 +207,7 @@ def _unit_of_bare_numbers(bare: list[tuple[CellMark, float]], notes: list[str]) 
             f"{shorten(mark.cell.text)} has no unit, and the sheet does not show one; "
             "write m3/s, cusecs, l/s or % in the cell, its heading or the title",
         )
-    notes.append(f"The numbers have no unit, and were read as {unit}")
+    note(f"The numbers have no unit, and were read as {unit}")
     return unit
 
 

@@ -7,24 +7,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from scadasim.errors import shorten
+from scadasim.inputs.files.dates import DateSpan, parse_span
+from scadasim.inputs.files.faults import Faults
 from scadasim.inputs.files.table import MAX_TITLE_ROWS
 from scadasim.inputs.formats.sheets.calendar import DateCells
-from scadasim.inputs.formats.sheets.grid import Cell, Grid, SheetError, transposed
+from scadasim.inputs.formats.sheets.grid import Cell, Grid, text_of, transposed
 from scadasim.inputs.formats.sheets.headings import role_of
 from scadasim.inputs.formats.sheets.marks import CellMark, is_mark, is_state, unit_in
 from scadasim.inputs.formats.sheets.months import with_months
 from scadasim.inputs.formats.sheets.names import OfftakeMatch, OfftakeMatcher
-from scadasim.inputs.formats.sheets.spans import DateSpan, parse_span
-
-
-class NoTableError(SheetError):
-    """The sheet does not contain a schedule."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            "found no schedule; it needs the offtakes' names along one side and dates along "
-            "the other, or the columns offtake, start and end"
-        )
 
 
 class SheetEntry(NamedTuple):
@@ -39,7 +30,7 @@ class SheetTable:
     """The schedule table found in a sheet, before its dates and marks are interpreted.
 
     If `is_list` is set, it is a list of closures, and days that no entry covers are meant to be
-    open. `faults` are those that did not stop the search.
+    open.
     """
 
     layout: str
@@ -47,28 +38,24 @@ class SheetTable:
     entries: list[SheetEntry] = field(default_factory=list)
     matches: dict[str, OfftakeMatch] = field(default_factory=dict)
     is_list: bool = False
-    faults: list[SheetError] = field(default_factory=list)
 
 
-def text_of(rows: Grid) -> str:
-    """The distinct texts of the cells, joined by spaces."""
-    return " ".join(dict.fromkeys(cell.text for row in rows for cell in row))
-
-
-def find_matrix(grid: Grid, comments: str, names: OfftakeMatcher, notes: list[str]) -> SheetTable:
-    """Read the sheet as a matrix, in whichever orientation fits better."""
+def find_matrix(
+    grid: Grid, comments: str, names: OfftakeMatcher, faults: Faults
+) -> SheetTable | None:
+    """Read the sheet as a matrix, in whichever orientation fits better. None if neither does."""
     orientations = {"weeks down": grid, "weeks across": transposed(grid)}
     candidates = [
         _Matrix(with_months(candidate), names, layout) for layout, candidate in orientations.items()
     ]
     matrix = max(candidates, key=lambda candidate: candidate.score)
     if not any(matrix.score):
-        raise NoTableError
+        return None
     first_line = matrix.header[0].line
     if matrix is candidates[1]:
         first_line = min((c.line for c in matrix.header if names.match(c.text)), default=0)
     titles = text_of([row for row in grid if row[0].line < first_line])
-    return matrix.read(f"{comments} {titles}", notes)
+    return matrix.read(f"{comments} {titles}", faults)
 
 
 class _Matrix:
@@ -100,7 +87,7 @@ class _Matrix:
                     self.score, self.header = score, row
                     self._above, self._body = grid[:index], grid[index + 1 :]
 
-    def read(self, titles: str, notes: list[str]) -> SheetTable:
+    def read(self, titles: str, faults: Faults) -> SheetTable:
         found = SheetTable(self._layout, titles)
         self._stack_blocks()
         offtakes = self._offtake_columns(found)
@@ -110,7 +97,7 @@ class _Matrix:
         for row in self._body:
             if any(parse_span(row[column].text) for column in dates):
                 rows.append(row)
-            elif not self._is_ignored_row(row, dates, offtakes, notes):
+            elif not self._is_ignored_row(row, dates, offtakes):
                 rows.append(row)  # its date raises an error later
             elif not rows:
                 units = {
@@ -119,10 +106,8 @@ class _Matrix:
         for column, heading in enumerate(self.header):
             if column not in offtakes and column not in dates:
                 cells = [row[column] for row in rows]
-                try:
-                    self._check_unused_column(heading, cells, rows, offtakes, notes)
-                except SheetError as error:
-                    found.faults.append(error)
+                with faults.collect():
+                    self._check_unused_column(heading, cells, rows, offtakes)
         default_unit = unit_in(self.header[dates[0]].text) or unit_in(titles)
         is_ending = len(dates) == 1 and self._role(dates[0]) == "end"
         for row in rows:
@@ -228,9 +213,7 @@ class _Matrix:
                     raise cell.fault("a second table has other dates; give it a file of its own")
                 del spans[column]
 
-    def _is_ignored_row(
-        self, row: list[Cell], dates: list[int], offtakes: dict[int, str], notes: list[str]
-    ) -> bool:
+    def _is_ignored_row(self, row: list[Cell], dates: list[int], offtakes: dict[int, str]) -> bool:
         """Whether a row with no date is a subheading, a total or a repeated header."""
         if named := [cell for cell in row if self._names.match(cell.text)]:
             again = [self._names.match(row[column].text) for column in offtakes]
@@ -250,18 +233,11 @@ class _Matrix:
         if role_of(labels[0].text) in ("", "when") or re.match(r"\d", row[dates[0]].text):
             return False
         if role_of(labels[0].text) != "count":
-            notes.append(
-                labels[0].with_location(f"{shorten(labels[0].text)} is no period; passed over")
-            )
+            labels[0].note(f"{shorten(labels[0].text)} is no period; passed over")
         return True
 
     def _check_unused_column(
-        self,
-        heading: Cell,
-        cells: list[Cell],
-        rows: Grid,
-        offtakes: dict[int, str],
-        notes: list[str],
+        self, heading: Cell, cells: list[Cell], rows: Grid, offtakes: dict[int, str]
     ) -> None:
         """Reject an unmatched column that may be an offtake's. Ignoring it would leave it open."""
         texts = [cell.text for cell in cells if cell.text]
@@ -283,9 +259,7 @@ class _Matrix:
                 return
             lettered = any(is_state(row[column].text) for row in rows for column in offtakes)
             if lettered and heading.text and not role and not {*texts} <= {"0", "1"}:
-                notes.append(
-                    heading.with_location(f"{shorten(heading.text)} is no offtake; passed over")
-                )
+                heading.note(f"{shorten(heading.text)} is no offtake; passed over")
                 return
         if not heading.text:
             cell = next(cell for cell in cells if is_mark(cell.text))

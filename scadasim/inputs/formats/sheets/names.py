@@ -1,7 +1,6 @@
 """Matches the offtake names in a sheet to the offtakes of the site."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -9,18 +8,14 @@ from typing import NamedTuple
 
 from plant.structures.offtake import Offtake
 from scadasim.errors import shorten
+from scadasim.inputs.files.heading_units import BRACKETS, units_in
+from scadasim.inputs.files.text import to_latin
 
 EXACT, SHORTENED, NEAR_SPELLING = "exactly", "by its name and number", "by a near spelling"
 _MAX_NAME_LENGTH = 600
 # Shorter names must be spelt exactly, because one changed letter could make another word.
 _MIN_NEAR_SPELLING_LENGTH = 5
 
-# Cyrillic and Greek letters that a scanner or a keyboard puts for the Latin ones they look like.
-_LOOKALIKES = str.maketrans(
-    "\u0410\u0430\u0412\u0421\u0441\u0415\u0435\u041d\u0406\u0456\u041a\u041c\u041e\u043e"
-    "\u0420\u0440\u0422\u0425\u0445\u0443\u039f\u03bf\u0399\u03f9\u03f2",
-    "AaBCcEeHIiKMOoPpTXxyOoICc",
-)
 _KINDS = {
     **dict.fromkeys(("distributary", "disty", "distry", "dist", "dy"), "distributary"),
     **dict.fromkeys(("minor", "mnr", "mr"), "minor"),
@@ -30,9 +25,6 @@ _KINDS = {
 _ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
 # Alternative Latin spellings of the same sound.
 _TRANSLITERATIONS = (("q", "k"), ("ow|ou|aw", "au"), ("ee|y", "i"), ("oo", "u"), (r"(.)\1", r"\1"))
-_UNIT = re.compile(
-    r"[(\[][^()\[\]]*(m3|cusec|cumec|cfs|l/[sd]|mgd|gpm|%)[^()\[\]]*[)\]]", re.IGNORECASE
-)
 
 
 class OfftakeMatch(NamedTuple):
@@ -49,14 +41,6 @@ class _NameParts(NamedTuple):
     stem: str
     numbers: tuple[str, ...]
     kind: str
-
-
-def to_latin(text: str) -> str:
-    """The text without accents, and with lookalike letters replaced by Latin ones."""
-    if text.isascii():
-        return text
-    letters = unicodedata.normalize("NFKD", text).translate(_LOOKALIKES)
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 class OfftakeMatcher:
@@ -94,7 +78,7 @@ class OfftakeMatcher:
             return {text}, EXACT
         if ids := self._exact.get(_plain(text)):
             return ids, EXACT
-        name = _parse(_UNIT.sub("", to_latin(text)))
+        name = _parse(BRACKETS.sub(_unless_it_is_a_unit, to_latin(text)))
         if not name.stem:
             return set(), ""
         if ids := self._parsed.get(name) or self._parsed.get(name._replace(kind="any")):
@@ -116,6 +100,11 @@ class OfftakeMatcher:
         else:
             remedy = f"remove it, or write one of {', '.join(list(self.offtakes)[:25])}"
         return f"{shorten(text)} names no single offtake of the site; {remedy}"
+
+
+def _unless_it_is_a_unit(brackets: re.Match[str]) -> str:
+    is_unit = units_in(brackets[1], "m3/s") or re.search(r"(?i)%|m3|\bcs\b", brackets[1])
+    return "" if is_unit else brackets[0]
 
 
 def _plain(text: str) -> str:

@@ -22,7 +22,7 @@ class DatedFlows(NamedTuple):
 
 
 def resolve_overlaps(
-    dated_flows: Sequence[DatedFlows], is_list: bool, notes: list[str]
+    dated_flows: Sequence[DatedFlows], is_list: bool
 ) -> list[tuple[date, date, dict[str, float]]]:
     """Split the rows into periods, each as its first day, last day and flows.
 
@@ -51,10 +51,8 @@ def resolve_overlaps(
                 first, repeats[dated.cell] = other.end + DAY, other.cell
             for index in range(bisect_left(edges, first), bisect_left(edges, dated.end + DAY)):
                 flows[index][offtake], furthest[offtake] = flow_m3s, dated
-    notes += [
-        cell.with_location(f"overlaps {other.location}, and agrees")
-        for cell, other in repeats.items()
-    ]
+    for cell, other_cell in repeats.items():
+        cell.note(f"overlaps {other_cell.location}, and agrees")
     return [
         (start, after - DAY, given)
         for (start, after), given in zip(pairwise(edges), flows, strict=True)

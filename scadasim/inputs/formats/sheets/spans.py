@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from scadasim.inputs.files.dates import MONTHS, from_serial, month_number
-from scadasim.inputs.formats.sheets.names import to_latin
+from scadasim.inputs.files.text import to_latin
 
 _MAX_LENGTH = 80
 _DIGIT = re.compile(r"\d")
