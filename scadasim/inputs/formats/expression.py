@@ -46,12 +46,14 @@ class Expression:
     """A parsed expression. `value` evaluates it, given a function that reads names.
 
     `changes` has the names that it uses in `change()` or `swing()`, whose history is needed.
+    `names` has every name that it reads.
     """
 
     text: str
     changes: frozenset[str]
     value: _Term = field(compare=False, repr=False)
     swings: frozenset[str] = frozenset()
+    names: frozenset[str] = frozenset()
 
     def holds(self, read: Read) -> bool:
         """Whether the expression is true."""
@@ -76,7 +78,8 @@ def parse_expression(
     except (SyntaxError, ValueError, MemoryError):
         raise InputError(f"{shorten(text)} cannot be read; {_ALLOWED}") from None
     term = compiler.term(tree.body, MAX_DEPTH)
-    return Expression(text, frozenset(compiler.changes), term, frozenset(compiler.swings))
+    changes, swings, used = map(frozenset, (compiler.changes, compiler.swings, compiler.used))
+    return Expression(text, changes, term, swings, used)
 
 
 class _Compiler:
@@ -87,6 +90,7 @@ class _Compiler:
         self._original_names: dict[str, str] = {}
         self.changes: set[str] = set()
         self.swings: set[str] = set()
+        self.used: set[str] = set()
 
     def substitute_name(self, match: re.Match[str]) -> str:
         self._original_names[placeholder := f"_{len(self._original_names)}"] = match[0]
@@ -95,6 +99,7 @@ class _Compiler:
     def _require_known(self, name: str) -> str:
         if name != HOURS and name not in self._names:
             raise InputError(f"{shorten(name)} cannot be read here{suggest(name, self._names)}")
+        self.used.add(name)
         return name
 
     def term(self, node: ast.expr, depth: int) -> _Term:
