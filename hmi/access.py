@@ -41,11 +41,15 @@ class Scada:
 
 @dataclass(frozen=True)
 class RequestContext:
-    """The user who sent a request, their role, and the plant that it is about."""
+    """The user who sent a request, their role, and the plant that it is about.
+
+    `client` is the user's name. Without accounts it is their browser's cookie, if they have one.
+    """
 
     user: User
     role: Role
     session: PlantSession
+    client: str
 
     @property
     def plant(self) -> LivePlant:
@@ -81,13 +85,13 @@ def token_of(connection: HTTPConnection) -> str | None:
 
 
 def request_context(connection: HTTPConnection, canal: str) -> RequestContext:
-    scada = scada_of(connection)
-    if (user := scada.logins.user_of(token_of(connection))) is None:
+    scada, token = scada_of(connection), token_of(connection)
+    if (user := scada.logins.user_of(token)) is None:
         raise LoginError("log in first")
     session = scada.sessions.get(canal)
     if session is None or (role := session.view.role_of(user)) is None:
         raise HTTPException(404, "there is no such canal open to you")
-    return RequestContext(user, role, session)
+    return RequestContext(user, role, session, user.name or token or "")
 
 
 _BEARER = HTTPBearer(auto_error=False, description="The token that POST /api/session gives.")

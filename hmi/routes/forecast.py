@@ -29,4 +29,4 @@ async def forecast_a_command(
             raise InputError(f"{name} is not a command to the canal, so it has no forecast")
     job = partial(forecast_command, simulation.scenario, capture(simulation), checked)
     service = await schedule_service(context.session)
-    return await service.forecasts.run(job, ("command", context.user.name), request.is_disconnected)
+    return await service.forecasts.run(job, ("command", context.client), request.is_disconnected)

@@ -145,12 +145,7 @@ async def preview_a_schedule(
     simulation, service = context.simulation, await schedule_service(context.session)
     schedule = asked.schedule.on(simulation.site)
     return await service.preview(
-        simulation,
-        schedule,
-        asked.stagger_s,
-        asked.days,
-        context.user.name,
-        request.is_disconnected,
+        simulation, schedule, asked.stagger_s, asked.days, context.client, request.is_disconnected
     )
 
 

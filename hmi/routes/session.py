@@ -1,5 +1,6 @@
 """Logging in and out."""
 
+import secrets
 from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
@@ -47,9 +48,14 @@ def _session(request: Request, token: str | None) -> SessionReport:
 
 
 @router.get("/session")
-async def read_session(request: Request) -> SessionReport:
-    """Who you are."""
-    return _session(request, token_of(request))
+async def read_session(request: Request, response: Response) -> SessionReport:
+    """Who you are. Without accounts, a browser gets a cookie that tells it from other browsers."""
+    session = _session(request, token := token_of(request))
+    if not (session.accounts or token):
+        response.set_cookie(
+            cookie_name(request), secrets.token_urlsafe(), httponly=True, samesite="strict"
+        )
+    return session
 
 
 @router.post("/session", responses={429: {"model": ErrorReply, "description": "Too many tries"}})
