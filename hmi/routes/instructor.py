@@ -37,7 +37,8 @@ class NewClass(RequestBody):
 class TraineeStatus(DrillCanal):
     """How one trainee is doing.
 
-    `score` is what it would be if the drill ended now. `faults` are the hidden ones in force.
+    `score` is what it would be if the drill ended now. `faults` are the hidden ones in force,
+    by tag, and `fault_names` are the same in words.
     """
 
     seed: int
@@ -45,6 +46,7 @@ class TraineeStatus(DrillCanal):
     alarms: int
     hints: int
     faults: list[str]
+    fault_names: list[str]
 
 
 class InjectableTag(BaseModel):
@@ -122,14 +124,15 @@ def _find(training: TrainingManager, canal_id: str) -> Attempt:
 
 
 def _trainee_status(attempt: Attempt) -> TraineeStatus:
-    exercise = attempt.exercise
+    exercise, faults = attempt.exercise, attempt.exercise.hidden_faults()
     return TraineeStatus(
         **DrillCanal.of(attempt).model_dump(),
         seed=attempt.case.seed,
         score=exercise.score().score,
         alarms=sum(alarm.active for alarm in attempt.session.alarms.listed()),
         hints=attempt.enrolment.hints,
-        faults=exercise.hidden_faults(),
+        faults=faults,
+        fault_names=[attempt.view.names.of_tag(tag) for tag in faults],
     )
 
 

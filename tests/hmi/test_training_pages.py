@@ -69,6 +69,7 @@ def test_a_learner_plays_a_drill_from_briefing_to_debrief(live, page):
     assert len(plotted(page, "Short at the offtakes", "Trainee's actions")) == 6
     assert plotted(page, "Short at the offtakes", "Doing nothing")[-1] > 3
     assert plotted(page, "Short at the offtakes", "Trainee")[-1] < 0.1
+    expect(page.locator(".replay-pools")).to_contain_text("Gandaf outletCross regulator 1")
     page.get_by_label("Time of the replay").fill("0")
     expect(page.locator(".notes li.later")).to_have_count(12)
     press(page, "Play")
@@ -93,7 +94,7 @@ def test_an_instructor_gives_out_a_drill_and_works_the_station(live, page):
     enter(page, "New value", "0.3")
     levels = page.get_by_role("region", name="True beside measured")
     expect(levels).to_contain_text("382.15382.45reads 0.30 m high")
-    press(page, "Clear gandaf.sensor_offset")
+    press(page, "Clear Gandaf outlet: sensor offset")
     expect(levels).not_to_contain_text("reads")
     press(page, "Run this canal")
     clock = page.locator(".heading .clock")

@@ -6,13 +6,13 @@ import { poll } from "../lib/poll.js";
 import { elapsed } from "../lib/units.js";
 import { clock, station } from "./training/station.js";
 import { results, standing } from "./training/parts.js";
-import { withProgress } from "./training/progress.js";
+import { drillsOnOffer, withProgress } from "./training/progress.js";
 
 function newClass() {
   const [drills, faults, status] = [make("span"), make("div"), outcome()];
   const names = make("input.wide", { required: true, placeholder: "Names, between commas" });
   const seed = make("input", { inputMode: "numeric", pattern: "\\d{1,6}", title: "With a seed, all get the same case." });
-  get("training/drills").then((offer) => {
+  drillsOnOffer().then((offer) => {
     fill(drills, menu("Drill", withProgress(offer.drills, []).map(({ name, title, origin }) => [name, origin === "site" ? `${title} (this canal)` : title])));
     fill(faults, offer.faults.map((fault) => make("p.trouble.prose", {}, `Left out: ${fault}`)));
   });
@@ -37,7 +37,7 @@ function row(canal) {
     state.show({ ...now, time_s: 0, score: 0, alarms: 0 });
     say(score, now.score.toFixed(0));
     say(alarms, String(now.alarms));
-    say(faults, now.faults.join(", "));
+    say(faults, now.fault_names.join("; "));
   };
   return element;
 }

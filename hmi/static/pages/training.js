@@ -6,7 +6,7 @@ import { poll } from "../lib/poll.js";
 import { duration } from "../lib/units.js";
 import { briefing } from "./training/briefing.js";
 import { deskOf, results, standing } from "./training/parts.js";
-import { history, nextDrill, ORIGINS, progressBar, startDrill, withProgress } from "./training/progress.js";
+import { drillsOnOffer, history, nextDrill, ORIGINS, progressBar, startDrill, withProgress } from "./training/progress.js";
 
 export default function training(ui) {
   if (ui.site.in_drill) return briefing(ui);
@@ -28,8 +28,8 @@ export default function training(ui) {
       [...Map.groupBy(offered, ({ origin }) => origin)].map(([origin, some]) => [make("h3", {}, ORIGINS[origin]), make("ul.drills", {}, some.map(line))]),
     ];
   });
-  drills.append(make("p.faint", {}, "Making the drills for this canal. The first time, it takes some seconds."));
-  const offer = get("training/drills");
+  drills.append(make("p.faint", {}, "Making the drills for this canal. The first time, it takes some seconds, or a few minutes with predictive control."));
+  const offer = drillsOnOffer();
   const showBest = async (rows) => drills.show(withProgress((await offer).drills, trainee() ? rows : []));
 
   const underWay = lively("div", (canals) => canals.length > 0 && panel("Under way", canals.map((canal) => make("p", {},

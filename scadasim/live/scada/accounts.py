@@ -22,7 +22,7 @@ FILE_NAME = "accounts.json"
 MAX_BYTES = 1_000_000
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 8, 200
 
-_NAME = re.compile(r"\w[\w .@-]{0,39}(?<! )")
+_NAME = re.compile(r"\w[\w .@'-]{0,39}(?<! )")
 # One of the settings for scrypt that OWASP's Password Storage Cheat Sheet lists: 16 MiB.
 _COST, _BLOCK, _LANES = 2**14, 8, 5
 _HASH = r"^scrypt\$(1[0-7])\$([1-8])\$([1-9])\$([0-9a-f]{32})\$([0-9a-f]{64})$"
@@ -76,7 +76,7 @@ def normalise_name(name: str) -> str:
 def check_name(name: str) -> str:
     if not _NAME.fullmatch(normalise_name(name)):
         raise InputError(
-            f"{shorten(name)} cannot be a name: use up to 40 letters, digits, spaces and . @ - _"
+            f"{shorten(name)} cannot be a name: use up to 40 letters, digits, spaces and . @ - _ '"
         )
     return normalise_name(name)
 

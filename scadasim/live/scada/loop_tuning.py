@@ -87,7 +87,8 @@ class LoopTuner:
             return
         for name, other in self._tunings.items():
             if other.state == "running":
-                raise InputError(f"{name} is being tuned; wait for that, or cancel it")
+                title = self._simulation.site.structure(name).title
+                raise InputError(f"{title} is being tuned; wait for that, or cancel it")
         # The last comparison stays until there is a new one, since it holds the way back.
         tuning = self._tunings[loop_id] = LoopTuning("running", comparison=tuning.comparison)
         settings = _present_settings(self._simulation, loop_id)

@@ -24,14 +24,14 @@ class DrillCatalogue:
     """Finds drills by name. Given the `served` scenario, it has drills for that site too.
 
     Files are read whenever they are asked for, so an edit needs no restart. A site's drills are
-    made when they are first asked for, which takes seconds.
+    made when they are first asked for, which can take minutes. Set `stop` to give that up.
     """
 
     def __init__(self, data_folder: Path, served: Scenario | None = None) -> None:
         self._folder, self._served = data_folder / FOLDER_NAME, served
         self._valid_texts: dict[Path, str] = {}  # each file's text when it was last found sound
         self._site_texts: dict[str, str] | InputError | None = None
-        self._lock = threading.RLock()
+        self._lock, self.stop = threading.RLock(), threading.Event()
 
     def _paths(self) -> dict[str, Path]:
         own = sorted(self._folder.glob("[!.]*.toml"))[:MAX_OWN]
@@ -44,7 +44,7 @@ class DrillCatalogue:
         with self._lock:
             if self._site_texts is None:
                 try:
-                    self._site_texts = site_drills(self._served, self._folder)
+                    self._site_texts = site_drills(self._served, self._folder, self.stop)
                 except InputError as error:  # another try would take as long, and fail again
                     self._site_texts = error
             if isinstance(self._site_texts, InputError):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from plant.spec import KeyPath
+from scadasim.charts.wording import entry_in_words, unit_in_words
 from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.document import Document
 from scadasim.inputs.files.locate import NameOrPath, find
@@ -155,6 +156,16 @@ class Drill:
     def rules(self) -> list[ResponseRule]:
         """The reference response. It is read without the seed, of which it can know nothing."""
         return read_rules(self.heading.response, self.instruments, self._document)
+
+    def describe(self, values: Mapping[str, float]) -> str:
+        """The writing of these tags, in words."""
+        names, changes = self.instruments.names, []
+        for name, value in values.items():
+            if (tag := self.tags[name]).whole and (tag.lowest, tag.highest) == (0, 1):
+                changes.append(entry_in_words(names, self.tags, "", name, 1 - value, value))
+            else:
+                changes.append(f"{names.of_tag(name)} set to {value:.6g} {unit_in_words(tag.unit)}")
+        return "; ".join(map(str.strip, changes))
 
     def check(self) -> "Drill":
         for chosen in self._variation.samples():

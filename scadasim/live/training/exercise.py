@@ -128,10 +128,10 @@ class Exercise:
         for name, value in case.scenario.initial.items():
             if (tag := simulation.tags[name]).hidden and value != tag.initial:
                 self.history.true_events.append(
-                    TimedText(0, f"From the start: {self._describe_values({name: value})}")
+                    TimedText(0, f"From the start: {case.drill.describe({name: value})}")
                 )
         self.history.true_events += [
-            TimedText(event.time_s, self._describe_values(event.values))
+            TimedText(event.time_s, case.drill.describe(event.values))
             for event in case.scenario.events
             if event.time_s < self.duration_s
         ]
@@ -168,7 +168,7 @@ class Exercise:
         lines = [line for line in self.history.true_events if line.time_s > self.time_s]
         for event in (self.case.events[index] for index in self.history.pending):
             condition = f"When {event.when.text}: " if event.when else ""
-            what = event.note or self._describe_values(event.values) or event.say
+            what = event.note or self.case.drill.describe(event.values) or event.say
             lines.append(TimedText(event.at_s, condition + what))
         return sorted(lines)
 
@@ -246,7 +246,7 @@ class Exercise:
         self._row = self.simulation.row()
         if note or others:
             self.history.true_events.append(
-                TimedText(self.time_s, note or who + self._describe_values(values))
+                TimedText(self.time_s, note or who + self.case.drill.describe(values))
             )
 
     def _announce(self, text: str, source: str, is_news: bool = True) -> None:
@@ -255,13 +255,9 @@ class Exercise:
             if is_news:
                 self.history.messages.append(TimedText(self.time_s, text))
 
-    def _describe_values(self, values: Mapping[str, float]) -> str:
-        tags = self.case.drill.tags
-        return ", ".join(f"{n} = {v:.6g} {tags[n].unit}".strip() for n, v in values.items())
-
     def describe(self, action: Action) -> str:
         if action.kind != "order":
-            return self._describe_values(action.values)
+            return self.case.drill.describe(action.values)
         return self.staff.describe(StaffJob(action.task, action.device, action.value, 0, 0))
 
     def _count(self, time_s: int, changed_anything: bool) -> None:
@@ -293,7 +289,7 @@ class Exercise:
         if len(history.actions) >= MAX_ACTIONS:
             raise InputError(f"a drill takes at most {MAX_ACTIONS:,} commands")
         if action.kind == "injection":
-            self._apply_event(action.values, "", "The instructor set ")
+            self._apply_event(action.values, "", "By the instructor: ")
         elif action.kind == "order":
             text = self.staff.describe(self.staff.order(action.task, action.device, action.value))
             self.simulation.note(source, f"To the field: {text}", user)
@@ -302,7 +298,7 @@ class Exercise:
             is_change = any(self.simulation[name] != new for name, new in action.values.items())
             self.plant.set(action.values, source, user)
             self._count(self.time_s, is_change)
-            history.commands.append(TimedText(self.time_s, self._describe_values(action.values)))
+            history.commands.append(TimedText(self.time_s, self.case.drill.describe(action.values)))
         history.actions.append(action)
 
     def state(self) -> ExerciseState:

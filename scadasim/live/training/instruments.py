@@ -9,6 +9,7 @@ from plant.constants import OUTSIDE
 from plant.sections import Floats
 from plant.structures.base import StructureKind
 from scadasim.engine.simulation import Simulation
+from scadasim.inputs.site.names import Names
 from scadasim.inputs.site.site import Site
 from scadasim.inputs.site.tags import Tag, TagSet
 
@@ -34,7 +35,7 @@ class Instruments:
     def __init__(self, site: Site) -> None:
         self.drawn = drawn = Simulation(site.changed(silt=[]) if site.silt else site)
         plant = drawn.plant
-        self.offtakes = site.offtakes
+        self.offtakes, self.names = site.offtakes, Names(site, plant.layout)
         parts = (*site.structures, *site.catchments, *site.drains)
         self.titles = {part.id: part.title for part in parts}
         sensors = {site.level_node(f"{id_}.level", plant): f"{id_}.level" for id_ in drawn.loops}

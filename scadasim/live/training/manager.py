@@ -58,6 +58,7 @@ class TrainingManager:
             try:
                 yield
             finally:
+                self.catalogue.stop.set()
                 rounds.cancel()
                 for attempt in [*self.attempts.values()]:
                     self.save(attempt)

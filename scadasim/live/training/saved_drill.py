@@ -13,7 +13,6 @@ from scadasim.inputs.formats.drill import (
     MAX_WATCHED,
     Task,
 )
-from scadasim.inputs.site.names import Names
 from scadasim.live.training.drafting import (
     Keys,
     drill_of,
@@ -126,16 +125,8 @@ def _watched(case: Case, injections: Sequence[Action]) -> list[str]:
 def _event(case: Case, injection: Action) -> Keys:
     """The trainee is told of a new order, and of nothing else."""
     event: Keys = {"at": f"{injection.time_s // MINUTE_S}min", "set": dict(injection.values)}
-    drawn, titles, tags = (
-        case.drill.instruments.drawn,
-        case.drill.instruments.titles,
-        case.drill.tags,
-    )
-    names = Names(drawn.site, drawn.plant.layout)
-    changes = (
-        f"{names.of_tag(n)} became {v:g} {tags[n].unit}" for n, v in injection.values.items()
-    )
-    event["note"] = _plain("; ".join(map(str.strip, changes))[:_MAX_NOTE]) + "."
+    event["note"] = _plain(case.drill.describe(injection.values)[:_MAX_NOTE]) + "."
+    titles = case.drill.instruments.titles
     if dues := _changed_dues([injection]):
         event["say"] = _plain(f"The order has changed for {', '.join(titles[i] for i in dues)}.")
     return event

@@ -4,8 +4,10 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from pathlib import Path
+from threading import Event
 
 from plant.plant import SolverError
 from scadasim.engine.simulation import Simulation
@@ -15,12 +17,12 @@ from scadasim.inputs.files.output import make_folder, write_files
 from scadasim.inputs.formats.scenario import Scenario, load_scenario
 from scadasim.live.training.drafting import Keys, drill_of, relax_objectives
 from scadasim.live.training.drill import Drill
-from scadasim.live.training.players import play
+from scadasim.live.training.players import PlayerRun
 from scadasim.live.training.site_templates import PRACTICE, SiteTemplates
 
 FOLDER_NAME = "sites"
 # Kept drills of another version are made again, so raise it when the templates change.
-VERSION = 1
+VERSION = 2
 
 
 def file_name_of(title: str) -> str:
@@ -34,11 +36,12 @@ def name_prefix(scenario: Scenario) -> str:
     return f"{'-'.join(words[:3]) or 'site'}-"
 
 
-def site_drills(scenario: Scenario, folder: Path) -> dict[str, str]:
+def site_drills(scenario: Scenario, folder: Path, stop: Event) -> dict[str, str]:
     """The text of each drill by its name, for a file in `folder`.
 
     They start from the scenario's site and starting values, without its faults and events. They
     are made once, and kept with a copy of the site, which a drill under way goes on using.
+    Setting `stop` ends the work with a `CancelledError`, and keeps no drill.
     """
     site_text = scenario.site.as_toml()
     initial = {tag: v for tag, v in scenario.initial.items() if not scenario.tags[tag].hidden}
@@ -52,13 +55,13 @@ def site_drills(scenario: Scenario, folder: Path) -> dict[str, str]:
         if stored["version"] == VERSION:
             return {str(name): str(text) for name, text in dict(stored["drills"]).items()}
     start = {"scenario": f"{FOLDER_NAME}/{stem}.toml", "initial": initial}
-    texts = _make(scenario, initial, start, folder)
+    texts = _make(scenario, initial, start, folder, stop)
     write_files(kept, {f"{stem}.json": json.dumps({"version": VERSION, "drills": texts})})
     return texts
 
 
 def _make(
-    scenario: Scenario, initial: Mapping[str, float], start: Keys, folder: Path
+    scenario: Scenario, initial: Mapping[str, float], start: Keys, folder: Path, stop: Event
 ) -> dict[str, str]:
     try:
         templates = SiteTemplates(Simulation(scenario.site, initial))
@@ -68,7 +71,7 @@ def _make(
     texts = {}
     for kind, keys in [*drafts, (PRACTICE, templates.practice())]:
         path = folder / f"{name_prefix(scenario)}{kind}.toml"
-        if passable := _keep_passable_places(keys | start, path):
+        if passable := _keep_passable_places(keys | start, path, stop):
             texts[path.stem] = drill_of(passable, path).text
     return texts
 
@@ -78,7 +81,7 @@ def _has_bundled_drills(scenario: Scenario) -> bool:
     return any(load_scenario(start).site == scenario.site for start in starts)
 
 
-def _keep_passable_places(keys: Keys, path: Path) -> Keys | None:
+def _keep_passable_places(keys: Keys, path: Path, stop: Event) -> Keys | None:
     """The draft with only the places where its reference response meets the main objectives.
 
     The other objectives are eased to what that response achieves on this canal.
@@ -87,7 +90,11 @@ def _keep_passable_places(keys: Keys, path: Path) -> Keys | None:
     passed, scores = [], []
     for seed in range(len(places)):  # seeds in a row take the places in turn
         with suppress(InputError, SolverError):
-            score = play(drill.case(seed), "reference").score()
+            run = PlayerRun(drill.case(seed), "reference")
+            for _ in run.minutes():
+                if stop.is_set():
+                    raise CancelledError
+            score = run.exercise.score()
             is_called = all(m.value for m in score.marks if m.is_main and m.measure == "response")
             if is_called and not any(mark.fails_drill for mark in score.marks):
                 passed.append(drill.chosen(seed))

@@ -40,12 +40,17 @@ class SiteTemplates:
         demands = {id_: self._now[f"{id_}.demand"] for id_ in self._site.offtakes}
         running = {id_: flow for id_, flow in demands.items() if flow > _LEAST_FLOW_M3S}
         self._demands_m3s = dict(sorted(running.items(), key=lambda item: -item[1]))
+        # An offtake that feeds another canal of the site has no farmers of its own.
+        offtakes = self._site.offtakes.items()
+        self._branch_heads = {id_: each.to_canal for id_, each in offtakes if each.to_canal}
         self._loops = _spread([id_ for id_ in steady.loops if self._now[f"{id_}.auto"]])
         self._supplies = [
             s.id
             for s in self._site.structures
             if f"{s.id}.flow" in self._now and steady.plant.node(s.id, "level_up") == OUTSIDE
         ]
+        supply_m3s = sum(self._now[f"{id_}.flow"] for id_ in self._supplies)
+        self._water_objectives = water_objectives(supply_m3s)
 
     def drafts(self) -> Iterator[tuple[str, Keys]]:
         """Each kind of drill that the site has the parts for."""
@@ -62,14 +67,12 @@ class SiteTemplates:
     def _draft(self, places: list[Keys], objectives: list[Keys], **keys: Any) -> Keys | None:
         if not places:
             return None
-        supply_m3s = sum(self._now[f"{id_}.flow"] for id_ in self._supplies)
         return {"duration": "36h", "speed": 300, **keys} | {
             "vary": {"onset": _ONSET, "place": places} | keys.get("vary", {}),
-            "objectives": [*objectives, *water_objectives(supply_m3s)],
+            "objectives": [*objectives, *self._water_objectives],
         }
 
     def practice(self) -> Keys:
-        supply_m3s = sum(self._now[f"{id_}.flow"] for id_ in self._supplies)
         return {
             "title": "Free practice",
             "summary": "Nothing goes wrong unless an instructor makes it. Try the controls.",
@@ -79,11 +82,11 @@ class SiteTemplates:
             "briefing": "This canal is a copy of the served one, and yours to try things on. "
             "Keep the levels within their limits and the offtakes supplied.",
             "watch": [f"{id_}.true_level" for id_ in self._loops],
-            "objectives": water_objectives(supply_m3s),
+            "objectives": self._water_objectives,
         }
 
     def _orders(self) -> Keys | None:
-        ids = list(self._demands_m3s)[:MAX_PLACES]
+        ids = [id_ for id_ in self._demands_m3s if id_ not in self._branch_heads][:MAX_PLACES]
         places = [
             {
                 "first": first,
@@ -139,7 +142,9 @@ class SiteTemplates:
         if len(demands) < 2 or any(f"{id_}.inflow" not in now for id_ in self._supplies):
             return None
         escapes = (s for s in self._site.structures if isinstance(s, Outlet) and s.to == DRAIN)
-        lost_m3s = _SHORTAGE * sum(demands.values()) + sum(now[f"{s.id}.flow"] for s in escapes)
+        branches = self._branch_heads.values()  # their water is counted at their heads
+        drawn = (q for id_, q in demands.items() if self._site.offtakes[id_].canal not in branches)
+        lost_m3s = _SHORTAGE * sum(drawn) + sum(now[f"{s.id}.flow"] for s in escapes)
         inflows = {id_: now[f"{id_}.inflow"] for id_ in self._supplies}
         places = [
             {"source": id_, "left": round(flow - lost_m3s, 3)}
@@ -340,7 +345,8 @@ class SiteTemplates:
         return self._draft(
             [{"loop": id_} for id_ in self._loops],
             [
-                repair_objective("The sensor is mended", "{onset}", is_mended, 5, when=is_wrong),
+                # The error takes 75 minutes to reach 5 cm.
+                repair_objective("The sensor is mended", "{onset} + 75min", is_mended, 5),
                 objective("response", proves, 15, "3h", "7h", after="{onset}", main=True, **proof),
                 objective("limits", misled, 15, "2h", "5h", when=is_misled),
                 no_guess("{loop}", "{onset}"),

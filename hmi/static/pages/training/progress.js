@@ -1,11 +1,14 @@
 // How far a trainee has come: what they have passed, and which drill comes next.
-import { send } from "../../lib/api.js";
+import { get, send } from "../../lib/api.js";
 import { make } from "../../lib/dom.js";
 import { deskOf, verdictMark } from "./parts.js";
 
 const SHOWN_SCORES = 5;
 /** The headings of the groups of drills, in the order in which they are offered. */
 export const ORIGINS = { site: "On this canal", own: "From your instructor", bundled: "On the example canal" };
+
+/** The drills on offer. Making those of the site can take longer than one request waits. */
+export const drillsOnOffer = () => get("training/drills").catch((error) => (error.name === "TimeoutError" ? drillsOnOffer() : Promise.reject(error)));
 
 /** Free practice has nothing to pass. */
 const counts = (drill) => !drill.is_practice;

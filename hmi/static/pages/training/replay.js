@@ -35,7 +35,7 @@ function chart(ui, { times_s: times, runs, charts }, index) {
 /** Each pool of each run, head to tail, as it stands against its aim and its limits. */
 function pools({ bands, runs }) {
   const cells = Object.values(runs).map(() => bands.map(({ name }) => make("div.pool", { title: name })));
-  const grid = make("div.replay-pools", {}, make("span.who.faint", {}, `From aim, ${unitOf("m")}`), bands.map(({ tag }) => make("span.faint", {}, tag.split(".")[0])),
+  const grid = make("div.replay-pools", {}, make("span.who.faint", {}, `From aim, ${unitOf("m")}`), bands.map(({ name }) => make("span.faint", {}, name)),
     Object.keys(runs).map((run, row) => [make("span.who", {}, RUNS[run].name), cells[row]]));
   grid.style.setProperty("--count", bands.length);
   const show = (frame) => Object.values(runs).forEach((run, row) => bands.forEach(({ low_m: low, aim_m: aim, high_m: high }, column) => {

@@ -69,12 +69,12 @@ function faults(route) {
     event.preventDefault();
     inject({ [chosen]: typed(input.value, levers[chosen].unit) });
   };
-  const inForce = lively("div", (tags) => (!tags.length ? make("p.faint", {}, "No hidden fault is in force.") : tags.map((tag) => make("p.row", {},
-    make("span.amiss", {}, tag), button("Clear", () => loaded.then(() => inject({ [tag]: levers[tag].normal })), { ariaLabel: `Clear ${tag}` })))));
+  const inForce = lively("div", (tags) => (!tags.length ? make("p.faint", {}, "No hidden fault is in force.") : tags.map(([tag, name]) => make("p.row", {},
+    make("span.amiss", {}, name), button("Clear", () => loaded.then(() => inject({ [tag]: levers[tag].normal })), { ariaLabel: `Clear ${name}` })))));
   const element = panel("Faults", inForce, make("form.row", { onsubmit }, chooser, input, make("button", {}, "Inject"), status), make("p", {}, now));
   element.show = (latest) => {
     truth = latest;
-    inForce.show(truth.faults);
+    inForce.show(truth.faults.map((tag, index) => [tag, truth.fault_names[index]]));
     describe();
   };
   return element;

@@ -4,7 +4,7 @@ import { outcome } from "../../lib/commands.js";
 import { button, fill, make } from "../../lib/dom.js";
 import { elapsed } from "../../lib/units.js";
 import { inUnits, measured } from "./parts.js";
-import { nextDrill, progressBar, startDrill, withProgress } from "./progress.js";
+import { drillsOnOffer, nextDrill, progressBar, startDrill, withProgress } from "./progress.js";
 
 /** What was measured for an objective, beside what full marks need, in a sentence. */
 function shortfall({ measure, value, good, unit }) {
@@ -45,7 +45,7 @@ function onward({ drill, trainee, passed }) {
     const again = drills.some(({ name }) => name === drill) && start("Try again", drill, !passed);
     fill(row, again, next && start(`Next: ${next.title}`, next.name, passed), progressBar(drills), status);
   };
-  Promise.all([get("training/drills"), get("training/results", { trainee })]).then(show, console.warn);
+  Promise.all([drillsOnOffer(), get("training/results", { trainee })]).then(show, console.warn);
   return row;
 }
 

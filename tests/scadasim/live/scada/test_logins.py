@@ -83,6 +83,10 @@ def test_a_damaged_file_is_named(write, tmp_path, text, message):
         read_accounts(tmp_path)
 
 
+def test_a_name_may_have_accents_and_an_apostrophe():
+    assert check_name("Inés O'Brien") == "inés o'brien"
+
+
 @pytest.mark.parametrize("name", ["", "=1+1", "<b>", "a" * 41, "a\nb"])
 def test_names_that_are_refused(name):
     with pytest.raises(InputError, match="cannot be a name"):
