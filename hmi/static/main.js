@@ -11,6 +11,7 @@ import { header } from "./widgets/header.js";
 import { login } from "./widgets/login.js";
 
 const RETRY_MS = 1000;
+const pageIn = (hash) => hash.split("/")[1];
 const showPage = slot(byId("page"));
 
 async function route(pages) {
@@ -34,7 +35,7 @@ async function start() {
     redrawFaceplate();
   };
   slot(byId("header"))((ui) => header(ui, pages, redraw));
-  byId("banner").hidden = pages.some(({ path, aside }) => aside && location.hash.split("/")[1] === path);
+  byId("banner").hidden = pages.some(({ path, aside }) => aside && pageIn(location.hash) === path);
   slot(byId("banner"))((ui) => {
     annunciate(ui, () => byId("banner").hidden);
     return banner(ui);
@@ -47,7 +48,8 @@ async function start() {
     document.body.style.setProperty("--top", `${byId("top").offsetHeight}px`);
     document.body.style.setProperty("--header", `${byId("header").offsetHeight}px`);
   }).observe(byId("top"));
-  addEventListener("hashchange", () => {
+  addEventListener("hashchange", ({ oldURL }) => {
+    if (pageIn(new URL(oldURL).hash) !== pageIn(location.hash)) scrollTo(0, 0);
     closeFaceplate();
     route(pages);
   });

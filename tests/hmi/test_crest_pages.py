@@ -80,6 +80,23 @@ def test_an_overshot_gate_holds_its_level_and_takes_a_manual_height(live, page):
     assert live["check.level"] < 100.7
 
 
+@pytest.mark.slow
+def test_a_level_alarm_shows_in_the_pool_that_the_gate_holds_above_it(live, page):
+    site = live.http.get("/api/site").json()
+    held = site["devices"]["check"]["above"]
+    page.goto(live.url)
+    live.put("check.sensor_failed", 1)
+    in_alarm = page.locator('.tile[data-alarm="high"] .basin')
+    expect(in_alarm).to_have_attribute("href", f"#/pool/{held}")
+    page.locator(".banner .first a").click()
+    expect(page.get_by_role("heading", name=site["pools"][held]["name"])).to_be_visible()
+    expect(page.locator("main .alarms")).to_contain_text("level sensor bad")
+    expect(page.get_by_role("textbox", name="Setpoint")).to_have_value(
+        f"{live['check.setpoint']:g}"
+    )
+    live.put("check.sensor_failed", 0)
+
+
 def test_the_reservoir_is_drawn_at_its_level_of_the_moment(live, page):
     page.goto(f"{live.url}/#/pool/intake_pool")
     water = page.locator(".gate-drawing .water").first

@@ -3,8 +3,10 @@
 import csv
 import io
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import httpx
 import pytest
 from playwright.sync_api import expect
 
@@ -48,6 +50,17 @@ def test_a_command_can_be_checked_without_being_given(live):
 )
 def test_what_cannot_be_forecast(live, values, status):
     assert live.http.post("/api/forecast", json=values).status_code == status
+
+
+@pytest.mark.slow
+def test_without_accounts_one_browsers_forecast_does_not_cancel_anothers(live):
+    def forecast(_):
+        with httpx.Client(base_url=live.url, timeout=120, trust_env=False) as browser:
+            browser.get("/api/session")
+            return browser.post("/api/forecast", json={"north.demand": 1}).status_code
+
+    with ThreadPoolExecutor() as threads:
+        assert [*threads.map(forecast, range(2))] == [200, 200]
 
 
 def test_notes_search_and_readable_exports(live):
@@ -169,10 +182,18 @@ def test_an_alarm_on_a_phone_is_read_heard_and_in_the_title(live, page):
     assert page.evaluate(OFF_SCREEN) == 0
     is_whole = "(part) => part.scrollWidth <= part.clientWidth"
     assert page.locator(".banner .first").evaluate(is_whole)
+    page.set_viewport_size({"width": 650, "height": 740})
+    page.locator(".banner .first a").evaluate(
+        "(title) => title.append(' at a long name'.repeat(4))"
+    )
+    assert page.locator(".banner .first").evaluate(is_whole)
+    page.set_viewport_size({"width": 360, "height": 740})
     for path in ("alarms", "overview", "pool/head_pool", "trends", "water", "journal", "help"):
         page.goto(f"{live.url}/#/{path}")
         page.wait_for_timeout(200)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
+        assert page.evaluate("scrollY") == 0, path
+        page.evaluate("scrollTo(0, 200)")
     page.goto(f"{live.url}/#/instructor")
     expect(page.get_by_role("region", name="Alarm banner")).to_be_hidden()
     expect(page).to_have_title("Three pools · scadasim")

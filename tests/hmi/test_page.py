@@ -42,7 +42,7 @@ def test_the_overview_and_the_loop(live, page):
     page.get_by_label("Speed").select_option("600")
     press(page, "Resume")
     eventually(lambda: max(plotted(page, "Trend of the flow", "Release") or [0]) > 21)
-    assert plotted(page, "Trend of the level", "Setpoint")[-1] == 382.45
+    eventually(lambda: plotted(page, "Trend of the level", "Setpoint")[-1:] == [382.45])
 
     expect(page.get_by_role("textbox", name="Manual release")).to_be_disabled()
     press(page, "Manual")

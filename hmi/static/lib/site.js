@@ -11,6 +11,8 @@ export const tagsOf = (site, id) => Object.keys(site.tags).filter((tag) => devic
 
 export const ofKind = (site, ...kinds) => Object.keys(site.devices).filter((id) => kinds.includes(site.devices[id].kind));
 
+export const poolHeldBy = (site, id) => Object.keys(site.pools).find((pool) => site.pools[pool].held_by === id);
+
 /** What brings water to a pool or takes it away, besides its feeder and the gates in line below it. */
 export function besidePool(site, poolId) {
   return Object.keys(site.devices).filter((id) => {
@@ -18,6 +20,13 @@ export function besidePool(site, poolId) {
     if (id === site.pools[poolId].feeder || (kind === "passage" && above === below) || (above !== poolId && below !== poolId)) return false;
     return below === poolId || !below || toCanal || site.pools[below].feeder !== id;
   });
+}
+
+/** The pool in which an alarm's trouble is seen. A loop's level may be above its gate, or far from it. */
+export function poolOfAlarm(site, { id, device }) {
+  if (device in site.pools) return device;
+  const isOfLevel = ["high", "low", "sensor"].includes(quantityOf(id));
+  return (isOfLevel && poolHeldBy(site, device)) || (site.devices[device]?.below ?? site.devices[device]?.above);
 }
 
 /** The level that a pool is meant to have, as a band, and its alarm limits. Any may be missing. */

@@ -1,7 +1,7 @@
 // The whole network at a glance.
 import { make, panel } from "../lib/dom.js";
-import { nameOf, ofKind } from "../lib/site.js";
-import { flowTrend, levelTrend, poolHeldBy } from "../widgets/device-panels.js";
+import { nameOf, ofKind, poolHeldBy } from "../lib/site.js";
+import { flowTrend, levelTrend } from "../widgets/device-panels.js";
 import { groupOrder } from "../widgets/group-order.js";
 import { longSection } from "../widgets/long-section.js";
 import { schematic } from "../widgets/schematic.js";

@@ -1,7 +1,7 @@
 // One pool: what feeds it, how its water lies, and what draws on it.
 import { recentLevels } from "../lib/deviation.js";
 import { make, panel, table } from "../lib/dom.js";
-import { besidePool, nameOf, ofKind } from "../lib/site.js";
+import { besidePool, nameOf, ofKind, poolOfAlarm } from "../lib/site.js";
 import { unitOf } from "../lib/units.js";
 import { alarmList } from "../widgets/alarm-list.js";
 import { alarmMark } from "../widgets/alarm-mark.js";
@@ -28,7 +28,8 @@ function flows(ui, ids, poolId) {
 export default function pool(ui, poolId) {
   const { site } = ui;
   if (!Object.hasOwn(site.pools, poolId)) return make("p", {}, "This site has no such pool.");
-  const { name, feeder, level } = site.pools[poolId];
+  const { name, feeder, level, held_by: heldBy } = site.pools[poolId];
+  const shown = heldBy ?? feeder;
   const onward = Object.keys(site.pools).filter((other) => site.devices[site.pools[other].feeder].above === poolId);
   const within = ofKind(site, "passage").filter((id) => site.devices[id].above === poolId);
   const devices = [...new Set([feeder, ...besidePool(site, poolId), ...within, ...onward.map((other) => site.pools[other].feeder)])];
@@ -36,9 +37,9 @@ export default function pool(ui, poolId) {
   const above = site.devices[feeder].above;
   return [
     make("div.row.heading", {}, make("h2", {}, name), poolDeviation(ui, poolId, recentLevels(ui)), above && link(above, `← ${nameOf(site, above)}`), onward.map((other) => link(other, `${nameOf(site, other)} →`))),
-    alarmList(ui, ({ device }) => device === poolId || device === feeder || besidePool(site, poolId).includes(device)),
+    alarmList(ui, (alarm) => poolOfAlarm(site, alarm) === poolId || [shown, ...besidePool(site, poolId)].includes(alarm.device)),
     make("div.columns.narrow-first", {},
-      make("section", { ariaLabel: nameOf(site, feeder) }, make("h2", {}, deviceButton(ui, feeder)), devicePanel(ui, feeder)),
+      make("section", { ariaLabel: nameOf(site, shown) }, make("h2", {}, deviceButton(ui, shown)), devicePanel(ui, shown)),
       make("div.stack", {},
         make("div.columns", {},
           panel(`Flows in and out, ${unitOf("m3/s")}`, flows(ui, devices, poolId), facts(["Least freeboard", value(ui, `${poolId}.freeboard`)], ["Over the banks", value(ui, `${poolId}.spill`)])),

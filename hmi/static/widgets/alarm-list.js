@@ -3,7 +3,7 @@ import { send } from "../lib/api.js";
 import { ask, outcome } from "../lib/commands.js";
 import { button, make, menu } from "../lib/dom.js";
 import { slot } from "../lib/scope.js";
-import { nameOf } from "../lib/site.js";
+import { nameOf, poolOfAlarm } from "../lib/site.js";
 import { amount, duration, moment } from "../lib/units.js";
 import { isShelved, sign } from "./alarm-mark.js";
 import { words } from "./value.js";
@@ -13,8 +13,8 @@ const SHELVES_S = [3600, 8 * 3600, 86_400, 7 * 86_400];
 export const acknowledge = (alarms) => send("POST", "alarms/acknowledge", { ids: alarms.map(({ id }) => id) });
 
 /** The page on which an alarm's trouble is seen. */
-export function placeOf(site, { device }) {
-  const pool = device in site.pools ? device : site.devices[device]?.below ?? site.devices[device]?.above;
+export function placeOf(site, alarm) {
+  const pool = poolOfAlarm(site, alarm);
   return pool ? `#/pool/${pool}` : "#/overview";
 }
 

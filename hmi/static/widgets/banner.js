@@ -1,4 +1,4 @@
-// The alarm banner, which is on every page and always of the same height.
+// The alarm banner, which is on every page.
 import { outcome } from "../lib/commands.js";
 import { button, fill, make } from "../lib/dom.js";
 import { moment } from "../lib/units.js";

@@ -1,6 +1,6 @@
 // What is shown of each kind of device, on its faceplate and on its pool's page.
 import { button, make } from "../lib/dom.js";
-import { marksOf, quantityOf, tagsOf } from "../lib/site.js";
+import { marksOf, poolHeldBy, quantityOf, tagsOf } from "../lib/site.js";
 import { amount } from "../lib/units.js";
 import { gateDrawing } from "./gate-drawing.js";
 import { levelGauge } from "./level-gauge.js";
@@ -36,8 +36,6 @@ export function flowTrend(ui, id, options) {
   return trend(ui, "Trend of the flow", lines.filter(Boolean), options);
 }
 
-export const poolHeldBy = (site, id) => Object.keys(site.pools).find((pool) => site.pools[pool].held_by === id);
-
 function readings(ui, id) {
   const shown = tagsOf(ui.site, id).filter((tag) => {
     const { hidden, lowest } = ui.site.tags[tag];
@@ -60,7 +58,7 @@ function loop(ui, id) {
   const [manual, pool] = [ui.site.loops[id], poolHeldBy(ui.site, id)];
   const isFlow = ui.site.tags[manual].unit === "m3/s";
   const figures = facts(
-    ["Level", value(ui, `${id}.level`)],
+    [pool && pool === ui.site.devices[id].above ? "Level above" : "Level", value(ui, `${id}.level`)],
     [isFlow ? "Release" : "Flow", value(ui, `${id}.flow`)],
     ...["opening", "height"].map((quantity) => `${id}.${quantity}` in ui.site.tags && [READINGS[quantity], value(ui, `${id}.${quantity}`)]),
     ["Command", value(ui, `${id}.command`)],

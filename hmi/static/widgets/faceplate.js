@@ -1,9 +1,9 @@
 // The faceplate: one device, in a panel at the side that leaves the banner and the page in sight.
 import { button, make } from "../lib/dom.js";
 import { slot } from "../lib/scope.js";
-import { nameOf } from "../lib/site.js";
+import { nameOf, poolHeldBy } from "../lib/site.js";
 import { alarmList } from "./alarm-list.js";
-import { devicePanel, faultPanel, flowTrend, levelTrend, poolHeldBy } from "./device-panels.js";
+import { devicePanel, faultPanel, flowTrend, levelTrend } from "./device-panels.js";
 
 /** Functions of (ui, id) that add to every faceplate, as a drill adds its field staff. */
 export const extras = [];

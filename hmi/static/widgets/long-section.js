@@ -11,7 +11,7 @@ function across(route, nodes) {
   const places = route.nodes.flatMap((node, place) => (nodes.includes(node) ? [place] : []));
   const [first, last] = [Math.max(places[0] - 1, 0), places.at(-1) + 1];
   const cut = Object.entries(route).map(([key, list]) => [key, !Array.isArray(list) ? list : list.slice(first, last + 1)]);
-  const structures = route.structures.filter(({ place }) => place >= first && place < last);
+  const structures = route.structures.filter(({ place, kind }) => place >= (kind === "offtake" ? places[0] : first) && place < last);
   return { ...Object.fromEntries(cut), structures: structures.map((each) => ({ ...each, place: each.place - first })) };
 }
 

@@ -1,7 +1,7 @@
 // The network as rows of pools, joined by channels, with the water going from left to right.
 import { recentLevels, targetOf } from "../lib/deviation.js";
 import { draw, make, place } from "../lib/dom.js";
-import { besidePool, marksOf } from "../lib/site.js";
+import { besidePool, marksOf, poolOfAlarm } from "../lib/site.js";
 import { unitOf } from "../lib/units.js";
 import { alarmMark } from "./alarm-mark.js";
 import { percentOpen } from "./device-panels.js";
@@ -55,7 +55,8 @@ function branch(ui, id, poolId) {
 }
 
 function tile(ui, poolId, watchLevels) {
-  const { feeder } = ui.site.pools[poolId];
+  const { feeder, held_by: heldBy } = ui.site.pools[poolId];
+  const isHere = (alarm) => [poolId, feeder, heldBy].includes(alarm.device) && poolOfAlarm(ui.site, alarm) === poolId;
   const element = make("div.tile");
   const beside = Object.groupBy(besidePool(ui.site, poolId), (id) => (ui.site.devices[id].below === poolId ? "inflows" : "outflows"));
   const list = (way) => make(`ul.branches.${way}`, {}, beside[way]?.map((id) => branch(ui, id, poolId)));
@@ -68,7 +69,7 @@ function tile(ui, poolId, watchLevels) {
     basin(ui, poolId),
     make("div", {},
       make(beside.outflows ? "div.condition.stem" : "div.condition", {},
-        poolDeviation(ui, poolId, watchLevels), alarmMark(ui, ({ device }) => device === poolId || device === feeder, element)),
+        poolDeviation(ui, poolId, watchLevels), alarmMark(ui, isHere, element)),
       list("outflows")));
   return element;
 }

@@ -2,8 +2,7 @@
 import { write } from "../lib/api.js";
 import { outcome } from "../lib/commands.js";
 import { button, make } from "../lib/dom.js";
-import { lanesOf } from "../lib/network.js";
-import { nameOf, ofKind } from "../lib/site.js";
+import { deviceOf, nameOf, ofKind } from "../lib/site.js";
 import { amount } from "../lib/units.js";
 
 const SPEED = 1800;
@@ -12,10 +11,13 @@ const CHAIN_SHARE = 0.4;
 
 /** [{title, watch, values(state)}]. `values` gives the tags to write. */
 function upsetsOf(site) {
-  const pools = lanesOf(site).flatMap((lane) => lane.pools);
-  const offtakes = pools.flatMap((pool) => ofKind(site, "offtake").filter((id) => site.devices[id].above === pool));
+  // The wave views open on the first route, so the upset is put there if it has any offtakes.
+  const offtakesOf = ({ structures }) => structures.toSorted((a, b) => a.place - b.place).map(({ id }) => id)
+    .filter((id) => site.devices[id].kind === "offtake" && !site.devices[id].below);
+  const offtakes = site.routes.map(offtakesOf).find((some) => some.length) ?? [];
   const tail = offtakes.slice(-Math.ceil(offtakes.length / 6));
-  const inflow = ofKind(site, "source").find((id) => site.devices[id].type === "inflow" && !(id in site.loops));
+  const supply = ofKind(site, "source").filter((id) => !(id in site.loops)).flatMap((id) => [`${id}.inflow`, `${id}.command`])
+    .find((tag) => site.tags[tag]?.unit === "m3/s");
   const floats = ofKind(site, "float_gate");
   const [float, [loop]] = [floats[Math.floor(floats.length / 2)], Object.keys(site.loops)];
   return [
@@ -24,10 +26,10 @@ function upsetsOf(site) {
       watch: "Choose the flow wave view, and see how far the change travels and how long it takes.",
       values: () => Object.fromEntries(tail.map((id) => [`${id}.demand`, 0])),
     },
-    inflow && {
-      title: `${nameOf(site, inflow)} loses half of its flow`,
+    supply && {
+      title: `${nameOf(site, deviceOf(supply))} loses half of its flow`,
       watch: "The water balance shows water drawn from storage. If the levels keep falling, cut a group of offtakes.",
-      values: ({ values }) => ({ [`${inflow}.inflow`]: values[`${inflow}.inflow`] / 2 }),
+      values: ({ values }) => ({ [supply]: values[supply] / 2 }),
     },
     float && {
       title: `${nameOf(site, float)} is chained partly shut`,
