@@ -7,9 +7,11 @@ from itertools import islice
 from plant.plant import SolverError
 from scadasim.errors import InputError
 from scadasim.inputs.files.units import MINUTE_S
+from scadasim.inputs.formats.expression import HOURS
 from scadasim.inputs.site.tags import Tag
 from scadasim.live.training.drill import Case
 from scadasim.live.training.exercise import Action, Exercise, ExerciseState
+from scadasim.live.training.instruments import DUE
 from scadasim.live.training.score import PASS_MARK
 
 TIMES = 12
@@ -55,10 +57,17 @@ class TrickSearch:
         return self._play(0, actions).score >= PASS_MARK
 
     def single_actions(self, reference: Sequence[Action], thorough: bool = False) -> list[Trick]:
-        """The single actions that pass. `reference` is what the reference response did."""
+        """The single actions that pass. `reference` is what the reference response did.
+
+        `trials` counts those that were played, and those that `_staff_needed` rules out.
+        """
         times_s = self._snapshot_times()
         candidates = _candidates(self._case, self._exercise, self._states[0], reference)
         actions = list({repr(action): action for action in candidates}.values())
+        for devices in self._staff_needed():
+            possible = [action for action in actions if action.device in devices]
+            self.trials += (len(actions) - len(possible)) * len(times_s)
+            actions = possible
         outcomes: dict[tuple[int, int], _Outcome] = {}
 
         def attempt(index: int, some_times_s: Sequence[int]) -> None:
@@ -106,6 +115,30 @@ class TrickSearch:
                 break
             self._states[time_s] = exercise.state()
         return sorted(self._states)
+
+    def _staff_needed(self) -> list[set[str]]:
+        """Sets of devices. A run fails unless it sends staff to a device of each set.
+
+        Each is from a main objective that doing nothing misses, and that reads only faults and
+        offtake settings. The water has no effect on those, and nor has any other action.
+        """
+        case, exercise, needed = self._case, self._exercise, []
+        triggered = {name.partition(".")[0] for e in case.events if e.when for name in e.values}
+        settings = {
+            name: tag.device
+            for name, tag in case.drill.tags.items()
+            if (tag.hidden and tag.writable) or tag.quantity in ("demand", DUE)
+            if tag.device not in triggered and not case.controls.is_remote(tag)
+        }
+        exercise.restore(self._states[max(self._states)])
+        for _ in exercise.minutes(exercise.duration_s):
+            pass
+        for objective, mark in zip(case.objectives, exercise.score().marks, strict=True):
+            conditions = filter(None, (objective.when, objective.done))
+            names = {name for condition in conditions for name in condition.names} - {HOURS}
+            if mark.fails_drill and names and names <= settings.keys():
+                needed.append({settings[name] for name in names})
+        return needed
 
     def _play(self, start_s: int, actions: Sequence[Action]) -> _Outcome:
         exercise = self._exercise

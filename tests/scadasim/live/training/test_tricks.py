@@ -7,6 +7,7 @@ from scadasim.live.training.drill import Drill
 from scadasim.live.training.drill_check import check_drill
 from scadasim.live.training.players import PlayerRun
 from scadasim.live.training.score import best_score
+from scadasim.live.training.tricks import TrickSearch
 from tests.support.drills import begin, drill_text, objective, run_to
 
 CHAINED = """[staff]
@@ -52,6 +53,20 @@ def test_a_crew_that_is_sent_before_the_fault_is_a_trick_until_the_drill_forbids
     assert strict.faults == []
     assert strict.trials > 50
     assert {trick.is_lesson for trick in strict.tricks} == {True}
+
+
+@pytest.mark.parametrize(
+    ("event", "needed"),
+    [
+        ("", [{"lower"}]),
+        # An action anywhere could now free the gate, by way of the water.
+        ('[[events]]\nwhen = "head.flow < 1"\nset = { "lower.chained" = 0 }\n', []),
+    ],
+)
+def test_only_actions_that_cannot_meet_a_main_objective_are_ruled_out(write, event, needed):
+    opened = objective("response", 7200, 'main = true\ndone = "lower.opening > 9"')
+    text = drill_text(FIXED + event + FREED + opened, "1h", "three-pools")
+    assert TrickSearch(Drill(write("test.toml", text)).case(0))._staff_needed() == needed
 
 
 def test_an_action_that_only_hides_the_symptom_is_a_trick(write):
