@@ -64,6 +64,7 @@ class Logins:
         wall: Callable[[], float] = time.time,
     ) -> None:
         self._folder, self._database, self._wall = folder, database, wall
+        self._path = folder / FILE_NAME
         self._stamp, self._accounts = self._file_stamp(), read_accounts(folder)
         self._required = required or bool(self._accounts)
         rows = database.execute("SELECT digest, name, key, expires FROM sessions ORDER BY expires")
@@ -73,7 +74,7 @@ class Logins:
 
     def _file_stamp(self) -> tuple[int, int] | None:
         try:
-            status = (self._folder / FILE_NAME).stat()
+            status = self._path.stat()
         except OSError:
             return None
         return status.st_mtime_ns, status.st_ino

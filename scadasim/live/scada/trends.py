@@ -112,5 +112,6 @@ def recent_history(
 
 def _listed(values: Floats, step_s: int) -> list[int | float | None]:
     """A summary is a float32, whose digits beyond the seventh are noise."""
-    rounded = (values if step_s == 60 else np.round(values, 5)).tolist()
-    return [None if math.isnan(value) else value for value in rounded]
+    listed = (values if step_s == 60 else np.round(values, 5)).astype(object)
+    listed[np.isnan(values)] = None
+    return [*listed.tolist()]
