@@ -22,7 +22,7 @@ function account(ui, deliveries) {
   // What an offtake passes to another canal of the site is counted where it leaves that one.
   const leaves = (row) => !ui.site.devices[row.offtake]?.below;
   return table(["Offtake", ...days.map(([{ day }]) => `>${day}`), ">Delivered", ">Asked for"],
-    make("tbody.with-total", {}, offtakes.map((id) => line(nameOf(ui.site, id), (row) => row.offtake === id)), line("All", leaves)));
+    make("tbody.with-total", {}, offtakes.map((id) => line(nameOf(ui.site, id) + (leaves({ offtake: id }) ? "" : " (feeds a branch; not in All)"), (row) => row.offtake === id)), line("All", leaves)));
 }
 
 export default function water(ui) {

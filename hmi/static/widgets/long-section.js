@@ -38,7 +38,7 @@ export function longSection(ui, poolId, heightPx = 300) {
   const element = plotArea(ui, "Long-section", heightPx);
   const [views, showWave, note] = [poolId ? VIEWS.slice(0, 2) : VIEWS, distanceTime(ui), make("p.key.faint")];
   let route = routes[0];
-  const redraw = ui.follow((state) => `${state.values["sim.time_s"]} ${state.last_event}`, async (state) => {
+  const redraw = ui.follow((state) => `${state.values["sim.time_s"]} ${state.last_event} ${innerWidth}`, async (state) => {
     const view = views.some(([name]) => name === chosen.view) ? chosen.view : "levels";
     const isWave = view in (route.tags ?? {});
     buttons.forEach((each, index) => (each.ariaPressed = String(views[index][0] === view)));
