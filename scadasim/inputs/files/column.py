@@ -26,7 +26,8 @@ from scadasim.inputs.files.units import parse_quantity
 NO_VALUE = re.compile(
     r"(?i)|[-+]?(nan|inf(inity)?)|#?n/?a|n\.a\.|\(?null\)?|none|[-\u2013\u2014*?]+|missing|"
     r"no ?data|bad( \w+)?|err(or)?|i/o timeout|comm fail|shutdown|scan off|pt created|"
-    r"intf shut|calc failed|not connect|(over|under) ?range|ice|eqp|ssn|mnt|bkw|fld|dis|rat|dry"
+    r"intf shut|calc failed|not connect|(over|under) ?range|ice|eqp|ssn|mnt|bkw|fld|dis|rat|dry|"
+    r"pr|nd"
 )
 _NEGATIVE_CODES = (
     *(-999, -999.9, -999.25, -999.99, -6999, -7999, -8888),
@@ -39,7 +40,7 @@ _THOUSANDS_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}\b")
 # A separator of thousands is plain if it is a space or an apostrophe, as in 12 500, or if a
 # different one marks the decimals, as in 1,250.5.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.'\s])\d{3}(?:\1\d{3})*(?!\1)([.,]\d+)?")
-DECIMAL_COMMA = re.compile(r"[+-]?(0,\d|\d{4,},\d|\d+,(?!\d{3}\b)\d)")
+DECIMAL_COMMA = re.compile(r"[+-]?(0,\d|\d{4,},\d|\d{1,3}([.\s]\d{3})+,\d|\d+,(?!\d{3}\b)\d)")
 _MAX_CODES = 200
 
 

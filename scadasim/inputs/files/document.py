@@ -56,7 +56,9 @@ class Document:
         except ValueError as error:
             raise InputError(f"{path}: not valid TOML: {error}{self._hint(error)}") from None
         given = self.data.pop("version", 1)
-        if type(given) is not int or not 1 <= given <= version:
+        if type(given) is not int:
+            raise self.fault(("version",), "should be a whole number with no quotes, like 1")
+        if not 1 <= given <= version:
             raise self.fault(
                 ("version",),
                 f"this scadasim reads versions up to {version}, not {shorten(given)}; "

@@ -18,16 +18,17 @@ from scadasim.inputs.files.known_units import (
 
 _LONGEST = max(map(len, UNITS))
 _SCALE = re.compile(
-    r"x ?10+|10+x|[\u00d7*]|0{3}s?|1e\d|(hundred|thousand|million|lakh|tenth)(th)?s?|scaled"
+    r"x ?10+|10+x|[\u00d7*]|0{3}s?|1e\d|(hundred|thousand|million|lakh|tenth)(th)?s?"
 )
 _SCALE_BEFORE = re.compile(r"10+|10[36]|k|m|kilo|mega|milli|miners?")
 _UNIT_LIKE = re.compile(
-    r".*(m3|ft3|cfs|cusec|cumec|gallon|gpm|mgd|mld|lps|feet|inch).*|[a-z]?[^aeio]ft|.*[ck]uft|"
+    r".*(m3|ft3|cfs|cusec|cumec|gallon|gpm|mgd|mld|lps|feet).*|(ac|acre|miners?)?inch.*|"
+    r"[a-z]?[^aeio]ft|.*[ck]uft|"
     r"(mega|kilo|milli|hecto|[mk])?lit(er[ns]?|r(es?|os?|i))|"
     r"(centi|cent\u00ed|milli|mil[i\u00ed]|dec[i\u00ed]|kilo|zenti)m[e\u00e8]t.*|m[e\u00e8]tr(es|os|i)|"
-    r"segundos?|second[eoi]s?|sekunden?|pies|pieds|piedi|pulgadas|c[u\u00fa]bic\w*|cubes?|cu|cs|"
+    r"segundos?|second[eoi]s?|sekunden?|pies|pieds|piedi|pulgadas|c[u\u00fa]bic\w*|cube[ds]?|cu|cs|"
     r"[kmt]af|tmc|[kmtb]c[mf][sd]?|[kmg]gals?|[gl]p[hd]|ls|lts|bbls?|kg|"
-    r"(yard|sverdrup|barrel|tonne|ton|fathom)s?|yds?|percentage|[^\W\d_a-z]3"
+    r"(sverdrup|tonne|fathom)s?|(yard|barrel|ton)s|yds?|percentage|[^\W\d_a-z]3"
 )
 # After a quantity, these look like units too. Most are an amount and a time, as in tph or cfd.
 _UNIT_LIKE_LAST = re.compile(
@@ -35,12 +36,14 @@ _UNIT_LIKE_LAST = re.compile(
     r"(l|mc|cbm|cum|cu|q|gal)(sec|min|hr|day)s?|mc[shd]?|cbm[shd]?|sfd|dsf|csf|[kmt]?afy|acin|"
     r"cu[sm][sce]?[ec][csx]?|megs?|gals|ltrs|lits|lbs|fraction|pu|pc|zoll|fuss|ins|fts|mms|"
     r"(cm|mm|in|ft)(h2o|wc|a?m?sl|n[ga]vd\d*)|"
-    r"(bucket|tip|pulse|click|turn|unit|notch|thread|step)e?s|[^\W\d_a-z]{1,3}"
+    r"(bucket|tip|pulse|click|unit)s|[^\W\d_a-z]{1,3}"
 )
+# These measure the opening of a gate. After a flow they are ordinary words.
+_GATE_TRAVEL = re.compile(r"turns|notches|threads|steps")
 # Words that follow a quantity without being its unit.
 PLAIN_WORD = re.compile(
-    "av[ge]|mean|min|max|smp|tot|sum|std|inst|[pc]v|sp|val|in|out|up|down|[ud]s?|[abcsy]|at|of|to|"
-    "the|for|and|from|per|no|rd|km|head|tail|gate|weir|pool|main|left|east|west|net|log|data|obs|"
+    "av[ge]|mean|min|max|smp|tot|sum|std|inst|[pc]v|sp|val|in|out|ups?|down|[ud]s?|[abcsy]|at|of|"
+    "to|the|for|and|from|per|no|rd|km|head|tail|gate|weir|pool|main|left|east|west|net|log|data|obs|"
     "sim|calc|meas|est|rate|set|low|high|top|end|dam|lake|pump|site|new|old|now|a?m?sl|a?od|ahd|"
     "n[ga]vd|bed|bank|need|gates|works|status|(float|int|var)value|gauged|"
     "values|readings|series|peak|base|full|sill|fsl|dry|wet|test|plan|run|case|exit|side|bay|"
@@ -51,6 +54,9 @@ PLAIN_WORD = re.compile(
 _DEVICE = re.compile(
     r"(?i)\b[a-z]\w*\.(?=(level|flow|demand|opening|height|setpoint|rain|\w+_level)(?![a-z]))"
 )
+# As in `Flow, barrels` and `Flow in barrels`. `Flow in Maira` and `flow_in_maira` name a place.
+_CLOSING_WORD = re.compile(r"(?:, ?| in (?![A-Z][a-z]))([^\W\d_]+)$")
+_FOOT_OR_INCH_MARK = re.compile(r"""['"\u2032\u2033](?![a-zA-Z])""")
 BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -113,13 +119,7 @@ def unit_in_heading(heading: str, wanted: str) -> Unit | None:
     for text in brackets:
         if not all(map(PLAIN_WORD.fullmatch, words_of(text))) and not text.isdecimal():
             raise _does_not_convert(text, wanted)
-    last = re.search(r"""(?:, ?|[ _]in[ _])([^\W\d_]+)$|(['"\u2032\u2033])(?![a-zA-Z])""", heading)
-    closing = [word for word in last.groups() if word] if last else []
-    doubts = [
-        *_doubtful_words(words),
-        *(w for w in closing if not PLAIN_WORD.fullmatch(w.lower())),
-    ]
-    if doubtful := next(iter(doubts), None):
+    if doubtful := next(_doubtful_words(heading, wanted), None):
         raise InputError(f"{shorten(doubtful)} may be a unit, but is not a known one")
     return None
 
@@ -131,7 +131,7 @@ def bracketed_in(text: str) -> list[str]:
 
 def without_serial_numbers(heading: str) -> str:
     """A heading without the serial numbers that a HOBO logger adds to it."""
-    return re.sub(r"\((LGR|SEN) S/N.*", "", heading[:MAX_LENGTH])
+    return re.sub(r" ?\((LGR|SEN) S/N.*", "", heading[:MAX_LENGTH])
 
 
 def without_name(heading: str, name: str) -> str:
@@ -218,16 +218,31 @@ def _is_ordinary_word(
         return not is_last or "".join(words[:start][-1:]).isdecimal()
     if word == "cum":
         return "mm" in wanted
-    return (
-        is_instrument(mention, words) or word in ("meter", "lt") or (start == 0 and len(word) == 1)
-    )
+    if word in ("ft", "foot", "acre") and _is_in_place_name(mention, words, wanted):
+        return True
+    is_letter = len(word) == 1 and (start == 0 or (word == "l" and wanted == "m"))  # L for left
+    return is_letter or word in ("meter", "lt") or is_instrument(mention, words)
+
+
+def _is_in_place_name(mention: Mention, words: tuple[str, ...], wanted: str) -> bool:
+    """Whether it is part of a name such as Ft Morgan, Foot Bridge or Long Acre."""
+    word, after = words[mention.start], "".join(words[mention.stop :][:1])
+    if word == "ft" and mention.start and wanted != "m3/s":
+        return False  # as in Gauge_ft_Swabi
+    if re.fullmatch(f"{QUANTITIES}|", after):
+        return word == "acre" and "per" not in words
+    return after.isalpha() and not PLAIN_WORD.fullmatch(after)
 
 
 def is_scaled(words: tuple[str, ...], mentions: list[Mention], text: str) -> bool:
     """Whether the text with these words has a multiple of the units mentioned, or a ratio."""
     for unit, start, stop in mentions:
         before, after = ("", "", *words[:start]), (*words[stop:], "", "")
-        is_place = before[-2] in ("rd", "km", "ch", "gate", "station", "no")
+        # The 10 of `Gate 10 cfs` and of `Pump 10 (cfs)` belongs to the name.
+        is_alone = words[start:stop] in map(words_of, bracketed_in(text))
+        is_place = before[-2] in ("rd", "km", "ch", "gate", "station", "no") or (
+            is_alone and before[-1] in ("1", "10", "100", "k", "m")
+        )
         is_fraction = re.fullmatch(r"0 \d+|1 10+", " ".join(before[-2:]))
         # In flow_10_cfs and canal_k_m3s the word is a label. But flow_k_cfs is in thousands.
         is_label = f"_{before[-1]}_" in text.lower() and (
@@ -252,8 +267,9 @@ def scale_words(words: tuple[str, ...]) -> Iterator[str]:
             yield word
 
 
-def _doubtful_words(words: tuple[str, ...]) -> Iterator[str]:
-    """Words that look like a unit, but are not a known one."""
+def _doubtful_words(heading: str, wanted: str) -> Iterator[str]:
+    """Words that look like a unit, but are not a known one, or that stand where only one would."""
+    words = words_of(heading)
     yield from scale_words(words)
     for before, word in pairwise(("", *words)):
         if _UNIT_LIKE.fullmatch(word):
@@ -262,8 +278,12 @@ def _doubtful_words(words: tuple[str, ...]) -> Iterator[str]:
             yield f"per {word}"
     quantity = _last_quantity(words)
     for position, word in _words_in_place_of_unit(words):
-        is_ratio = quantity is not None and words[position - 1] == "per" and position > quantity + 1
-        if (is_ratio and word.isalpha()) or _UNIT_LIKE_LAST.fullmatch(word):
+        is_ratio = quantity is not None and words[position - 1] == "per" and position > quantity + 2
+        is_travel = wanted != "m3/s" and _GATE_TRAVEL.fullmatch(word)
+        if (is_ratio and word.isalpha()) or is_travel or _UNIT_LIKE_LAST.fullmatch(word):
+            yield word
+    for word in _CLOSING_WORD.findall(heading) + _FOOT_OR_INCH_MARK.findall(heading):
+        if not PLAIN_WORD.fullmatch(word.lower()):
             yield word
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 MINUTE_S, DAY_S = 60, 86_400
@@ -30,6 +31,7 @@ class Unit(NamedTuple):
         return self.size if size == 1 else float(f"{self.size / size:.15g}")
 
 
+@lru_cache(maxsize=4096)
 def words_of(text: str) -> tuple[str, ...]:
     """The words of a heading in lower case. A slash or a power of -1 becomes the word `per`."""
     text = re.sub(r"\^|\*\*", "", unicodedata.normalize("NFKC", text[:MAX_LENGTH]))
@@ -99,12 +101,13 @@ _AREAS = {
 _CONCENTRATIONS = {
     "kg/m3,kg m3": 1,
     "g/l,g l": 1,
-    "mg/l,mg l": 0.001,
+    "mg/l,mg l,milligrams per liter,milligrams per litre": 0.001,
     "g/m3,g m3": 0.001,
     "ppm": 0.001,
 }
 # Units that nothing here converts. A column in one of them is no level or flow.
-_OTHERS = "%,percent,pct,\u00b0,deg,degc,degf,volts,volt,mv,ma,psi,kpa,mbar,hz,rpm,counts,ntu"
+_OTHERS = "%,percent,pct,\u00b0,deg,degc,degf,degrees,"
+_OTHERS += "volts,volt,mv,ma,psi,kpa,mbar,hz,rpm,counts,ntu"
 
 
 def _spelt(table: Mapping[str, float], kind: str = "") -> Iterator[tuple[tuple[str, ...], Unit]]:

@@ -41,7 +41,7 @@ def _unit_remedy(name: str, wanted: str, in_scenario: bool) -> str:
     unit = wanted.split(" or ", maxsplit=1)[0]
     if in_scenario:
         return f'write the unit in the heading, or state it beside `file`, as in unit = "{unit}"'
-    example = f"{name[:40]}:{unit}"
+    example = f"{name if len(name) <= 60 else 'NAME'}:{unit}"
     return f"write the unit in the heading, or state it after the name, as in {example!r}"
 
 
@@ -88,6 +88,13 @@ class LogFile:
     def names(self) -> list[str]:
         """The signals: the headings of a wide file, or the tags of a long one."""
         return [choice.name for choice in self._choices]
+
+    @property
+    def is_tagged(self) -> bool:
+        """Whether it is a historian's long export: it has several tags, or a column `tag`."""
+        headings = (self._table.header.cells[column] for column in self._layout.tags)
+        tags = {choice.tag for choice in self._choices}
+        return len(tags) > 1 or any(heading.startswith("tag") for heading in headings)
 
     def find(self, name: str) -> str | None:
         """The one of `names` that a name means, ignoring case and unit, or None."""

@@ -19,7 +19,7 @@ from scadasim.inputs.files.table import (
     no_header,
 )
 from scadasim.inputs.files.text import TableSource
-from scadasim.inputs.files.timestamps import TimeColumn, looks_like_date
+from scadasim.inputs.files.timestamps import TimeColumn, is_zone, looks_like_date
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 10_000_000
@@ -113,6 +113,9 @@ class LogLayout:
             elif len(cells) <= time or not cells[time][:1].isdecimal():
                 if cells in repeated:
                     reason = "repeating the header"
+                elif cells[time : time + 1] == [header.row.cells[time]] != [""]:
+                    message = "a second table starts here; give it a file of its own"
+                    raise InputError(f"{self.table.name}, line {row.line}: {message}")
                 elif TOTAL.fullmatch(cells[0]) or TOTAL.fullmatch("".join(cells[time : time + 1])):
                     reason = "of totals or means"
                 elif not any(cells[1:]) and cells[0][0].isalpha() and not looks_like_date(cells[0]):
@@ -229,8 +232,10 @@ def _time_columns(table: Table) -> list[TimeColumn]:
     headings = table.header.cells
     ranks = {c: _time_rank(heading, loose=True) for c, heading in enumerate(headings)}
     ranked = sorted((rank, column) for column, rank in ranks.items() if rank is not None)
-    zone = next((c for c, heading in enumerate(headings) if _ZONE_HEADING.fullmatch(heading)), None)
-    first = ranked[0][1]
+    zones = (c for c, heading in enumerate(headings) if _ZONE_HEADING.fullmatch(heading))
+    # A plain `zone` may be a part of the scheme.
+    zone = next((c for c in zones if headings[c] != "zone" or _any_cell(table, c, is_zone)), None)
+    first = ranked[0][1] if ranked else 0
     if unit_s := _elapsed_s(table, first):
         # In an export with a time for each signal, the same heading stands several times.
         same = [c for _, c in ranked if _elapsed_unit_s(headings[c]) == unit_s and c > first + 1]
@@ -269,9 +274,9 @@ def _any_cell(table: Table, column: int, test: Callable[[str], object]) -> bool:
 
 def _holds_numbers(table: Table, column: int) -> bool:
     """Whether a column is a signal, and not remarks, dates or times of day."""
-    if _any_cell(table, column, lambda text: looks_like_date(text) or re.match(r"\d+:\d\d", text)):
-        return False
-    return not table.is_remark(column)
+    texts = [text for row in table.rows[:20] if (text := row.cells[column])]
+    times = [text for text in texts if looks_like_date(text) or re.match(r"\d+:\d\d", text)]
+    return 2 * len(times) <= len(texts) and not table.is_remark(column)
 
 
 def _tag_columns(table: Table, columns: Sequence[int], time: TimeColumn) -> list[int]:
@@ -292,7 +297,7 @@ def _tag_columns(table: Table, columns: Sequence[int], time: TimeColumn) -> list
             headings[column] in ("name", "id")
             and len({row.cells[column] for row in table.rows}) < max(len(table.rows), 2)
         )
-        or _holds_tags(table, column)
+        or (_holds_tags(table, column) and not re.match("note|remark|comment", headings[column]))
     ]
 
 

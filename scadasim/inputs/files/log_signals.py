@@ -112,21 +112,12 @@ def usual_interval_s(signal: Signal) -> float:
     return float(np.median(np.diff(signal.time_s))) if len(signal.time_s) > 1 else np.inf
 
 
-def is_stored_on_change(signal: Signal) -> bool:
-    """Whether a row is written only when the value moves, so that it holds until the next."""
-    intervals_s = np.diff(signal.time_s)
-    if len(intervals_s) < 2:
-        return True
-    is_regular = np.mean(np.abs(intervals_s / np.median(intervals_s) - 1) < 0.2) > 0.5
-    return bool(not is_regular and np.diff(signal.values).all())
-
-
 def sample(signal: Signal, times_s: Floats, bridge_s: float, may_hold: bool) -> tuple[Floats, Mask]:
     """Values at these times with every gap filled in, and which of them can be trusted.
 
     A gap of up to `bridge_s` is trusted. With `may_hold`, so is a setting that is stored on change.
     """
-    if may_hold and is_stored_on_change(signal):
+    if may_hold and signal.is_stored_on_change:
         latest = np.searchsorted(signal.time_s, times_s, "right") - 1
         return signal.values[np.maximum(latest, 0)], latest >= 0
     is_trusted = ~np.isnan(signal.at(times_s, bridge_s=bridge_s))

@@ -5,7 +5,10 @@ from collections.abc import Mapping, Set
 
 from scadasim.errors import shorten
 
-_GOOD = re.compile(r"(?i)good.*|g|ok(ay)?|valid|normal|approved|provisional|[AP]([:, ]+[eER<>])*|")
+# The USGS writes A for approved and P for provisional, with remarks such as P:e or A:[91].
+_GOOD = re.compile(
+    r"(?i)good.*|g|ok(ay)?|valid|normal|approved|provisional|[AP]([:, ]+([ehR<>~]|\[\d+\]))*|"
+)
 # A word such as `failure` alone is not enough: `pump failure` explains a true reading.
 _BAD = re.compile(
     r"(?i)(bad|uncertain|doubtful|questionable|suspect|invalid|stale).*|"

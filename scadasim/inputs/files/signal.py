@@ -33,6 +33,19 @@ class Signal:
     lines: NDArray[np.int32]
     gaps: list[tuple[float, float]]
 
+    @property
+    def is_regular(self) -> bool:
+        """Whether most rows follow each other at the same interval."""
+        intervals_s = np.diff(self.time_s)
+        if len(intervals_s) < 2:
+            return False
+        return bool(np.mean(np.abs(intervals_s / np.median(intervals_s) - 1) < 0.2) > 0.5)
+
+    @property
+    def is_stored_on_change(self) -> bool:
+        """Whether a row is written only when the value moves, so that it holds until the next."""
+        return len(self.values) < 3 or bool(not self.is_regular and np.diff(self.values).all())
+
     def at(self, times_s: ArrayLike, bridge_s: float = 0) -> Floats:
         """The values at these times, interpolated.
 
@@ -91,5 +104,7 @@ def _gaps(time_s: Floats, missing_s: Floats) -> list[tuple[float, float]]:
         is_gap &= is_gap.mean() < _MOST_GAPS
         usual = np.median(steps)
         if np.mean(np.abs(steps - usual) < 0.1 * usual) > 0.5:
+            # A row with no value between two regular ones, such as a logger's event, is no gap.
+            is_gap &= steps > 1.1 * usual
             is_gap |= steps > GAP_INTERVALS * usual
     return list(zip(time_s[:-1][is_gap].tolist(), time_s[1:][is_gap].tolist(), strict=True))

@@ -208,9 +208,12 @@ class Table:
         }
         quality = self._describing(index, suited)
         named = "" if quality is None else self.header.cells[quality]
+        heading, plain = self.written[index], self.header.cells[index]
+        if plain.endswith("_in") and f"{plain[:-2]}out" in self.header.cells:
+            heading = heading[:-3]  # beside level_out, level_in is not in inches
         return Column(
             index,
-            self.written[index],
+            heading,
             self.unit_below(index),
             self.titles,
             self._unit_column_of(index),

@@ -62,6 +62,11 @@ def looks_like_date(text: str) -> bool:
     return not text.isdecimal() and bool(_days_by_order(_split(text)[0]))
 
 
+def is_zone(text: str) -> bool:
+    """Whether a cell holds an offset from UTC, or a known name of a time zone."""
+    return not math.isnan(_offset_s(text))
+
+
 class TimeReader:
     """Collects a column's times. The order of day and month is decided when all are known."""
 
@@ -103,7 +108,10 @@ class TimeReader:
     def _elapsed_s(self, text: str) -> float:
         if (clock := _CLOCK.fullmatch(text)) and clock[3] and not (clock[4] or clock[5]):
             return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-        seconds = parse_number(text, self._table.has_decimal_commas) * self._column.unit_s
+        if text[-1:].isalpha():
+            seconds = parse_number(text, self._table.has_decimal_commas, "s")
+        else:
+            seconds = parse_number(text, self._table.has_decimal_commas) * self._column.unit_s
         if abs(seconds) > 2 * MAX_DURATION_S:
             raise InputError("is more than 50 years from the start")
         return seconds
@@ -210,8 +218,8 @@ def _time_of_day(text: str) -> tuple[float, str]:
     if match := _CLOCK.fullmatch(text.lower().replace("\u202f", " ")):
         hours, minutes = int(match[1]), int(match[2])
         seconds = float((match[3] or "0").replace(",", "."))
-        is_zone = re.fullmatch(r"[a-z]{0,5}", match[5]) or _OFFSET.fullmatch(match[5])
-        if is_zone and hours <= (12 if match[4] else 24) and minutes < 60 and seconds < 61:
+        has_zone = re.fullmatch(r"[a-z]{0,5}", match[5]) or _OFFSET.fullmatch(match[5])
+        if has_zone and hours <= (12 if match[4] else 24) and minutes < 60 and seconds < 61:
             if match[4]:
                 hours = hours % 12 + 12 * (match[4] == "p")
             return 3600 * hours + 60 * minutes + seconds, match[5]

@@ -34,7 +34,10 @@ _LINK = re.compile(r"are|is|given|shown|expressed|stated|measured|recorded|here|
 _OPENING = re.compile(r"all|the|note|nb|these")
 # A line with one of these tells what the numbers once were.
 _HISTORY = re.compile(r"(?i)\b(conver[ts]\w*|original\w*|formerly|previously|entered|was|were)\b")
-_OTHER_FIGURE = re.compile(r"design|capacity|rated|sanctioned|authori[sz]ed|alarm|not")
+_CONVERSION = re.compile(r"(?i)\bconver[ts]")
+_OTHER_FIGURE = re.compile(r"design|capacity|rated|sanctioned|authori[sz]ed|alarm")
+# The end of a text whose last number is a year or a label, and so no amount of a unit.
+_ENDS_IN_LABEL = re.compile(r"\b((19|20)\d\d( \d\d)?|(no|rd|week)( \d+)+)$")
 # No name of a place or an office is spelt like these.
 _PLAINLY_A_FLOW = re.compile(r"cusecs?|cumecs?|cfs|lps|m3s|.* per .*")
 
@@ -63,7 +66,7 @@ def units_in_title(
         for previous, clause in zip(("", *parts), parts, strict=False):
             # In `Discharge, cubic feet per second` the unit has its subject before the comma.
             subject = words_of(previous) if _is_only_a_unit(clause) else ()
-            if not _HISTORY.search(clause):
+            if not _CONVERSION.search(clause):
                 found |= _units_in_clause(subject, clause, wanted, words_of(heading), only_flows)
     return found
 
@@ -76,7 +79,7 @@ def _is_only_a_unit(clause: str) -> bool:
 def _units_in_clause(
     subject: Words, clause: str, wanted: str, heading: Words, only_flows: bool
 ) -> set[Unit]:
-    # A long clause is a schedule's title rows, which are joined.
+    # A clause may be longer than the text that `words_of` takes.
     words = (
         *subject,
         *(word for part in re.findall(".{1,250}(?: |$)", clause) for word in words_of(part)),
@@ -89,10 +92,14 @@ def _units_in_clause(
         if not convertible_to(unit, wanted) or _is_part_of_a_name(mention, words):
             continue
         scale = tuple(takewhile(_may_scale, reversed(words[:start])))[::-1]
+        is_alone = spelt in bracketed and not any(scale_words(scale))
+        if is_alone or _ENDS_IN_LABEL.search(" ".join(words[:start][-3:])):
+            scale = ()
         before = words[: start - len(scale)]
         has_in = before[-1:] == ("in",)
         is_set_apart = has_in or (*scale, *spelt) in bracketed
-        if any(map(_OTHER_FIGURE.fullmatch, before[-3:])):
+        is_other_figure = not only_flows and any(map(_OTHER_FIGURE.fullmatch, before[-3:]))
+        if is_other_figure or "not" in before[-3:]:
             continue
         if only_flows:
             counts = is_set_apart or bool(_PLAINLY_A_FLOW.fullmatch(" ".join(spelt)))
@@ -107,7 +114,7 @@ def _units_in_clause(
         if is_scaled(near, [Mention(unit, len(scale), len(scale) + len(spelt))], ""):
             if is_set_apart or any(scale_words(near)):
                 raise InputError(f"names no unit, and the title has a multiple of {unit.name}")
-        elif not scale or re.fullmatch(r"20\d\d", " ".join(scale)):  # 500 cusecs is a figure
+        elif not scale:  # 500 cusecs is a figure
             found.add(unit)
     return found
 

@@ -23,6 +23,8 @@ _MAX_EMPTY_VISITS = 3_000_000
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})""")
 _UNCALCULATED = re.compile(rb"</(?:\w+:)?f>\s*(<(?:\w+:)?v\s*/>|<v></v>)?\s*</(?:\w+:)?c>")
+_ODS_ELEMENT = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)(?![\w-])([^<>]*)")
+_ODS_COUNT = re.compile(rb"""((?:rows|columns)-(?:repeated|spanned))\s*=\s*["']([^"']*)""")
 
 Position = tuple[int, int]  # row and column, both from 1
 _Range = tuple[Position, Position]
@@ -88,13 +90,13 @@ def _too_many(max_cells: int) -> InputError:
 
 def _sheets(data: bytes, max_cells: int) -> Iterator[tuple[str, Sheet]]:
     if data.startswith(_XLS):
-        yield from _calamine_sheets(data, max_cells)
+        yield from _calamine_sheets(data, max_cells, {})
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_size(archive, max_cells * _UNPACKED_BYTES_PER_CELL)
         if "content.xml" in archive.namelist():
-            _check_ods_extent(archive.read("content.xml"), max_cells)
-            yield from _calamine_sheets(data, max_cells)
+            merged = _scan_ods(archive.read("content.xml"), max_cells)
+            yield from _calamine_sheets(data, max_cells, merged)
         else:
             yield from _xlsx_sheets(data, archive, max_cells)
 
@@ -122,33 +124,39 @@ def _check_sheet_count(count: int) -> None:
         raise InputError(f"it has more than the limit of {MAX_SHEETS} sheets")
 
 
-def _check_ods_extent(content: bytes, max_cells: int) -> None:
-    """An ods file can repeat a row or a cell any number of times, and calamine builds them all."""
-    rows = columns = width = cells = 0
-    for kind, attributes in re.findall(
-        rb"<table:(?:covered-)?table(-row|-cell|)(?![\w-])([^<>]*)", content
-    ):
-        repeated = re.search(rb"""-repeated\s*=\s*["']([^"']*)""", attributes)
-        count = int(repeated[1]) if repeated else 1
+def _scan_ods(content: bytes, max_cells: int) -> dict[int, list[_Range]]:
+    """The merged ranges of each sheet by its index, which calamine gives only for xls.
+
+    It also checks the size: an ods file can repeat a row or a cell any number of times, and
+    calamine builds them all.
+    """
+    merged: dict[int, list[_Range]] = {}
+    top = rows = columns = width = 0
+    for kind, attributes in _ODS_ELEMENT.findall(content):
+        counts = {name: int(number) for name, number in _ODS_COUNT.findall(attributes)}
         if not kind:
-            rows = width = 0
+            merged[len(merged)], rows, width = [], 0, 0
         elif kind == b"-row":
-            rows, columns = rows + count, 0
+            top, rows, columns = rows + 1, rows + counts.get(b"rows-repeated", 1), 0
         else:
-            columns += count
-            if b"value" in attributes:
-                width = max(width, columns)
-                cells = max(cells, rows * width)
-    if cells > 3 * max_cells:
-        raise _too_many(max_cells)
+            left, columns = columns + 1, columns + counts.get(b"columns-repeated", 1)
+            down, across = counts.get(b"rows-spanned", 1), counts.get(b"columns-spanned", 1)
+            if down * across > 1:
+                corners = (top, left), (rows + down - 1, columns + across - 1)
+                merged[len(merged) - 1].append(corners)
+            if b"value" in attributes and rows * (width := max(width, columns)) > 3 * max_cells:
+                raise _too_many(max_cells)
+    return merged
 
 
-def _calamine_sheets(data: bytes, max_cells: int) -> Iterator[tuple[str, Sheet]]:
+def _calamine_sheets(
+    data: bytes, max_cells: int, ods_merged: dict[int, list[_Range]]
+) -> Iterator[tuple[str, Sheet]]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     _check_sheet_count(len(book.sheet_names))
-    for entry in book.sheets_metadata:
+    for index, entry in enumerate(book.sheets_metadata):
         if entry.visible != SheetVisibleEnum.Visible:
             continue
         sheet = book.get_sheet_by_name(entry.name)
@@ -159,7 +167,7 @@ def _calamine_sheets(data: bytes, max_cells: int) -> Iterator[tuple[str, Sheet]]
             for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1)
             for column, value in enumerate(row, 1)
         }
-        merged = [
+        merged = ods_merged.get(index) or [
             ((top + 1, left + 1), (bottom + 1, right + 1))
             for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
         ]

@@ -31,10 +31,12 @@ def load_gaugings(source: TableSource, tags: TagSet) -> list[Gauging]:
         "a column for each level that was gauged, headed with its tag, such as upper.level_up",
         MAX_BYTES,
     ).split_units()
+    if "date" in table.header.cells:
+        table = table.without_totals(table.header.cells.index("date"))
     if len(table.rows) > MAX_STATES:
         raise InputError(f"{table.name}: holds more than {MAX_STATES} states")
     gaugings = {row.line: Gauging(table.name, row.line, {}, {}) for row in table.rows}
-    described = table.describing_columns
+    described, unknown = table.describing_columns, set[int]()
     with Faults() as faults:
         for column, name in enumerate(map(_tag_name, table.header.cells)):
             if name not in tags and (
@@ -51,9 +53,15 @@ def load_gaugings(source: TableSource, tags: TagSet) -> list[Gauging]:
                     values = gauging.settings if tag.writable else gauging.levels_m
                     with faults.collect(), table.cell(row, column):
                         values[name] = tag.check(value)
-    if not (gauged := [gauging for gauging in gaugings.values() if gauging.levels_m]):
+                if tag.writable:
+                    written = (row.line for row in table.rows if row.cells[column].strip("-"))
+                    unknown |= {line for line in written if name not in gaugings[line].settings}
+    # The site's own setting must not stand in for a reading that failed.
+    table.note_left_out(sorted(unknown), "in which a setting is not known")
+    states = [gauging for line, gauging in gaugings.items() if line not in unknown]
+    if not (gauged := [gauging for gauging in states if gauging.levels_m]):
         raise InputError(f"{table.name}: holds no gauged level")
-    table.note_left_out([g.line for g in gaugings.values() if not g.levels_m], "with no level")
+    table.note_left_out([g.line for g in states if not g.levels_m], "with no level")
     return gauged
 
 

@@ -19,11 +19,11 @@ from scadasim.inputs.files.schema import validate
 from scadasim.inputs.files.units import parse_duration
 from scadasim.inputs.formats.full_supply import with_full_supply
 from scadasim.inputs.formats.rainfall import rain_before_mm
-from scadasim.inputs.formats.run_signal import with_unit
+from scadasim.inputs.formats.run_signal import require_overlap, with_unit
 from scadasim.inputs.formats.scenario_files import with_absolute_paths, write_scenario
 from scadasim.inputs.formats.schedule import MAX_STAGGER_S, Schedule, join_schedules, load_schedule
 from scadasim.inputs.formats.sediment import Sediment, SedimentTable, read_sediment
-from scadasim.inputs.formats.series import Series, load_series, require_overlap, series_of
+from scadasim.inputs.formats.series import Series, load_series, series_of
 from scadasim.inputs.formats.settings import by_tag, read_values
 from scadasim.inputs.site.site import Site, load_site
 from scadasim.inputs.site.site_tags import site_tags
@@ -323,7 +323,8 @@ def _read(document: Document, site: Site | None = None) -> Scenario:
                 series[tag.name] = load_series(
                     path, tag, column, log_start, duration_s, entry.cumulative
                 )
-            require_overlap(series[tag.name].times_s, duration_s)
+            times_s = series[tag.name].times_s
+            require_overlap(times_s[0], times_s[-1], duration_s)
     for name, rain in series.items():
         if tags[name].quantity == "rain" and rain.times_s[0] < 0:
             fallen_mm = rain_before_mm(rain.times_s, rain.values)

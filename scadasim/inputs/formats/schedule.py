@@ -204,7 +204,10 @@ def _read(reading: RowSource, name: str, site: Site, hints: ScheduleHints) -> Pa
         if match.how == NEAR_SPELLING:
             note(f"{shorten(match.text)} was taken for {match.offtake}")
     if reading.sheet and reading.fills is None:
-        note("Colours in xls and ods files are not read. If they matter, save it as xlsx")
+        note(
+            "Colours, percent formats and errors such as #REF! are not read in xls and ods files. "
+            "If they matter, save it as xlsx"
+        )
     named = {match.offtake for match in matches}
     schedule = Schedule(name, tuple(id_ for id_ in full if id_ in named), tuple(periods))
     units = tuple(sorted({mark.unit for mark in marks if not is_state(mark.cell.text)} - {""}))

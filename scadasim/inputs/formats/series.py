@@ -36,10 +36,12 @@ def load_series(
     log, is_rain = LogFile(path, tag.device), tag.quantity == "rain"
     if cumulative is not None and not is_rain:
         raise InputError("only rain can be `cumulative`")
-    signal = read_for_run(log, column, RAIN_UNITS if is_rain else tag.unit, start, duration_s)
     if is_rain:
+        signal = read_for_run(log, column, RAIN_UNITS, start, duration_s)
         times_s, rates_mm_h = zip(*rain_rates(log, signal, cumulative, tag.check), strict=True)
         return Series(tag.name, times_s, rates_mm_h)
+    is_setting = "level" not in tag.quantity  # a water level cannot step
+    signal = read_for_run(log, column, tag.unit, start, duration_s, may_hold=is_setting)
     values = checked_values(log, signal, tag.check)
     return Series(tag.name, tuple(signal.time_s.astype(int).tolist()), tuple(values))
 
@@ -57,8 +59,3 @@ def series_of(points: Sequence[object], tag: Tag, time_s: Callable[[object], int
             if number > 1 and times_s[-1] <= times_s[-2]:
                 raise InputError("must be at least a second later than the one before")
     return Series(tag.name, tuple(times_s), tuple(values))
-
-
-def require_overlap(times_s: Sequence[int], duration_s: int) -> None:
-    if times_s[-1] < 0 or times_s[0] > duration_s:
-        raise InputError("all of its times lie outside the run; check them against `start`")

@@ -196,7 +196,7 @@ def _require_enough(log: LogFile, site: Site, logged: Mapping[str, TagUse]) -> l
 def _false_readings(signal: Signal, role: TagUse) -> Mask:
     if role.field != "target" and role.unit == "m":
         return log_signals.false_levels(signal.values)
-    if log_signals.is_stored_on_change(signal):
+    if signal.is_stored_on_change:
         return np.zeros(len(signal.values), bool)
     # Offtakes do close, so only a short fall to zero is taken for a dropout.
     is_false = log_signals.doubtful_flows(signal.values)

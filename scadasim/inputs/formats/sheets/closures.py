@@ -45,7 +45,7 @@ def find_closures(
         heading = [cell.text for cell in header]
         body = [row for row in grid[index + 1 :] if [cell.text for cell in row] != heading]
         if columns := _columns(header, body, names):
-            titles = f"{comments} {text_of(grid[:index])}"
+            titles = f"{comments}\n{text_of(grid[:index])}"
             found = SheetTable("one row for each closure", titles, is_list=True)
             _read(found, header, body, columns, names, faults)
             return found

@@ -65,8 +65,8 @@ def grid_of(reading: RowSource) -> Grid:
 
 
 def text_of(rows: Grid) -> str:
-    """The distinct texts of the cells, joined by spaces."""
-    return " ".join(dict.fromkeys(cell.text for row in rows for cell in row))
+    """A line for each row, with the distinct texts of its cells."""
+    return "\n".join(" ".join(dict.fromkeys(cell.text for cell in row)) for row in rows)
 
 
 def transposed(grid: Grid) -> Grid:

@@ -26,6 +26,8 @@ def role_of(text: str) -> str:
     plain = re.sub(r"[(\[].*[)\]]", "", spaced).lower().replace("off-take", "offtake")
     if plain.strip() in ("#", "%"):
         return "count"
+    # In a name such as Kalpani No. 2, No. does not head a column of numbers.
+    plain = re.sub(r"(?<=\w) +no\.? ?\d+", "", plain)
     if len(words := re.findall(r"[a-z]+", plain)) <= _MAX_WORDS:
         for role, pattern in _PATTERNS.items():
             if any(pattern.fullmatch(word) for word in words):

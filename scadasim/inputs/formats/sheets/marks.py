@@ -217,7 +217,7 @@ def _flow(mark: CellMark, token: _Token, unit: str) -> float:
     if unit == _UNCLEAR:
         message = "the unit in the heading or title is unclear, or a multiple of a unit"
         raise _fault(mark, f"{message}; write the flows in a unit such as m3/s, cusecs or ML/d")
-    if 0 < _size_m3s(unit) < 0.002 and re.match(r"[1-9]\d{0,2}[.,]\d{3}(?!\d)", token.word):
+    if 0 < _size_m3s(unit) < 0.002 and re.match(r"[1-9]\d{0,2}[.,]\d{3}(?!\d|e[-+\d])", token.word):
         message = f"the separator in {shorten(mark.cell.text)} could mark decimals or thousands"
         raise _fault(mark, f"{message}; write whole numbers, with no separator")
     full, highest = mark.offtake.full_supply_m3s, mark.offtake.setting.highest

@@ -55,7 +55,7 @@ def find_matrix(
     if matrix is candidates[1]:
         first_line = min((c.line for c in matrix.header if names.match(c.text)), default=0)
     titles = text_of([row for row in grid if row[0].line < first_line])
-    return matrix.read(f"{comments} {titles}", faults)
+    return matrix.read(f"{comments}\n{titles}", faults)
 
 
 class _Matrix:
@@ -222,7 +222,8 @@ class _Matrix:
             if len(named) > 1:
                 raise named[0].fault("a second table starts here; give it a file of its own")
         if not any(is_mark(row[column].text) for column in offtakes):
-            return True
+            is_coloured = len({row[column].colour for column in offtakes}) > 1
+            return not (is_coloured and re.match(r"\d", row[dates[0]].text))
         labels = [cell for column, cell in enumerate(row) if column not in offtakes and cell.text]
         if role_of(row[dates[0]].text):  # the other labels may be titles merged across the sheet
             labels = [row[dates[0]]]

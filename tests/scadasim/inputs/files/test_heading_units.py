@@ -18,7 +18,8 @@ FLOWS = {
     4.54609e3 / 86_400: "Flow (UK mgd)",
     4.54609e-3 / 60: "Flow Imp. gallons/min",
     0.001 / 60: "flow_lpm",
-    1: "RD 242+000 flow m3/s|flow_10_m3s|canal_k_m3s|"
+    1: "Pump 10 (m3/s)|Flow K (m3/s)|"
+    "RD 242+000 flow m3/s|flow_10_m3s|canal_k_m3s|"
     "gate_1_2_m3s|Q (m3/s)*|Q [m³/s]|Q m3 s-1|Q m³·s⁻¹|gate_m3s|Flow_cms|Flow m3/s avg 10 min",
     0.001: "Q L/sec|flow_l_s|Débit (l/s)|flowlps|Q l s-1",
     1 / 3600: "Flow m3/hr|flow_m3_h|FlowM3H",
@@ -29,7 +30,8 @@ FLOWS = {
     1000 * CUSEC: "Q_kcfs",
 }
 LEVELS = {
-    0.3048: "Level_ft_Avg|LevelFt|Level (ft.)|level_ft_Min|Level km 12 (ft)|Level ft d/s|"
+    0.3048: "Gauge_ft_Swabi|"
+    "Level_ft_Avg|LevelFt|Level (ft.)|level_ft_Min|Level km 12 (ft)|Level ft d/s|"
     "Water Level, feet (LGR S/N: 1, LBL: m)",
     0.0254: "Level (in)|level inches|Level inH2O",
     0.01: "level centimetre|Level_cm|Pegel [cm]",
@@ -65,6 +67,8 @@ def test_a_unit_is_found_anywhere_in_a_heading(wanted, headings):
         ("m", "level_cmh2o|level_ftasl|level_ins"),
         ("m", "gauge_ft.level|Nivel pies|Nivel centimetros|level_1_100_ft"),
         ("m", "Level_in|Level psi|Level (')|Level 1/100 ft|Level tenths ft|Level_V"),
+        ("m", "opening_turns|Level in cubits|Level 1000 (mm)"),
+        ("m3/s", "flow_in_barrels|flow_per_acre|flow_acre_in|Flow thousand (cfs)"),
         ("mm or mm/h", "Rain (0.1 mm)|Rain (mm/15min)|rain_tips"),
     ],
 )
@@ -89,6 +93,9 @@ def test_names_and_statistics_are_no_units():
         ("m3/s", "flow_indus|flow_swat|flow_raw|flow_ref|flow_fcst|flow_orders|flowmeter|meter"),
         ("m3/s", "minor_3_l.demand|flow RD 242+000|flow_lift|flow_left|flow_phlc"),
         ("m", "level_rl|level_tw|ft_morgan.level|foot_bridge.level|xr_12_000.level_up"),
+        ("m3/s", "flow_in_maira|Flow in Maira|flow_per_offtake|flow_ft_morgan|long_acre_flow"),
+        ("m3/s", "flow_steps|flow_turns|flow_scaled|flow_ups|finch_flow|flow_barrel_1"),
+        ("m", "level_foot_bridge|ft_morgan_level|level_l|level_yard"),
     ],
 )
 def test_places_and_tags_are_no_units(wanted, headings):

@@ -123,6 +123,12 @@ A, B, C = "2026-04-13 00:00", "2026-04-13 00:01", "2026-04-13 00:02"
         ("time_min,flow,flag\n0,1,0\n2,2,0\n3,7,1\n4,7,1\n5,7,1", None),
         ("time_min,flow,flag\n0,1,\n2,2,\n3,7,1\n4,7,1\n5,7,1", None),
         ("date (yy/mm/dd),flow\n26-03-01 00:00,1\n26-03-01 00:02,2", None),
+        ("time_min,flow\n0 min,1\n120 s,2", None),
+        ("time_min;flow (l/s)\n0;1 000\n2;2\xa0000", None),
+        (f"date,flow,zone\n{A},1,north\n{C},2,south", None),
+        ("time_min,value,note\n0,1,step_1\n2,2,step_2", None),
+        ("date,flow\n13th Marzo 2026 00:00,1\n13th Marzo 2026 00:02,2", None),
+        (f"{'x' * 90},flow\n{A},1\n{C},2", None),
     ],
 )  # fmt: skip
 def test_layouts(write, text, name):
@@ -152,6 +158,11 @@ def test_layouts(write, text, name):
         ("date,flow\n2026-06-10 01:00,1\n2026-06-10 01:30,2\n2026-06-10 01:00,3", "add offsets"),
         (f"date,flow\n{A}Z,1\n{B},2", "there is no zone"),
         ("time_h,flow\n0,NAN\n1,-9999", "no usable value"),
+        ("time_h;flow (l/s)\n0;1.250,5\n1;1.100", "'1.100' could mark decimals or thousands"),
+        ("time_h,flow\n0,1\n1,1.11.1\n2,2026-04-13\n3,2", "line 3.*not a number"),
+        (f"date,flow\n{A},1\n0001-01-01,2", "'0001-01-01' is not a date"),
+        (f"date,a\n{A},1\ndate,b\n{A},2", "line 3: a second table"),
+        (f'date,"Flow, Lux (LGR S/N: 1)"\n{A},1', "'Lux' may be a unit"),
     ],
 )
 def test_what_is_ambiguous_is_refused_with_a_remedy(write, text, expected):
@@ -231,6 +242,28 @@ def test_a_signal_that_is_sampled_less_often_has_no_gaps(write):
     rows = [f"{minute},1,{'' if minute % 5 else 2}" for minute in range(100)]
     signal, _ = read(write("log.csv", "\n".join(["time_min,level,flow", *rows])), "flow")
     assert (len(signal.values), signal.gaps) == (20, [])
+
+
+def test_a_loggers_event_between_two_readings_is_no_gap(write):
+    rows = [*(f"{minute},1," for minute in range(20)), "7.5,,Logged"]
+    assert read(write("log.csv", "\n".join(["time_min,flow,event", *rows])))[0].gaps == []
+
+
+def test_usgs_remarks_are_known_and_a_temperature_is_no_flow(write):
+    text = (
+        "# 1 00010 Temperature, water, degrees Celsius\n"
+        "datetime\t1_00010\t2_00060\t2_00060_cd\n20d\t14n\t14n\t10s\n"
+        f"{A}\t5\t1\tP:~\n{B}\t5\t2\tA:[91]\n{C}\t5\tPr\tP"
+    )
+    signal, notes = read(write("log.rdb", text))
+    assert signal.values == pytest.approx([CUSEC, 2 * CUSEC])
+    assert "not known" not in notes
+
+
+def test_level_in_beside_level_out_is_not_in_inches(write):
+    assert (
+        read(write("log.csv", "time_h,level_in,level_out\n0,2,1"), "level_in", "m")[0].values == 2
+    )
 
 
 def test_a_name_does_not_stand_for_another_quantity(write):

@@ -1,6 +1,8 @@
 """Every format that is a table gets the same reading: units, comments, workbooks and colours."""
 
+import io
 import json
+import zipfile
 from datetime import datetime
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import numpy as np
 import pytest
 import xlwt
 from odf.opendocument import OpenDocumentSpreadsheet
-from odf.table import Table, TableCell, TableRow
+from odf.table import CoveredTableCell, Table, TableCell, TableRow
 from odf.text import P
 from openpyxl import Workbook
 from openpyxl.styles import Font, PatternFill
@@ -17,11 +19,13 @@ from scadasim import InputError, build_scenario, load_scenario
 from scadasim.inputs.files.log_file import LogFile
 from scadasim.inputs.files.notes import collect_notes
 from scadasim.inputs.files.table import parse_table
+from scadasim.inputs.formats.gate_gaugings import load_gate_gaugings
 from scadasim.inputs.formats.gaugings import load_gaugings
 from scadasim.inputs.formats.rainfall import load_maxima
 from scadasim.inputs.formats.schedule import parse_schedule, read_schedule
 from scadasim.inputs.site.site import load_site
 from scadasim.offline.scheduling.need import series_need
+from tests.support.fuzz import fuzz
 from tests.support.tools import scadasim
 
 CASES = Path(__file__).parent / "cases"
@@ -152,6 +156,38 @@ def test_a_series_names_its_own_remedy_and_its_bridges(write):
     assert "by straight lines" in notes[-1]
 
 
+@pytest.mark.parametrize(
+    ("top", "row", "clocks", "is_held"),
+    [
+        ("TagName,DateTime,Value", "FT1,{},{}", ("00:00:00", "01:00:00", "09:00:00"), True),
+        ("t_stamp,flow", "{},{}", ("00:00:13", "01:00:27", "09:00:41"), True),
+        ("date,flow", "{},{}", ("00:00:00", "01:00:00", "09:00:00"), False),
+        ("date,flow", "{},{}", ("00:00:00", "00:00:01", "08:59:59"), False),
+    ],
+)
+def test_a_historians_setting_steps_and_a_persons_table_ramps(write, top, row, clocks, is_held):
+    rows = map(row.format, (f"2026-04-11 {clock}" for clock in clocks), (0.2, 0.4, 0.8))
+    with collect_notes() as notes:
+        found = series(write("q.csv", "\n".join([top, *rows])))
+    at_5h = np.interp(5 * 3600, found.times_s, found.values)
+    assert (at_5h == 0.4, 0.55 < at_5h < 0.65) == (is_held, not is_held)
+    assert np.interp(9 * 3600 + 41, found.times_s, found.values) == 0.8
+    assert ("each value holds" if is_held else "straight lines, of up to") in notes[-1]
+
+
+def test_a_long_export_holds_a_demand_but_not_even_samples(write):
+    found = series(CASES / "long-onchange.csv", column="FT101")
+    assert (found.times_s, found.values) == ((0, 3599, 3600), (1.2, 1.2, 1.1))
+    rows = "".join(f"FT1,2026-04-11 0{hour}:00:07,0.{hour}\n" for hour in range(4))
+    assert series(write("q.csv", f"tag,time,value\n{rows}")).values == (0, 0.1, 0.2, 0.3)
+
+
+def test_gaugings_leave_out_means_and_states_with_a_failed_setting(write):
+    rows = "2026-04-01,0.9,101\n2026-04-02,-9999,101.1\n2026-04-03,,101.2\nMean,0.9,101.1"
+    path = write("g.csv", f"date,tail.demand,upper.level_up\n{rows}")
+    assert [g.line for g in load_gaugings(path, load_scenario("three-pools").tags)] == [2, 4]
+
+
 @pytest.mark.parametrize("name", ["xr6.float_leak", "gandaf.ti", "big_foot.level", "x_1_l.demand"])
 def test_no_unit_is_looked_for_in_a_tag(name):
     table = parse_table(f"{name},{name} (ft)\n1,1", "g.csv", any, "")
@@ -187,6 +223,21 @@ def test_workbooks(tmp_path, suffix):
     periods, notes = closed(save(tmp_path / f"s.{suffix}", rows))
     assert periods == [["north"], ["south"]]
     assert ("Colours" in notes) == (suffix != "xlsx")
+
+
+def test_a_merged_closure_in_an_ods_file_covers_all_its_cells(tmp_path):
+    book = OpenDocumentSpreadsheet()
+    book.spreadsheet.addElement(Table(name="Empty"))
+    book.spreadsheet.addElement(table := Table(name="Sheet"))
+    for row in [WEEKS[0], ["2026-04-06", "C", None], ["2026-04-13", None, None], WEEKS[3][:1]]:
+        table.addElement(line := TableRow())
+        for text in row:
+            span = 2 if text == "C" else 1
+            cell = TableCell(valuetype="string", numbercolumnsspanned=span, numberrowsspanned=span)
+            cell.addElement(P(text=text))
+            line.addElement(cell if text else CoveredTableCell())
+    book.save(str(path := tmp_path / "s.ods"))
+    assert closed(path)[0] == [["north", "south"], ["north", "south"], []]
 
 
 def test_an_ods_file_cannot_repeat_its_cells_without_limit(tmp_path):
@@ -256,6 +307,11 @@ def test_a_schedule_in_megalitres_a_day():
         ("Rotation (Cs)", 0.5 * CUSEC),
         ("Kharif 2026 cusecs", 0.5 * CUSEC),
         ("Rotation in MLD", 0.5 / 86.4),
+        ("Rabi 2007-08 cusecs", 0.5 * CUSEC),
+        ("Rotation 5\nCusecs", 0.5 * CUSEC),
+        ("Minor 10 (cusecs)", 0.5 * CUSEC),
+        ("Sanctioned discharge (cusecs)", 0.5 * CUSEC),
+        ("Original programme, in cusecs", 0.5 * CUSEC),
     ],
 )
 def test_a_name_in_a_schedules_title_is_no_unit(title, flow_m3s):
@@ -276,3 +332,42 @@ def test_a_schedule_names_all_its_faults_at_once():
     with pytest.raises(InputError) as refusal:
         parse_schedule(text, "s.csv", POOLS)
     assert all(f"cell {cell}:" in str(refusal.value) for cell in ("D1", "C2", "B3", "A4"))
+
+
+def test_a_coloured_week_or_a_numbered_offtake_is_not_passed_over(tmp_path):
+    rows = [*WEEKS[:3], ["20 Avril", "", ""]]
+    with pytest.raises(InputError, match="cell A4: '20 Avril' is not a date"):
+        closed(save(tmp_path / "s.xlsx", rows, {"B2": "FF0000", "C4": "FF0000"}))
+    with pytest.raises(InputError, match="'Kalpani No 2' names no single offtake"):
+        parse_schedule(b"start,north,Kalpani No 2\n2026-04-06,50%,0%", "s.csv", POOLS)
+
+
+def test_fuzz_gate_gaugings(tmp_path):
+    def read(path):
+        gaugings = load_gate_gaugings(path, "opening", None, "flow", needs_dates=True)
+        assert np.isfinite(gaugings[2:]).all()
+
+    sample = b"date,opening (ft),hw,tw,Q (cfs)\n2018-01-10,1.5,9,8.1,370\n2018-02-14,2,9,8,455\n"
+    fuzz(read, sample, tmp_path / "g.csv", 60)
+
+
+def test_fuzz_xls(tmp_path):
+    path = save(tmp_path / "q.xls", [["date", "flow"], [datetime(2026, 4, 11), 1.5]])
+    fuzz(lambda path: LogFile(path).read([(None, "m3/s")]), path.read_bytes(), path, 40)
+
+
+@pytest.mark.parametrize(("suffix", "part"), [("ods", "content.xml"), ("xlsx", "xl/styles.xml")])
+def test_fuzz_ods_and_colours(tmp_path, suffix, part):
+    rows = [["Yellow = closed"], *WEEKS, ["2026-04-27", "C", ""]]
+    path = save(tmp_path / f"s.{suffix}", rows, {"B3": "FFFF00", "C4": "FF0000"})
+    with zipfile.ZipFile(path) as source:
+        parts = {name: source.read(name) for name in source.namelist()}
+
+    def read(damaged):
+        with zipfile.ZipFile(content := io.BytesIO(), "w") as target:
+            for name, data in (parts | {part: damaged}).items():
+                target.writestr(name, data)
+        assert parse_schedule(content.getvalue(), path.name, POOLS).schedule.periods
+
+    read(parts[part])
+    fuzz(read, parts[part], count=20)

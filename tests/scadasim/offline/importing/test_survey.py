@@ -354,3 +354,13 @@ def test_only_a_large_import_names_its_stages(imported):
         imported(f"Canal,Chainage (m),Bed level,Bed width\n{rows}", say=said.append)
         assert len(said) == count
     assert said[0].startswith("Read 11 canals")
+
+
+def test_any_known_unit_shows_whether_a_survey_is_metric(tmp_path):
+    path = tmp_path / "s.csv"
+    path.write_text("Chainage,Bed level,Bed width (dm)\n0,100,30\n900,99.8,30")
+    (canal,) = read_model([path]).canals
+    assert (canal.end_m, canal.sections[0].shape.bed_width_m) == (900, pytest.approx(3))
+    path.write_text("Chainage,Bed level,Bed width,Q (ft3/sec)\n0,100,30,50\n900,99.8,30,")
+    with pytest.raises(InputError, match="could be metric or in feet"):
+        read_model([path])
