@@ -5,7 +5,7 @@ output = kp * (e + integral(e) / ti + td * de/dt) + feedforward_gain * feedforwa
 e = direction * (setpoint - filtered level), less any deadband
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -68,11 +68,12 @@ def clamp_output(output: float, command: float, output_min: float, output_max: f
     return min(max(output, min(output_min, command)), max(output_max, command))
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, init=False)
 class Pid:
     """The built-in PID control law.
 
-    It starts from the command in force, so it can join a running plant without a bump.
+    It starts from the command in force, so it can join a running plant without a bump. Its state is
+    single numbers, as compiled code needs. `signals` and `gains` give some of them in groups.
     """
 
     integral: float = 0.0
@@ -89,16 +90,44 @@ class Pid:
     decoupler: float = 0.0
     decoupler_gain: float = 0.0
 
+    def __init__(
+        self,
+        integral: float = 0.0,
+        level: float = 0.0,
+        output: float = 0.0,
+        signals: tuple[float, float, float] | None = None,
+        gains: tuple[float, float, float] | None = None,
+        **state: float,
+    ) -> None:
+        self.integral, self.level, self.output = integral, level, output
+        for field in fields(Pid)[3:]:
+            setattr(self, field.name, state.pop(field.name, 0.0))
+        if state:
+            raise TypeError(f"Pid has no field {min(state)!r}")
+        if signals:
+            self.signals = signals
+        if gains:
+            self.gains = gains
+
     @property
     def signals(self) -> tuple[float, float, float]:
         """The error, its slope and the flow fed forward, at the last sample."""
         return self.error, self.slope, self.feedforward
+
+    @signals.setter
+    def signals(self, signals: tuple[float, float, float]) -> None:
+        self.error, self.slope, self.feedforward = signals
 
     @property
     def gains(self) -> tuple[float, float, float] | None:
         """The gain on each signal at the last sample, or None while the law is not running."""
         gains = self.error_gain, self.slope_gain, self.feedforward_gain
         return gains if self.is_running else None
+
+    @gains.setter
+    def gains(self, gains: tuple[float, float, float] | None) -> None:
+        self.error_gain, self.slope_gain, self.feedforward_gain = gains or (0.0, 0.0, 0.0)
+        self.is_running = float(gains is not None)
 
     def update(self, now: PidInputs) -> float:
         """The output for one sample. A `ti` or `rate_limit` of zero switches that part off."""

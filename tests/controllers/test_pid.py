@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -77,3 +79,14 @@ def test_output_keeps_to_its_limits(samples):
         assert 0 <= output <= 20
         assert abs(output - before) <= 1 + 1e-9
         before = output
+
+
+def test_a_law_is_built_and_reset_by_its_signals_and_gains():
+    rig = Rig()
+    rig.sample(3, level=9.5)
+    law, now = rig.law, rig.inputs._replace(kp=3)
+    copy = Pid(law.integral, law.level, law.output, law.signals, gains=law.gains)
+    assert copy == law == replace(law)
+    assert copy.update(now) == law.update(now)
+    law.gains, law.signals = None, (0.0, 0.0, 0.0)
+    assert law.update(now._replace(command=7, level=10)) == 7

@@ -296,10 +296,10 @@ def _loop_state(
     random.setstate((version, tuple(words), _number_or_none(spare)))  # which checks it
     if type(law) is Pid and (pid := stored["pid"]):
         require_known_keys(pid, _PID_KEYS)
-        (error, slope, fed), (kp, kd, fed_gain) = pid["signals"], pid["gains"] or (0, 0, 0)
-        values = (pid["integral"], pid["level"], pid["output"], error, slope, fed, kp, kd, fed_gain)
-        decoupler, decoupler_gain = pid.get("decoupler", (0, 0))
-        law = Pid(*map(float, (*values, pid["gains"] is not None, decoupler, decoupler_gain)))
+        law = Pid(float(pid["integral"]), float(pid["level"]), float(pid["output"]))
+        law.signals = _three_numbers(pid["signals"])
+        law.gains = None if pid["gains"] is None else _three_numbers(pid["gains"])
+        law.decoupler, law.decoupler_gain = map(float, pid.get("decoupler", (0, 0)))
     return LoopState(
         law,
         random.getstate(),
@@ -309,6 +309,11 @@ def _loop_state(
         index(stored["next_sample_s"]),
         bool(stored["manual_preset"]),
     )
+
+
+def _three_numbers(values: Any) -> tuple[float, float, float]:
+    first, second, third = map(float, values)
+    return first, second, third
 
 
 def _number_or_none(value: Any) -> float | None:
