@@ -1,11 +1,13 @@
 """The plant's side of a control loop: its link to a controller, and its auto/manual station."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from operator import attrgetter
 from random import Random
 from typing import Any
 
+from controllers.canal import CanalSample
 from controllers.pid import ControlLaw, Pid, PidInputs, update_pid
 from plant.plant import Plant
 from scadasim.engine.actuator import Actuator
@@ -102,7 +104,7 @@ class Loop:
         """The state as it is now. It shares its `link`, and any user's law, with the loop."""
         own, law = self.record, self.law
         if isinstance(law, _BuiltInLaw):
-            law = Pid(*(getattr(self._pid, name) for name in PID.names or ()))
+            law = Pid(**{name: getattr(self._pid, name) for name in PID.names or ()})
         random = (Random.VERSION, tuple(self._random_words), _unless_nan(own.spare_gauss))
         sensor_state = own.sensor_error, _unless_nan(own.frozen_level)
         return LoopState(
@@ -139,10 +141,6 @@ class Loop:
     @property
     def is_automatic(self) -> bool:
         return bool(self.record.auto)
-
-    @property
-    def sensor_works(self) -> bool:
-        return bool(self.record.level_ok)
 
     @property
     def is_cut_off(self) -> bool:
@@ -265,6 +263,27 @@ class Loop:
         if not own.auto:
             own.manual_preset = False
             drive(own, self._plant, own.manual)
+
+
+def answer_samples(
+    loops: Sequence[Loop],
+    time_s: int,
+    canal_sample: Callable[[GuardedController, dict[str, PidInputs]], CanalSample],
+) -> None:
+    """Run the controllers of the samples that the compiled loop has left.
+
+    `canal_sample` adds what a controller of several loops sees besides their samples.
+    """
+    samples = {loop.id: sample for loop in loops if (sample := loop.pass_on_sample(time_s))}
+    outputs: dict[str, float] = {}
+    for loop in loops:
+        if loop.id in samples and loop.id not in outputs:
+            if isinstance(law := loop.law, GuardedController):
+                own = {name: samples[name] for name in law.loop_ids if name in samples}
+                outputs |= law.control(canal_sample(law, own))
+            elif law is not None:
+                outputs[loop.id] = law.update(samples[loop.id])
+        loop.finish_sample(outputs.get(loop.id))
 
 
 def _unless_nan(value: float) -> float | None:

@@ -1,7 +1,6 @@
 """Python's side of the compiled loop: its arrays, and the rows that it records."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -82,23 +81,26 @@ class CompiledRunner:
     def has_failed(self) -> bool:
         return bool(self._control.has_failed)
 
-    def rows_at_once(self, column_count: int) -> int:
-        return (
-            len(self._arrays.recorded) // column_count if column_count <= len(self._sources) else 0
-        )
+    def record(
+        self, times_s: range, columns: Sequence[int], run_until: Callable[[int], None]
+    ) -> Floats:
+        """Record these tags while `run_until` runs, for as many of the times as there is room.
 
-    @contextmanager
-    def recording(self, times_s: range, columns: Sequence[int]) -> Iterator[list[Floats]]:
-        """Record these tags while running. Afterwards the list holds the rows, as one array."""
-        control, result = self._control, list[Floats]()
-        self._arrays.sources[: len(columns)] = self._sources[columns]
-        control.record_s, control.record_every_s = times_s.start, times_s.step
-        control.rows_left, control.column_count, control.filled = len(times_s), len(columns), 0
-        try:
-            yield result
-        finally:
-            control.rows_left = 0
-        result.append(self._arrays.recorded[: control.filled].reshape(-1, len(columns)))
+        The rows that are returned are overwritten by the next call.
+        """
+        control, recorded = self._control, self._arrays.recorded
+        control.filled = 0
+        if len(columns) <= len(self._sources):
+            times_s = times_s[: len(recorded) // len(columns)]
+            self._arrays.sources[: len(columns)] = self._sources[columns]
+            control.record_s, control.record_every_s = times_s.start, times_s.step
+            control.rows_left, control.column_count = len(times_s), len(columns)
+            try:
+                run_until(times_s[-1])
+            finally:
+                control.rows_left = 0
+        rows: Floats = recorded[: control.filled].reshape(-1, len(columns))
+        return rows
 
 
 def _quick_records(table: Records) -> list[Record]:

@@ -10,6 +10,7 @@ from operator import index
 from typing import Any
 
 from controllers.canal import AnyController, CanalSample
+from controllers.pid import PidInputs
 from plant.balance import Balance
 from plant.sections import Floats
 from scadasim.engine.compiled.records import NEVER
@@ -18,7 +19,7 @@ from scadasim.engine.component import Component
 from scadasim.engine.float_gate_fault import FloatGateFault
 from scadasim.engine.flow_loop import FlowLoop
 from scadasim.engine.journal import JournalEntry
-from scadasim.engine.loop import Loop, manual_tag
+from scadasim.engine.loop import Loop, answer_samples, manual_tag
 from scadasim.engine.meter import Meter
 from scadasim.engine.motor import Motor
 from scadasim.engine.runner import CompiledRunner
@@ -141,7 +142,8 @@ class Simulation:
         for loop in self.loops.values():
             loop.start()
         self._runner.run(0, NEVER, 0)
-        self._answer_samples([loop for loop in self.loops.values() if loop.record.is_sampled])
+        waiting = [loop for loop in self.loops.values() if loop.record.is_sampled]
+        answer_samples(waiting, 0, self._canal_sample)
         self.adopt(self.timeline)
 
     def _settle(self, holding: Sequence[Loop]) -> None:
@@ -214,11 +216,10 @@ class Simulation:
     def quality(self, name: str) -> str:
         """Whether a tag's value is "good", "bad" (a failed sensor) or "stale" (a lost sample)."""
         device, _, quantity = name.partition(".")
-        if f"{name}_failed" in self._values.places and self._values[f"{name}_failed"]:
-            return "bad"
-        if quantity != "level" or (loop := self.loops.get(device)) is None:
-            return "good"
-        return "stale" if loop.is_cut_off else "good" if loop.sensor_works else "bad"
+        if quantity == "level" and device in self.loops and self.loops[device].is_cut_off:
+            return "stale"
+        failure = self.tags.failure_of(name)
+        return "bad" if failure and self._values[failure] else "good"
 
     def balance(self) -> Balance:
         """The water balance since the start: volumes in m3, and `error` as a share of inflow."""
@@ -336,12 +337,11 @@ class Simulation:
             self.advance_to(times_s[0])
             yield self.row()[None, columns]
             times_s = times_s[1:]
-            next_times_s = times_s[: self._runner.rows_at_once(len(columns))]
-            if next_times_s and times_s[0] > self.time_s and self._can_record_compiled():
-                with self._runner.recording(next_times_s, columns) as recorded:
-                    self._run_fixed_steps(next_times_s[-1])
-                times_s = times_s[len(recorded[0]) :]
-                yield from (rows for rows in recorded if len(rows))
+            if times_s and times_s[0] > self.time_s and self._can_record_compiled():
+                rows = self._runner.record(times_s, columns, self._run_fixed_steps)
+                times_s = times_s[len(rows) :]
+                if len(rows):
+                    yield rows
 
     def _can_record_compiled(self) -> bool:
         """Not if Python has a hand in the rows, nor while time may yet go back or has not begun."""
@@ -377,29 +377,14 @@ class Simulation:
                 self._apply_due(stop_s)
                 self._runner.run(stop_s, NEVER, stop_s)
             if waiting := [loop for loop in loops if loop.record.is_sampled]:
-                self._answer_samples(waiting)
+                answer_samples(waiting, self.time_s, self._canal_sample)
             if self.time_s == start_s and not waiting:
                 return
 
-    def _answer_samples(self, loops: Sequence[Loop]) -> None:
-        """Run the controllers of the samples that the compiled loop has left."""
-        samples = {
-            loop.id: sample for loop in loops if (sample := loop.pass_on_sample(self.time_s))
-        }
-        outputs: dict[str, float] = {}
-        for loop in loops:
-            if loop.id in samples and loop.id not in outputs:
-                if isinstance(law := loop.law, GuardedController):
-                    own = {name: samples[name] for name in law.loop_ids if name in samples}
-                    values, orders = self._measured(law.reads()), self.timeline.orders(self.time_s)
-                    outputs |= law.control(CanalSample(self.time_s, own, values, orders))
-                elif law is not None:
-                    outputs[loop.id] = law.update(samples[loop.id])
-            loop.finish_sample(outputs.get(loop.id))
-
-    def _measured(self, names: Iterable[str]) -> dict[str, float]:
+    def _canal_sample(self, law: GuardedController, samples: dict[str, PidInputs]) -> CanalSample:
         self._refresh()
-        return {n: math.nan if self.quality(n) == "bad" else self._values[n] for n in names}
+        values = {n: math.nan if self.quality(n) == "bad" else self._values[n] for n in law.reads()}
+        return CanalSample(self.time_s, samples, values, self.timeline.orders(self.time_s))
 
     def _apply_due(self, time_s: int) -> None:
         """Let components act, and then apply the events of this time."""
