@@ -18,8 +18,15 @@ _STATUS = {
     "bad": ua.StatusCodes.BadSensorFailure,
     "stale": ua.StatusCodes.UncertainLastUsableValue,
 }
-# The common codes of UNECE Recommendation 20, by which OPC UA identifies a unit.
-_UNIT_CODES = {"m": "MTR", "s": "SEC", "m3/s": "MQS", "m3": "MTQ", "mm": "MMT", "": "C62"}
+# The common codes of UNECE Recommendation 20, by which OPC UA identifies a unit, and their names.
+_UNITS = {
+    "": ("C62", "one"),
+    "m": ("MTR", "metre"),
+    "mm": ("MMT", "millimetre"),
+    "s": ("SEC", "second"),
+    "m3": ("MTQ", "cubic metre"),
+    "m3/s": ("MQS", "cubic metre per second"),
+}
 _UNIT_NAMESPACE = "http://www.opcfoundation.org/UA/units/un/cefact"
 
 
@@ -66,12 +73,12 @@ class TagNodes:
             TypeDefinition=ua.NodeId(ua.ObjectIds.AnalogUnitRangeType),
         )
         await self._server.iserver.isession.add_nodes([item])
-        code = _UNIT_CODES.get(tag.unit)
+        code, unit_name = _UNITS.get(tag.unit, ("", tag.unit))
         unit = ua.EUInformation(
             _UNIT_NAMESPACE,
             int.from_bytes(code.encode()) if code else -1,
             ua.LocalizedText(tag.unit),
-            ua.LocalizedText(tag.unit),
+            ua.LocalizedText(unit_name),
         )
         for name, value in (("EngineeringUnits", unit), ("EURange", self._range(tag))):
             ids = ua.NodeId(f"{tag.name}.{name}", index), ua.QualifiedName(name, 0)

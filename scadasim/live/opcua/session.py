@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from scadasim.errors import InputError
 from scadasim.live.opcua.certificates import Security
 from scadasim.live.opcua.nodes import TagNodes
+from scadasim.live.runtime.handover import CLAMPED, NOT_A_NUMBER, OUTPUT_PROBLEMS
 from scadasim.live.runtime.link import LinkFaults
 from scadasim.live.runtime.plant import LivePlant
 from scadasim.live.runtime.tags import HANDSHAKE
@@ -123,13 +124,32 @@ class ClientSession(InternalSession):  # type: ignore[misc]
             except _RejectedError as error:
                 codes.append(error.args[0])
                 problems.append(error.args[1])
-        problem = self._plant.write(self.client, values, self._unwired)
-        self.client.record(text, "; ".join(filter(None, [problem, *problems[:4]])))
-        if problem.startswith("ignored") or "not a number" in problem:
-            for place, node_id in enumerate(node_ids):
-                if codes[place] == _CODES.Good and self._nodes.tags[node_id].quantity == "output":
-                    codes[place] = _CODES.BadInvalidState
+        results = self._apply(values)
+        for place, node_id in enumerate(node_ids):
+            if (
+                codes[place] == _CODES.Good
+                and (tag := self._nodes.tags[node_id]).quantity == "output"
+            ):
+                codes[place] = self._output_status(tag.device, results[tag.device])
+        self.client.record(text, "; ".join(filter(None, [*results.values(), *problems[:4]])))
         return [ua.StatusCode(code) for code in codes]
+
+    def _apply(self, values: dict[str, float]) -> dict[str, str]:
+        """Write the settings together, and then each loop's commands. Returns problems by loop."""
+        groups: dict[str, dict[str, float]] = {"": {}}
+        for name, value in values.items():
+            tag = self._plant.tags[name]
+            groups.setdefault(tag.device if tag.cyclic else "", {})[name] = value
+        return {
+            loop: self._plant.write(self.client, own, self._unwired) for loop, own in groups.items()
+        }
+
+    def _output_status(self, loop_id: str, problem: str) -> Any:
+        if problem.startswith("ignored") or problem == OUTPUT_PROBLEMS[NOT_A_NUMBER]:
+            return _CODES.BadInvalidState
+        if not self._plant.simulation.loops[loop_id].is_automatic:
+            return _CODES.GoodLocalOverride
+        return _CODES.GoodClamped if problem == OUTPUT_PROBLEMS[CLAMPED] else _CODES.Good
 
     def _checked(self, item: Any) -> dict[str, float]:
         if (tag := self._nodes.tags.get(item.NodeId)) is None:
@@ -137,6 +157,8 @@ class ClientSession(InternalSession):  # type: ignore[misc]
             raise _RejectedError(code, "that node is no tag")
         if item.AttributeId != ua.AttributeIds.Value or not tag.writable:
             raise _RejectedError(_CODES.BadNotWritable, f"{tag.name} is read-only")
+        if item.Value.StatusCode and not item.Value.StatusCode.is_good():
+            raise _RejectedError(_CODES.BadWriteNotSupported, f"{tag.name} takes only good values")
         value = item.Value.Value.Value if item.Value.Value else None
         if not isinstance(value, int | float) or item.IndexRange:
             raise _RejectedError(_CODES.BadTypeMismatch, f"{tag.name} takes one number")

@@ -65,6 +65,17 @@ async def test_a_controller_closes_a_loop_in_lock_step(live):
         assert live["head.owner"] == 7
         assert output == pytest.approx(offline["head.output"], abs=1e-9)
         live.set({"sim.paused": 1})
+
+        async def status_of(output):
+            (code,) = await client.write_values(outputs[2:3], [output], False)
+            return code.name
+
+        assert [await status_of(output) for output in (1e3, float("nan"), 3.0)] == [
+            *("GoodClamped", "BadInvalidState", "Good")
+        ]
+        live.set({"head.auto": 0})
+        assert await status_of(3.5) == "GoodLocalOverride"
+        live.set({"head.auto": 1})
         await node(client, "head.enable").write_value(False)
 
 
@@ -80,6 +91,7 @@ async def test_every_tag_has_its_unit_range_quality_and_time(live):
             for name in ("EngineeringUnits", "EURange")
         ]
         assert (unit.DisplayName.Text, unit.UnitId) == ("m3/s", 5067091)
+        assert unit.Description.Text == "cubic metre per second"
         assert (limits.Low, limits.High) == (0, live.plant.tags["north.demand"].highest)
         age = datetime.now(UTC) - (await demand.read_data_value()).SourceTimestamp
         assert abs(age.total_seconds()) < 60
@@ -99,6 +111,7 @@ async def test_writes_are_checked_journalled_and_published(live):
             seen.put_nowait(value)
 
     seen = asyncio.Queue()
+    uncertain = ua.DataValue(ua.Variant(1.0), ua.StatusCode(ua.StatusCodes.Uncertain))
     async with connect(live) as client:
         demand = node(client, "south.demand")
         subscription = await client.create_subscription(20, Handler())
@@ -112,6 +125,7 @@ async def test_writes_are_checked_journalled_and_published(live):
             ("south.demand", float("nan"), ua.uaerrors.BadOutOfRange),
             ("south.demand", "1", ua.uaerrors.BadTypeMismatch),
             ("south.demand", [1.0], ua.uaerrors.BadTypeMismatch),
+            ("south.demand", uncertain, ua.uaerrors.BadWriteNotSupported),
             ("south.flow", 1.0, ua.uaerrors.BadNotWritable),
             ("south.demand.EURange", 1.0, ua.uaerrors.BadNotWritable),
             ("nothing", 1.0, ua.uaerrors.BadNodeIdUnknown),
