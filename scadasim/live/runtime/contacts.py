@@ -1,5 +1,6 @@
 """The raise, lower and stop contacts of a gate, as clients write them."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -37,6 +38,7 @@ class RemoteContacts:
         self._motor, self._part_second = simulation.motors[gate], part_second
         self._writers: dict[tuple[Owner, str], ContactWriter] = {}
         self._plc: ContactWriter | None = None
+        self.write_counts = Counter[str]()  # by contact
         self._missed_travel_s = 0.0
         if simulation.time_s:
             # The run has been resumed, and whoever held a contact may be gone.
@@ -70,9 +72,11 @@ class RemoteContacts:
         # A push button may well write a zero twice.
         writer.repeats |= writer.repeat_count >= (1 if any(words.values()) else 2)
         writer.words |= words
+        self.write_counts.update(words.keys())
         writer.client, writer.silent_s = client, 0.0
-        # A push button writes one contact, and its pulse must not be lost.
-        writer.guard.is_open |= len(words) == 1
+        # A pulse comes only once, so it must not be lost: that of a push button, which writes one
+        # contact, or one that the starter latches.
+        writer.guard.is_open |= len(words) == 1 or bool(self._simulation[f"{self._gate}.latching"])
         text = f"contacts of {self._gate}"
         if (plc := self.plc) and plc is not writer:
             client.ignore(text, f"{plc.client.name} drives {self._gate}")

@@ -1,20 +1,21 @@
 """Who commands a loop's actuator. Every controller, on any protocol, goes through here."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from controllers.pid import clamp_output
 from scadasim.engine.simulation import Simulation
 from scadasim.engine.user_laws import GuardedController
 from scadasim.inputs.site.tags import LAST_SAMPLE
+from scadasim.live.runtime.candidate import ControlCandidate
 from scadasim.live.runtime.contacts import RemoteContacts
-from scadasim.live.runtime.first_write import HELD_BACK, FirstWriteGuard
 from scadasim.live.runtime.link import LinkFaults
 from scadasim.live.runtime.tags import HANDSHAKE, ON_FALLBACK
 from scadasim.live.runtime.traffic import Client, Owner
 
 GOOD, CLAMPED, NOT_A_NUMBER = 0, 1, 2
+OUTPUT_PROBLEMS = ("", "output clamped", "output is not a number")
 MAX_CANDIDATES = 32
 # An output that is over a limit by less than this share of the range has only been rounded.
 _ROUNDING_SHARE = 5e-4
@@ -33,43 +34,6 @@ class HandoverRules:
     def grace_s(self) -> float:
         """Time enough for a controller to give up a request and connect again."""
         return max(self.watchdog_s, 3.0)
-
-
-@dataclass(eq=False)
-class ControlCandidate:
-    """A controller that asks for control, with its words so far: some write them one at a time.
-
-    `writers` has the connection that last wrote each word. `unwired` are the words of the handshake
-    that its map lacks.
-    """
-
-    client: Client
-    words: dict[str, float] = field(default_factory=dict)
-    writers: dict[str, Client] = field(default_factory=dict)
-    unwired: Collection[str] = ()
-    guard: FirstWriteGuard = field(default_factory=FirstWriteGuard)
-    heartbeat: float | None = None  # its last heartbeat while enabled; or its count of writes
-    silent_s: float = 0.0
-    was_rejected: bool = False
-
-    def lacks(self, word: str) -> bool:
-        return word in self.unwired and word not in self.words
-
-    @property
-    def is_enabled(self) -> bool:
-        return bool(self.words.get("enable")) or self.lacks("enable")
-
-    @property
-    def answered(self) -> int:
-        return round(self.words.get("answered", 0)) % (LAST_SAMPLE + 1)
-
-    def may_include(self, client: Client, words: Iterable[str]) -> bool:
-        """Whether a new connection is this controller's too.
-
-        It is if it comes from the same address, and no other open connection writes those words.
-        """
-        others = (self.writers[word] for word in words if word in self.writers)
-        return client.station == self.client.station and not any(c.connected for c in others)
 
 
 class Handover:
@@ -179,10 +143,13 @@ class Handover:
             elif "output" in words:
                 return self._ignore_disabled(client, candidate)
             return ""
+        watchdog_s = self._rules.watchdog_s
         if candidate.lacks("heartbeat"):
-            is_alive = "output" in words and self._count_output(client, candidate)
+            is_alive = "output" in words and candidate.count_output(
+                watchdog_s, f"{self._id}.output"
+            )
         else:
-            is_alive = "heartbeat" in words and self._take_heartbeat(candidate)
+            is_alive = "heartbeat" in words and candidate.take_heartbeat(watchdog_s)
         return self._obey(candidate, is_alive, candidate.words.get("output") != last_output)
 
     def words_of(self, client: Client) -> Mapping[str, float]:
@@ -198,26 +165,6 @@ class Handover:
         if self.holder:
             return self._reject(candidate, self.holder)
         return f"ignored: write {self._id}.enable and .heartbeat too, or use a --map without them"
-
-    def _take_heartbeat(self, candidate: ControlCandidate) -> bool:
-        """Returns whether it has changed in time."""
-        if (heartbeat := candidate.words.get("heartbeat")) == candidate.heartbeat:
-            return False
-        is_alive = candidate.heartbeat is not None and candidate.silent_s <= self._rules.watchdog_s
-        candidate.heartbeat, candidate.silent_s = heartbeat, 0.0
-        return is_alive
-
-    def _count_output(self, client: Client, candidate: ControlCandidate) -> bool:
-        """Take a write of the output as a heartbeat. Returns whether the write can be trusted."""
-        if candidate.heartbeat is None or candidate.silent_s > self._rules.watchdog_s:
-            candidate.guard.reset()
-            candidate.heartbeat = 0
-        candidate.heartbeat, candidate.silent_s = candidate.heartbeat + 1, 0.0
-        if candidate.guard.passes(candidate.words["output"]):
-            return True
-        again = f"it must be repeated within {self._rules.watchdog_s:g} s"
-        client.ignore(f"{self._id}.output", f"{HELD_BACK}, and {again}")
-        return False
 
     def _obey(self, candidate: ControlCandidate, is_alive: bool, is_changed: bool) -> str:
         if self.holder is None and is_alive:
@@ -237,7 +184,7 @@ class Handover:
             candidate.client.ignore(f"{self._id}.output", f"{self._id} is in manual")
         elif self._loop.record.is_on_contacts:
             candidate.client.ignore(f"{self._id}.output", f"its contacts are moving {self._id}")
-        return ("", "output clamped", "output is not a number")[self.command_fault]
+        return OUTPUT_PROBLEMS[self.command_fault]
 
     def _candidate(self, client: Client, words: Collection[str]) -> ControlCandidate:
         own = [c for c in self.candidates if client is c.client or client in c.writers.values()]
@@ -276,14 +223,11 @@ class Handover:
         is_due = bool(values) if holder.answered else not self._moved_this_sample
         if "output" in holder.words and (is_changed or is_due):
             self._moved_this_sample = True
-            if (output := self._checked_output(holder.words["output"])) is not None:
-                values[f"{name}.output"] = output
+            self.command_fault = self._fault_of(holder.words["output"])
+            if self.command_fault != NOT_A_NUMBER:
+                values[f"{name}.output"] = self._clamped(holder.words["output"])
         if values:
             simulation.set(values, holder.client.source)
-
-    def _checked_output(self, output: float) -> float | None:
-        self.command_fault = self._fault_of(output)
-        return None if self.command_fault == NOT_A_NUMBER else self._clamped(output)
 
     def _clamped(self, output: float) -> float:
         own = self._loop.record
@@ -329,8 +273,7 @@ class Handover:
             self._fail_safe()
 
     def _silence_of(self, holder: ControlCandidate) -> str:
-        missing = "output" if holder.lacks("heartbeat") else "heartbeat"
-        return f"No {missing} from {holder.client.name} for {self._id}"
+        return f"No {holder.sign_of_life} from {holder.client.name} for {self._id}"
 
     def _lose_control(self, reason: str) -> None:
         link = self.link

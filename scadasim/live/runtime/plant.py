@@ -189,9 +189,8 @@ class LivePlant:
             if tags.is_command(tag := self.tags.writable(name)):
                 commands.setdefault(tag.device, {})[tag.quantity] = value
             elif tags.is_contact(tag):
-                contacts.setdefault(tag.device, {})[tag.quantity] = self.tags.check({name: value})[
-                    name
-                ]
+                checked = self.tags.check({name: value})
+                contacts.setdefault(tag.device, {})[tag.quantity] = checked[name]
             else:
                 settings[name] = value
         if settings:

@@ -79,6 +79,14 @@ class Client:
             self.error_count += 1
             self.errors.append(request)
 
+    def include(self, earlier: "Client") -> None:
+        """Take over the records of an earlier connection."""
+        self.request_count += earlier.request_count
+        self.error_count += earlier.error_count
+        self.requests = deque(sorted([*earlier.requests, *self.requests]), MAX_RECENT_REQUESTS)
+        self.errors = deque(sorted([*earlier.errors, *self.errors]), MAX_RECENT_REQUESTS)
+        self.ignored = dict([*(earlier.ignored | self.ignored).items()][-MAX_RECENT_REQUESTS:])
+
 
 class Traffic:
     """The list of the plant's connected and recently disconnected clients."""
@@ -90,9 +98,16 @@ class Traffic:
     def add(self, kind: Owner, name: str, host: str = "") -> Client:
         """Add a client that connected to the plant.
 
-        It is removed some time after it disconnects.
+        The closed connections of one address are merged. A PLC that connects for each request
+        would otherwise push its own errors off the list.
         """
-        disconnected = [c for c in self.clients if not c.connected and c not in self._fixed]
+        by_station: dict[tuple[Owner, str], Client] = {}
+        for closed in [c for c in self.clients if not c.connected and c not in self._fixed]:
+            if earlier := by_station.pop(closed.station, None):
+                closed.include(earlier)
+                self.clients.remove(earlier)
+            by_station[closed.station] = closed
+        disconnected = list(by_station.values())
         if len(disconnected) >= MAX_DISCONNECTED_CLIENTS:
             self.clients.remove(disconnected[0])
         self.clients.append(client := Client(kind, name, host or name))

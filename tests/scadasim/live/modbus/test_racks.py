@@ -232,6 +232,27 @@ def test_contacts_from_zeros_do_nothing_and_a_silent_plc_lets_go(write):
         assert live["gate.raise"] == 1
 
 
+def test_a_first_pulse_is_latched(write):
+    flags = {"map_file": write("m.csv", CONTACTS), "initial": {"gate.latching": 1}}
+    with wired(motor_canal(with_loop=False), **flags) as live, Master(live.modbus_port) as plc:
+        write_coils(plc, [1, 0])
+        write_coils(plc, [0, 0])
+        assert (live["gate.raise"], live["gate.running"]) == (0, 1)
+
+
+def test_a_plc_that_connects_for_each_request_keeps_its_errors_in_view():
+    with wired(map_file=CASES / "plain-io.csv", scenario="phlc-maira") as live:
+        clients = live.plant.traffic.clients
+        for word in (0, 0, 1, *[counts(20), counts(21)] * 15):
+            with Master(live.modbus_port) as plc:
+                plc.write(0, "H", word)
+            eventually(lambda: not any(c.connected for c in clients if c.source == "modbus"))
+        assert live["gandaf.command"] == pytest.approx(21, abs=0.01)
+        assert any("outside the output's limits" in error for error in live.errors())
+        assert any("held back" in reason for reason in live.ignored())
+        assert [c.request_count for c in clients if c.source == "modbus"] == [32, 1]
+
+
 def test_pulses_shorter_than_a_second_add_up(write):
     flags = {"map_file": write("m.csv", CONTACTS), "speed": 1, "paused": False}
     with wired(motor_canal(with_loop=False), **flags) as live, Master(live.modbus_port) as plc:
