@@ -130,10 +130,10 @@ def run_plc_test(
 
     from scadasim.engine.simulation import Simulation
     from scadasim.inputs.files.output import require_writable
+    from scadasim.live.plc import report
     from scadasim.live.plc.bench_selection import make_benches, wiring_of
     from scadasim.live.plc.limits import read_limits
     from scadasim.live.plc.outcomes import CheckOutcome
-    from scadasim.live.plc.report import FILES, write_reports
     from scadasim.live.plc.verdict import Verdict
 
     # The checks are all that happens.
@@ -149,7 +149,8 @@ def run_plc_test(
     benches = make_benches(plant, loop or (), wiring, limits_of)
     verdict = Verdict(*benches, keeps_simulated_time=flags.via is not None)
     tested = [bench.loop_id for bench in benches]
-    require_writable(*(out / name for name in FILES))
+    files = [out / name for name in report.FILES]
+    require_writable(*files)
     say = terminal.messages.print if as_json else partial(print, flush=True)
 
     width = 15 + (max(map(len, tested)) + 2) * (len(tested) > 1)
@@ -161,7 +162,7 @@ def run_plc_test(
     async def tell_progress() -> None:
         while True:
             await asyncio.sleep(_PROGRESS_WALL_S)
-            if progress := verdict.progress():
+            if progress := report.progress_line(verdict):
                 terminal.messages.print(progress)
 
     async def main() -> None:
@@ -177,12 +178,11 @@ def run_plc_test(
                 telling.cancel()
 
     run_until_stopped(main())
-    write_reports(verdict, out)
+    report.write_reports(verdict, out)
     if as_json:
-        terminal.print_json(verdict.as_data())
+        terminal.print_json(report.as_data(verdict))
     for text in (*verdict.notes, *(f"Warning: {warning}" for warning in verdict.warnings)):
         say(text)
-    files = " and ".join(str(out / name) for name in FILES)
-    say(f"The controller {'passed' if verdict.has_passed else 'FAILED'}. See {files}.")
+    say(f"The controller {report.result_in_words(verdict)}. See {files[0]} and {files[1]}.")
     if not verdict.has_passed:
         raise typer.Exit(options.NOT_PASSED)

@@ -65,6 +65,8 @@ class PlainPi:
         period_s, self.scanned_at = now - (self.scanned_at or now), now
         if inputs[self.place]:
             error_m = self.setpoint_m - self.datum_m - inputs[self.place] / 1000
+            dead_band_m = self.options.get("dead_band_m", 0)
+            error_m -= min(max(error_m, -dead_band_m), dead_band_m)
             integral = self.integral + self.kp * error_m * period_s / self.ti_s
             wanted = self.kp * error_m + integral
             output = min(max(wanted, self.limits[0]), self.limits[1])

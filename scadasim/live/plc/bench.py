@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from scadasim.live.plc.estimate import PiEstimate
 from scadasim.live.plc.limits import AcceptanceLimits
 from scadasim.live.plc.outcomes import FatalCheckError, format_duration
 from scadasim.live.runtime.plant import LivePlant
@@ -49,7 +50,7 @@ def why_no_commands(plant: LivePlant) -> str:
 class Bench:
     """Operates and records one loop for the acceptance checks. The plant must start paused.
 
-    `gains` are the controller's Kp and Ti, once they have been measured.
+    `estimate` has the controller's gains, once they have been measured.
     """
 
     def __init__(self, plant: LivePlant, loop_id: str, limits: AcceptanceLimits) -> None:
@@ -63,7 +64,7 @@ class Bench:
         self.controller = ""
         self.in_lock_step = self.has_own_setpoint = self.is_in_real_time = False
         self.follows_another = False  # whether another bench has had its hand-over first
-        self.gains: tuple[float, float] | None = None
+        self.estimate: PiEstimate | None = None
         self._sample_number = self["sample"]
         self._sampled = asyncio.Event()
         # Listen first, so that a check acts on a sample before any controller receives it.
@@ -189,8 +190,7 @@ class Bench:
             return f"its commands were {max(errors).error}"
         if not (enabled := [candidate for candidate in candidates if candidate.is_enabled]):
             return "its enable is 0"
-        missing = "output" if enabled[0].lacks("heartbeat") else "heartbeat"
-        return f"no {missing} came for {self.plant.rules.watchdog_s:g} s"
+        return f"no {enabled[0].sign_of_life} came for {self.plant.rules.watchdog_s:g} s"
 
     async def adopt_resting_level(self) -> None:
         """Run until the level is still, and take that as the setpoint of a program with its own."""

@@ -32,11 +32,14 @@ async def _check_bumpless_transfer(bench: Bench, occasion: str, is_first: bool =
     # Moving to a fail-safe position may have disturbed the level. A PI controller's response to
     # that does not count as a bump.
     pi_response_m = max(abs(sample.level_m - level_m) for sample in samples)
-    kp, ti_s = bench.gains or (bench["kp"], bench["ti"])
+    estimate = bench.estimate
+    kp, ti_s = (abs(estimate.kp), estimate.ti_s) if estimate else (bench["kp"], bench["ti"])
     if ti_s:
         errors_m = sum(abs(sample.level_m - sample.setpoint_m) for sample in samples)
         pi_response_m += errors_m * bench["sample_time"] / ti_s
     if move > MAX_BUMP + (0 if is_first else kp * pi_response_m / bench.output_range):
+        if is_first and (holder := bench.handover.holder) and holder.lacks("enable"):
+            raise NotApplicableError(f"{finding}; with plain I/O it cannot know when that happens")
         raise CheckFailedError(f"a bump: {finding}; start from the command in force")
     return finding
 

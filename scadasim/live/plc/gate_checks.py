@@ -14,6 +14,8 @@ from scadasim.live.plc.outcomes import CheckFailedError, FatalCheckError, NotApp
 from scadasim.live.runtime.tags import PAUSED, SPEED
 
 RELEASE_WALL_S = 1.0  # how long a program may take to open a contact
+# A PLC that polls slowly needs this many writes to read an input, scan, and send the result.
+_RELEASE_WRITES = 3
 _CONTACT = {1: "raise", -1: "lower"}
 
 
@@ -77,7 +79,8 @@ async def answers_level(bench: GateBench) -> str:
         if not bench.holds_position:
             raise FatalCheckError(
                 "it holds no position. If it holds a level, give the gate a loop in the site file "
-                "that measures that level"
+                "that measures that level. If its contacts only pulse, add "
+                f"--set {bench.loop_id}.latching=1"
             )
         raise NotApplicableError("the level of the gate's loop is not wired")
     with bench.level_held():
@@ -109,8 +112,10 @@ async def _driving(bench: GateBench, direction: int) -> AsyncIterator[None]:
             _displace(bench, direction)
         if not await _drives(bench, direction):
             raise CheckFailedError(f"it no longer answers when it should {_CONTACT[direction]}")
-        yield
-    bench.place_at(bench.home_m)
+        try:
+            yield
+        finally:
+            bench.place_at(bench.home_m)
 
 
 async def _releases(bench: GateBench, direction: int, **cause: float) -> bool:
@@ -124,11 +129,17 @@ async def _releases(bench: GateBench, direction: int, **cause: float) -> bool:
 
         # A program that pulses opens the contact anyway, so it is watched for a whole cycle.
         started, watch_s = time.monotonic(), RELEASE_WALL_S
-        if not bench["latching"] and await bench.wait_for(lambda: not is_on(), 2 * RELEASE_WALL_S):
+        if await bench.wait_for(lambda: not is_on(), 2 * RELEASE_WALL_S):
+            if bench["latching"]:
+                raise NotApplicableError("its contacts only pulse, so the starter stops the motor")
             await bench.wait_for(is_on, bench.limits.wait_s)
             watch_s += time.monotonic() - started + 2 * RELEASE_WALL_S
         bench.set(**cause)
+        counts, contact = bench.contacts.write_counts, _CONTACT[direction]
+        due_count = counts[contact] + _RELEASE_WRITES
         await bench.wait_for(lambda: not is_on(), RELEASE_WALL_S)
+        polls_s = _RELEASE_WRITES * bench.plant.rules.watchdog_s
+        await bench.wait_for(lambda: not is_on() or counts[contact] >= due_count, polls_s)
         stays_on = await bench.wait_for(is_on, watch_s)
         bench.set(**before)
     bench.require_writes()

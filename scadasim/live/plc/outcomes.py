@@ -12,6 +12,10 @@ class FatalCheckError(CheckFailedError):
     """The controller failed a check in a way that prevents further checks."""
 
 
+class NoVerdictError(FatalCheckError):
+    """The test cannot judge this controller, which may still be sound."""
+
+
 class NotApplicableError(Exception):
     """A check does not apply to this site or controller, and is skipped."""
 

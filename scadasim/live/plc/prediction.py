@@ -2,15 +2,14 @@
 
 import asyncio
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from controllers.pid import PidInputs
 from plant.plant import SolverError
 from scadasim.engine.simulation import Simulation
 from scadasim.live.plc.bench import Bench, LoopSample
-from scadasim.live.plc.limits import AcceptanceLimits
-from scadasim.live.plc.open_loop import PiEstimate
+from scadasim.live.plc.estimate import PiEstimate
 from scadasim.live.plc.outcomes import FatalCheckError
 from scadasim.live.runtime.plant import LivePlant
 
@@ -51,10 +50,10 @@ class OfflineBench(Bench):
         return self.now
 
 
-def offline_benches(
-    live: Simulation, estimates: Mapping[str, PiEstimate], limits: AcceptanceLimits
-) -> list[Bench]:
+def offline_benches(measured: Sequence[Bench]) -> list[Bench]:
     """A new copy of the canal, with the estimated laws. Its other loops stand still."""
+    live = measured[0].plant.simulation
+    estimates = {bench.loop_id: bench.estimate for bench in measured if bench.estimate}
     start = Simulation(live.scenario)
     initial = {f"{name}.auto": 0.0 for name in start.loops if name not in estimates}
     for name, estimate in estimates.items():
@@ -64,4 +63,7 @@ def offline_benches(
     laws = {name: EstimatedPi(estimate) for name, estimate in estimates.items()}
     simulation = Simulation(live.scenario, initial, laws=laws, external=True)
     plant = LivePlant(simulation, 1, paused=True, expects_controller=False)
-    return [OfflineBench(plant, name, limits) for name in estimates]
+    models: list[Bench] = [OfflineBench(plant, bench.loop_id, bench.limits) for bench in measured]
+    for model, bench in zip(models, measured, strict=True):
+        model.has_own_setpoint = bench.has_own_setpoint
+    return models

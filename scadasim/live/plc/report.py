@@ -1,6 +1,8 @@
-"""Writes the result of the acceptance test as an HTML page and as JUnit XML."""
+"""Writes the result of the acceptance test as progress lines, JSON, JUnit XML and a page."""
 
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
@@ -10,9 +12,57 @@ from scadasim.inputs.files.output import write_files
 from scadasim.live.plc.bench import Bench
 from scadasim.live.plc.gate_bench import GateBench
 from scadasim.live.plc.outcomes import format_duration
-from scadasim.live.plc.verdict import VERSION, Check, Verdict
+from scadasim.live.plc.plan import Check
+from scadasim.live.plc.verdict import Verdict
 
+VERSION = 1
 FILES = ("report.html", "junit.xml")
+
+
+def progress_line(verdict: Verdict) -> str:
+    """The state of the current check, which can take minutes on a slow loop."""
+    if not verdict.bench.controller:
+        return ""
+    bench, outcome = verdict.running.bench, verdict.running.outcome
+    so_far = format_duration(max(bench.plant.simulation.time_s - outcome.start_s, 0))
+    if isinstance(bench, GateBench):
+        return f"  {outcome.name}: {so_far} so far, the gate at {bench.motor.position_m:.3f} m"
+    error_cm = 100 * abs(bench.now.level_m - bench.now.setpoint_m)
+    return f"  {outcome.name}: {so_far} so far, {error_cm:.1f} cm from the setpoint"
+
+
+def result_in_words(verdict: Verdict) -> str:
+    if verdict.is_inconclusive:
+        return "could not be judged"
+    return "passed" if verdict.has_passed else "FAILED"
+
+
+def as_data(verdict: Verdict) -> dict[str, Any]:
+    estimates = {
+        bench.loop_id: {
+            "kp": abs(estimate.kp),
+            "ti": estimate.ti_s,
+            "is_direction_right": estimate.sign == bench["direction"],
+            "has_anti_windup": estimate.has_anti_windup,
+            "setpoint_m": estimate.setpoint_m,
+        }
+        for bench in verdict.loops
+        if (estimate := bench.estimate)
+    }
+    return {
+        "version": VERSION,
+        "passed": verdict.has_passed,
+        "site": verdict.plant.simulation.site.name,
+        "loop": verdict.bench.loop_id,
+        "loops": [bench.loop_id for bench in verdict.benches],
+        "controller": verdict.bench.controller,
+        "lock_step": any(bench.in_lock_step for bench in verdict.loops),
+        "timekeeping": verdict.timekeeping,
+        "estimates": estimates,
+        "notes": verdict.notes,
+        "warnings": verdict.warnings,
+        "checks": [asdict(outcome) for outcome in verdict.outcomes],
+    }
 
 
 def write_reports(verdict: Verdict, folder: Path) -> None:
@@ -76,7 +126,8 @@ def render_page(verdict: Verdict) -> str:
     page.add_table(
         ReportTable("Errors on the wire", ("Client", "Errors", "The last"), errors), note
     )
-    title = f"{'FAILED' if verdict.failures else 'Passed'}: the controller of {loops}, {site.name}"
+    result = result_in_words(verdict)
+    title = f"{result[0].upper()}{result[1:]}: the controller of {loops}, {site.name}"
     return page.render(title, _conditions(verdict), site.credit, findings=_findings(verdict))
 
 

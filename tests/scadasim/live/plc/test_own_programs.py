@@ -13,7 +13,7 @@ from scadasim import Simulation
 from scadasim.errors import InputError
 from scadasim.live.plc.bench_selection import make_benches, wiring_of
 from scadasim.live.plc.limits import AcceptanceLimits
-from scadasim.live.plc.report import render_junit, render_page
+from scadasim.live.plc.report import as_data, render_junit, render_page
 from scadasim.live.plc.verdict import Verdict
 from tests.support.motor_canal import motor_canal
 from tests.support.plc import CONFIGS
@@ -105,7 +105,8 @@ def reach_verdict(folder, name):
     with wired(site, map_file=path, watchdog=3) as live:
         wiring = wiring_of(live.layout)
         verdict = Verdict(*live.call(make_benches, live.plant, (), wiring, lambda _: limits))
-        with rack_plc(live.modbus_port, scan, period_s=0.02 if flags else 0.08):
+        period_s = 0.7 if name == "positioner" else 0.02 if flags else 0.08
+        with rack_plc(live.modbus_port, scan, period_s):
             live.wait_for(verdict.reach())
     return verdict
 
@@ -123,7 +124,7 @@ def messages(verdict, result):
 
 def test_a_program_on_its_own_timers_is_measured_and_predicted(verdicts):
     verdict = verdicts["own timers"].result()
-    data, passed = verdict.as_data(), messages(verdict, "passed")
+    data, passed = as_data(verdict), messages(verdict, "passed")
     assert (messages(verdict, "failed"), data["timekeeping"]) == ({}, {"gate": "own timers"})
     assert data["estimates"]["gate"] == {
         "kp": pytest.approx(0.8, rel=0.03),
@@ -139,7 +140,7 @@ def test_a_program_on_its_own_timers_is_measured_and_predicted(verdicts):
     predicted = float(passed["setpoint down"].split("with ")[1].partition("%")[0])
     assert predicted == pytest.approx(1000 * (100.95 - lowest_m), abs=4)
     assert predicted > 5
-    assert "measured in real time" in render_page(verdict)
+    assert "tested in real time" in render_page(verdict)
 
 
 @pytest.mark.parametrize(
@@ -157,6 +158,11 @@ def test_a_program_on_its_own_timers_is_measured_and_predicted(verdicts):
 )
 def test_each_flaw_fails_for_its_own_reason(verdicts, name, check, reason):
     assert reason in messages(verdicts[name].result(), "failed").get(check, "")
+
+
+def test_a_program_that_cannot_be_predicted_is_not_said_to_have_failed(verdicts):
+    assert "<h1>Could not be judged" in render_page(verdicts["rate limit"].result())
+    assert "<h1>FAILED" in render_page(verdicts["wrong sign"].result())
 
 
 @pytest.mark.parametrize("name", ["scaled timers", "plant's clock"])

@@ -36,13 +36,16 @@ RESERVED = """abs acos add and asin atan concat cos ctd ctu ctud delete derivati
     mod move mul multime mux ne not or pid r_trig ramp replace right rol ror rs rtc sel sema shl
     shr sin sqrt sr sub tan tof ton tp trunc xor action by byte constant date dt en eno exit from
     interval of on priority resource retain return single step task time to tod transition type
-    with word"""
+    with word rotary_switch tcp_close tcp_connect tcp_receive tcp_send"""
+# A function also has a form for each type, such as MAX_REAL and ADD_DT_TIME.
+TYPED_FORM = r"(_(u?[sdl]?int|l?real|bool|byte|[dl]?word|string|time|date|tod|dt))+$"
 
 
 def reserved_names(text):
     declared = re.findall(r"(\w+)(?: AT %\S+)? :(?!=)", re.sub(r"(?s)\(\*.*?\*\)", "", text))
     names = {name.lower() for name in (*declared, *re.findall(r"PROGRAM (\w+)", text))}
-    return {name for name in names if name in RESERVED.split() or "_to_" in name}
+    untyped = {re.sub(TYPED_FORM, "", name) for name in names}
+    return {name for name in untyped if name in RESERVED.split() or "_to_" in name}
 
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.st")), ids=lambda path: path.name)
@@ -53,6 +56,7 @@ def test_each_program_parses_and_avoids_what_openplc_rejects(path):
     assert "//" not in text
     assert reserved_names(text) == set()
     assert reserved_names(text.replace("joined :", "Integral :")) == {"integral"}
+    assert reserved_names(text.replace("joined :", "max_real :")) == {"max"}
     for block in re.findall(r"\bVAR\n(.*?)\s*END_VAR", text, re.DOTALL):
         assert len({" AT " in line for line in block.splitlines()}) == 1
     with pytest.raises(AssertionError, match="types are mixed"):

@@ -10,7 +10,7 @@ from scadasim.live.plc.bench import Bench
 from scadasim.live.plc.checks import failed_sensor, hand_over, valid_outputs
 from scadasim.live.plc.limits import AcceptanceLimits
 from scadasim.live.plc.outcomes import CheckFailedError
-from scadasim.live.plc.report import write_reports
+from scadasim.live.plc.report import progress_line, write_reports
 from scadasim.live.plc.verdict import Verdict
 from tests.support.plc import PROGRAM, modified_program, soft_plc
 from tests.support.tools import scadasim
@@ -96,10 +96,10 @@ def test_an_output_beyond_its_limits_fails(tmp_path):
 
 def test_without_lock_step_the_controller_gets_time_for_each_sample():
     with on_bench(PROGRAM, lock_step=False) as (live, bench):
-        assert Verdict(bench).progress() == ""
+        assert progress_line(Verdict(bench)) == ""
         live.wait_for(bench.await_control(is_first=True))
         assert (bench.in_lock_step, live["sim.speed"]) == (False, 4 * 600)
-        assert Verdict(bench).progress().endswith(" so far, 0.0 cm from the setpoint")
+        assert progress_line(Verdict(bench)).endswith(" so far, 0.0 cm from the setpoint")
 
 
 @pytest.mark.slow
