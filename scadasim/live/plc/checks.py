@@ -20,6 +20,7 @@ REFUSED_SHARE = 0.2
 # Numbers of samples.
 WATCH_SAMPLES, FAULT_SAMPLES, AT_LIMIT_SAMPLES = 5, 30, 20
 REAL_TIME_FAULT_SAMPLES = 8
+POLL_WALL_S = 1.0  # how long a PLC may take to read its inputs and answer
 
 
 async def _check_bumpless_transfer(bench: Bench, occasion: str, is_first: bool = False) -> str:
@@ -122,6 +123,9 @@ async def saturation(bench: Bench) -> str:
             pass
         offset_setpoint(-1)
         allowed_s = WATCH_SAMPLES * bench["sample_time"] + bench["filter_time"]
+        if not bench.in_lock_step:
+            # The plant runs on while the PLC polls. Windup would last about five times `held_s`.
+            allowed_s += min(POLL_WALL_S / bench.plant.wall_s(1), held_s)
         start_s = bench.now.time_s
         while (
             output_sign * (limit - (await bench.next_sample()).command)
