@@ -9,10 +9,12 @@ import { results, standing } from "./training/parts.js";
 import { drillsOnOffer, withProgress } from "./training/progress.js";
 
 function newClass() {
-  const [drills, faults, status] = [make("span"), make("div"), outcome()];
+  const [drills, faults, status] = [make("span", {}, "Making the drills for this canal…"), make("div"), outcome()];
   const names = make("input.wide", { required: true, placeholder: "Names, between commas" });
   const seed = make("input", { inputMode: "numeric", pattern: "\\d{1,6}", title: "With a seed, all get the same case." });
+  const giveOut = make("button.primary", { disabled: true }, "Give out");
   drillsOnOffer().then((offer) => {
+    giveOut.disabled = false;
     fill(drills, menu("Drill", withProgress(offer.drills, []).map(({ name, title, origin }) => [name, origin === "site" ? `${title} (this canal)` : title])));
     fill(faults, offer.faults.map((fault) => make("p.trouble.prose", {}, `Left out: ${fault}`)));
   });
@@ -22,7 +24,7 @@ function newClass() {
     status.run(() => send("POST", "instructor/canals", { drill: drills.firstChild.value, trainees, seed: seed.value ? Number(seed.value) : null }));
   };
   return panel("Start a class",
-    make("form.row", { onsubmit }, drills, make("label.row", {}, "Trainees", names), make("label.row", {}, "Seed", seed), make("button.primary", {}, "Give out"), status),
+    make("form.row", { onsubmit }, drills, make("label.row", {}, "Trainees", names), make("label.row", {}, "Seed", seed), giveOut, status),
     make("p.faint", {}, "Each trainee finds their canal under Training. It stays frozen until you let the class run."), faults);
 }
 

@@ -48,7 +48,9 @@ async function order(ui, status) {
     const demandOf = ({ id, tag }) => (kind.value === "cut" ? values[tag] * (100 - percent) : site.devices[id].full_supply_m3s * percent) / 100;
     demands = problem ? {} : Object.fromEntries(chosen.map((row) => [row.tag, Number(demandOf(row).toPrecision(10))]));
     for (const { tag, change } of rows) say(change, number(values[tag], "m3/s") + (tag in demands ? ` → ${number(demands[tag], "m3/s")}` : ""));
-    const sum = (from) => amount(chosen.reduce((soFar, { tag }) => soFar + from[tag], 0), "m3/s");
+    // Water that feeds a branch is counted at the branch's own offtakes, as on the overview.
+    const leaving = chosen.filter(({ id }) => !site.devices[id].below);
+    const sum = (from) => amount((leaving.length ? leaving : chosen).reduce((soFar, { tag }) => soFar + from[tag], 0), "m3/s");
     say(total, problem || `${chosen.length} of ${rows.length} offtakes: from ${sum(values)} to ${sum(demands)} in all.`);
     share.setCustomValidity(problem);
     if (forecast) {
