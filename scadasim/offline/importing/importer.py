@@ -15,8 +15,8 @@ from scadasim.inputs.files.units import read_argument
 from scadasim.inputs.site.site import Site, build_site
 from scadasim.offline.design.check import check_design
 from scadasim.offline.importing.assemble import assemble
-from scadasim.offline.importing.hec_ras import read_hec_ras
-from scadasim.offline.importing.hec_ras_files import HDF_SIGNATURE
+from scadasim.offline.importing.hec_ras.hdf import HDF_SIGNATURE
+from scadasim.offline.importing.hec_ras.read import read_hec_ras
 from scadasim.offline.importing.model import ImportedModel
 from scadasim.offline.importing.site_text import assumptions, site_text
 from scadasim.offline.importing.survey import read_survey

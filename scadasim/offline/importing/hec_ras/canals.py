@@ -1,20 +1,23 @@
 """Makes canals from the rivers of a HEC-RAS 1D geometry. Each of its reaches becomes a canal."""
 
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from plant.canal import MIN_SPACING_M
 from plant.sections import Floats, Surveyed
+from plant.structures.base import DRAIN
 from scadasim.errors import InputError, counted, error_context, shorten
 from scadasim.offline.importing.assemble import LEAST_SLOPE, assume_flow_m3s
-from scadasim.offline.importing.hec_ras_files import (
+from scadasim.offline.importing.hec_ras.flows import RasFlows
+from scadasim.offline.importing.hec_ras.geometry import (
     RasGeometry,
     RasReach,
     RasSection,
-    read_geometry,
+    ReachName,
 )
-from scadasim.offline.importing.model import CrossSection, ImportedCanal, ImportedModel, some_of
+from scadasim.offline.importing.model import CrossSection, ImportedCanal, ImportedModel
 from scadasim.offline.importing.shapes import stretch_middles_m, surveyed, with_points_at
 
 # Ground that stores water but carries none is given this many times the channel's n.
@@ -22,32 +25,36 @@ _INEFFECTIVE = 20.0
 _TAIL_SECTIONS, _APRON_M = 10, 5.0
 
 
-def read_hec_ras(path: Path, units: str | None, flow_m3s: float | None) -> ImportedModel:
+def add_canals(
+    model: ImportedModel, geometry: RasGeometry, flows: RasFlows, flow_m3s: float | None
+) -> None:
     """`flow_m3s` replaces the flow at the head of the first reach."""
-    model = ImportedModel(path.name.partition(".")[0], str(path), has_walls=True)
-    geometry = read_geometry(path, units, model)
-    if not geometry.reaches:
-        raise InputError(f"{path}: has no 1D cross-sections")
+    path = model.source
     canals = {
         name: model.add_canal(" ".join(name), _sections(reach, path))
         for name, reach in geometry.reaches.items()
     }
-    with error_context(str(path)):
+    with error_context(path):
         _add_junctions(model, geometry, canals)
+    changes = {
+        n: _flows_m3s(reach, flows.flows_m3s.get(n)) for n, reach in geometry.reaches.items()
+    }
     for name, reach in geometry.reaches.items():
         canal, is_first = canals[name], canals[name] is model.canals[0]
-        is_fed = any(name == lower for _, lower, _ in geometry.junctions)
-        if not is_fed:
-            head_m3s = (is_first and flow_m3s) or reach.sections[0].flow_m3s
-            _add_inflow(model, canal, 0, head_m3s or assume_flow_m3s(model, canal), "head")
+        head_m3s = changes[name].get(0)
+        if not any(name == lower for _, lower, _ in geometry.junctions):
+            given_m3s = (is_first and flow_m3s) or head_m3s
+            _add_inflow(model, canal, 0, given_m3s or assume_flow_m3s(model, canal), "head")
         elif is_first and flow_m3s:
             raise InputError(
                 f"{path}: --flow does not apply, since a junction feeds the first reach"
             )
-        _add_changes_of_flow(model, canal, reach)
-        _add_structures(model, canal, reach)
+        else:
+            head_m3s = _arriving_m3s(geometry, changes, name) or head_m3s
+        _add_changes_of_flow(model, canal, head_m3s, changes[name])
+        _add_structures(model, geometry, canals, name)
         if not any(name == upper for upper, _, _ in geometry.junctions):
-            _add_tail(model, canal, reach, keeps_level=not flow_m3s)
+            _add_tail(model, canal, reach, flows.tails.get(name), keeps_level=not flow_m3s)
     if flow_m3s:
         for section in (section for canal in model.canals for section in canal.sections):
             section.level_m = None
@@ -58,9 +65,6 @@ def read_hec_ras(path: Path, units: str | None, flow_m3s: float | None) -> Impor
             f"At {counted(count, 'section')}, ground behind levees or in ineffective areas carries "
             f"next to no flow ({state}), but stores water."
         )
-    for kind, names in geometry.unread.items():
-        model.left_out.append(f"{kind}: {some_of([name.rstrip('.') for name in names])}.")
-    return model
 
 
 def _chainages_m(reach: RasReach) -> list[float]:
@@ -68,12 +72,12 @@ def _chainages_m(reach: RasReach) -> list[float]:
     return [round(float(at_m), 2) for at_m in np.cumsum([0, *lengths_m])]
 
 
-def _sections(reach: RasReach, path: Path) -> list[CrossSection]:
+def _sections(reach: RasReach, path: str) -> list[CrossSection]:
     """One n serves the whole reach. Each section holds its own roughness as factors of that."""
     manning_n = round(float(np.median([_channel_n(s) for s in reach.sections])), 4)
     if not 0.001 <= manning_n <= 0.2:
         raise InputError(f"{path}: Manning's n in the channel is {manning_n:g}, not 0.001 to 0.2")
-    stepped = {structure.above for structure in reach.structures}
+    stepped = reach.stepped
     sections: list[CrossSection] = []
     for index, (at_m, section) in enumerate(zip(_chainages_m(reach), reach.sections, strict=True)):
         near = reach.sections[max(index - 1, 0) : min(index + 1, max(len(reach.sections) - 1, 1))]
@@ -109,7 +113,8 @@ def _channel_n(section: RasSection) -> float:
 
 
 def _n_at(section: RasSection, offsets_m: Floats) -> Floats:
-    starts_m, values = section.roughness.T
+    """Ground with a blank n, as on an overbank of no width, has the nearest n to its left."""
+    starts_m, values = section.roughness[section.roughness[:, 1] > 0].T
     return np.asarray(values[np.maximum(np.searchsorted(starts_m, offsets_m, "right") - 1, 0)])
 
 
@@ -140,16 +145,32 @@ def _shape(section: RasSection, manning_n: float, length_shares: Floats) -> tupl
     return points, surveyed(points, dividers_m, factors)
 
 
-def _add_structures(model: ImportedModel, canal: ImportedCanal, reach: RasReach) -> None:
+def _add_structures(
+    model: ImportedModel,
+    geometry: RasGeometry,
+    canals: dict[ReachName, ImportedCanal],
+    name: ReachName,
+) -> None:
+    canal, reach = canals[name], geometry.reaches[name]
     chainages_m = _chainages_m(reach)
-    for index, name, kind, keys, assumed in reach.structures:
-        place = f"{model.source}, {name}"
-        structure = model.add_structure(name, kind, canal, chainages_m[index + 1], place, **keys)
-        structure.assumed.append(assumed)
+    for found in reach.structures:
+        keys, at_m, assumed = dict(found.keys), chainages_m[found.above + 1], [found.assumed]
+        if found.along_m is not None:
+            at_m = chainages_m[found.above] + found.along_m
+            at_m = round(min(max(at_m, 2 * MIN_SPACING_M), chainages_m[-1] - 2 * MIN_SPACING_M), 2)
+            keys["to"] = DRAIN
+            if found.feeds and (fed := geometry.reaches.get(found.feeds[0])):
+                keys["to"] = canals[found.feeds[0]].id
+                keys["to_chainage_m"] = _chainages_m(fed)[fed.index_of(found.feeds[1]) or 0] or None
+            else:
+                assumed.append("its water falls freely out of the canal")
+        place = f"{model.source}, {found.name}"
+        structure = model.add_structure(found.name, keys.pop("type"), canal, at_m, place, **keys)
+        structure.assumed += assumed
 
 
 def _add_junctions(
-    model: ImportedModel, geometry: RasGeometry, canals: dict[tuple[str, str], ImportedCanal]
+    model: ImportedModel, geometry: RasGeometry, canals: dict[ReachName, ImportedCanal]
 ) -> None:
     extended = set()
     for upper, lower, length_m in geometry.junctions:
@@ -174,13 +195,33 @@ def _add_inflow(
     model.add_structure(name, "inflow", canal, at_m, model.source, **flows)
 
 
-def _add_changes_of_flow(model: ImportedModel, canal: ImportedCanal, reach: RasReach) -> None:
-    flow_m3s = reach.sections[0].flow_m3s
-    for at_m, section in zip(_chainages_m(reach), reach.sections, strict=True):
-        if flow_m3s is None or section.flow_m3s is None:
-            return
-        if abs(change_m3s := section.flow_m3s - flow_m3s) > max(1e-3 * flow_m3s, 1e-3):
-            flow_m3s = section.flow_m3s
+def _flows_m3s(reach: RasReach, given_m3s: dict[str, float] | None) -> dict[float, float]:
+    """The flow from each chainage on: as the flow file gives it, or else from the results."""
+    at_sections = (
+        (at_m, given_m3s.get(section.station) if given_m3s else section.flow_m3s)
+        for at_m, section in zip(_chainages_m(reach), reach.sections, strict=True)
+    )
+    return {at_m: flow_m3s for at_m, flow_m3s in at_sections if flow_m3s is not None}
+
+
+def _arriving_m3s(
+    geometry: RasGeometry, changes: dict[ReachName, dict[float, float]], name: ReachName
+) -> float | None:
+    """The flow that a confluence brings. None where the flow divides, since the levels do that."""
+    uppers = [upper for upper, lower, _ in geometry.junctions if lower == name]
+    divides = any(upper in uppers and lower != name for upper, lower, _ in geometry.junctions)
+    if divides or not all(changes[upper] for upper in uppers):
+        return None
+    return sum(changes[upper][max(changes[upper])] for upper in uppers)
+
+
+def _add_changes_of_flow(
+    model: ImportedModel, canal: ImportedCanal, flow_m3s: float | None, changes: dict[float, float]
+) -> None:
+    """`flow_m3s` is the flow that reaches the head."""
+    for at_m, new_m3s in changes.items():
+        if flow_m3s and abs(change_m3s := new_m3s - flow_m3s) > max(1e-3 * flow_m3s, 1e-3):
+            flow_m3s = new_m3s
             if change_m3s > 0:
                 _add_inflow(model, canal, at_m, change_m3s, f"inflow_{at_m:.0f}")
             else:
@@ -191,19 +232,24 @@ def _add_changes_of_flow(model: ImportedModel, canal: ImportedCanal, reach: RasR
 
 
 def _add_tail(
-    model: ImportedModel, canal: ImportedCanal, reach: RasReach, keeps_level: bool
+    model: ImportedModel,
+    canal: ImportedCanal,
+    reach: RasReach,
+    given: dict[str, Any] | None,
+    keeps_level: bool,
 ) -> None:
-    name = "tail" if len(model.canals) == 1 else f"{canal.id[:24]}_tail"
-    if (level_m := reach.sections[-1].level_m) is not None and keeps_level:
-        keys = {"tailwater_level_m": round(level_m, 3)}
-        tail = model.add_structure(name, "junction", canal, canal.end_m, model.source, **keys)
-        tail.assumed.append("the level in the results, at any flow")
-    else:
+    """As the flow file ends the reach; or else at the level in the results, or at normal depth."""
+    keys = dict(given or {})
+    if not keys and (level_m := reach.sections[-1].level_m) is not None:
+        keys = {"type": "junction", "tailwater_level_m": round(level_m, 3)}
+    assumed = ["the same level at any flow"] if "tailwater_level_m" in keys else []
+    if not keys or (assumed and not keeps_level):
         last = canal.sections[-_TAIL_SECTIONS:]
         run_m = max(canal.end_m - last[0].chainage_m, 1)
         slope = (last[0].bed_m - last[-1].bed_m) / run_m
         slope = float(f"{min(max(slope, LEAST_SLOPE), 0.2):.3g}")
-        tail = model.add_structure(
-            name, "normal_depth", canal, canal.end_m, model.source, slope=slope
-        )
-        tail.assumed.append(f"normal depth, on a slope of {slope:g}")
+        keys = {"type": "normal_depth", "slope": slope}
+        assumed = [f"normal depth, on a slope of {slope:g}"]
+    name = "tail" if len(model.canals) == 1 else f"{canal.id[:24]}_tail"
+    tail = model.add_structure(name, keys.pop("type"), canal, canal.end_m, model.source, **keys)
+    tail.assumed += assumed
