@@ -3,15 +3,17 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plant.plant import SolverError
 from plant.sections import Floats
+from plant.structures.leaf_gate import LeafGate
 from scadasim.errors import InputError
-from scadasim.inputs.files.log_signals import noise_of
 from scadasim.inputs.site.site import Site
+from scadasim.offline.calibration.doubts import count_doubts, fit_warnings, parameter_warnings
 from scadasim.offline.calibration.estimation import Estimate, Problem, estimate
 from scadasim.offline.calibration.record import CanalRecord
 from scadasim.offline.calibration.replay import for_replay, replay
@@ -38,10 +40,11 @@ _TIMING_INTERVALS = 3
 _FITTED_SHARE = 0.75
 # A replay in coarse steps puts about this error on n and the coefficients, even without noise.
 _REPLAY_ERROR = 0.02
-_LARGE_STORAGE_ERROR = 0.1
 _ALIKE = 0.6
-# A sensor is matched poorly if it is off by more than this, and by several times its noise.
-_POOR_LEVEL_M, _POOR_FLOW, _POOR_IN_NOISES = 0.02, 0.03, 3
+_POOR_LEVEL_M, _POOR_FLOW = 0.02, 0.03
+# The orifice law starts from this coefficient. It is kept if its error is at most so much larger.
+_ORIFICE_COEFFICIENT, _ORIFICE_ALLOWANCE = 0.65, 1.2
+_FIRST_FIT_SHARE = 0.8  # of the progress
 
 
 def fit_log(
@@ -50,6 +53,47 @@ def fit_log(
     n_limits: tuple[float, float],
     progress: Callable[[float], object],
 ) -> Calibration:
+    """Real gates follow one of two laws. If the site's gives doubtful values, try the other.
+
+    The wrong law can follow the record closely, by way of false offsets and a false roughness.
+    """
+    fitted = _fit(site, site, record, n_limits, lambda done: progress(_FIRST_FIT_SHARE * done))
+    seen = {p.place for p in fitted.parameters if p.error is not None}
+    gates = [
+        s.id
+        for s in site.structures
+        if isinstance(s, LeafGate) and not s.discharge_coefficient and s.id in seen
+    ]
+    if not (gates and count_doubts(fitted.parameters)):
+        return fitted
+    start = site.with_values({f"{g}.discharge_coefficient": _ORIFICE_COEFFICIENT for g in gates})
+    other = _fit(
+        start,
+        site,
+        record,
+        n_limits,
+        lambda done: progress(1 - (1 - _FIRST_FIT_SHARE) * (1 - done)),
+    )
+    if (
+        count_doubts(other.parameters) >= count_doubts(fitted.parameters)
+        or other.after.rmse_m > _ORIFICE_ALLOWANCE * fitted.after.rmse_m
+    ):
+        return fitted
+    note = (
+        f"The plain orifice law suits the log better than the site's law at {', '.join(gates)}. "
+        f"Each now has a discharge_coefficient, which was fitted from {_ORIFICE_COEFFICIENT}."
+    )
+    return replace(other, notes=[note, *other.notes])
+
+
+def _fit(
+    site: Site,
+    given: Site,
+    record: CanalRecord,
+    n_limits: tuple[float, float],
+    progress: Callable[[float], object],
+) -> Calibration:
+    """Start from `site`. The figures before the fit are those of the site that was `given`."""
     unknowns, model = find_unknowns(site, record, n_limits), for_replay(site, record)
     if len(unknowns) > MAX_UNKNOWNS:
         raise InputError(
@@ -61,15 +105,15 @@ def fit_log(
     is_level = np.array([sensor.role.kind == "level" for sensor in record.sensors])
     usual = np.maximum(np.nanmean(np.abs(recorded), axis=0), 0.01)
 
-    def run(shifts: Floats, is_tracking: bool) -> Floats:
-        changed, corrections = apply(model, unknowns, shifts.tolist())
+    def run(shifts: Floats, is_tracking: bool, start: Site = model) -> Floats:
+        changed, corrections = apply(start, unknowns, shifts.tolist())
         return replay(changed, record, corrections, is_tracking)
 
-    def run_free(shifts: Floats) -> Floats:
+    def run_free(shifts: Floats, start: Site = model) -> Floats:
         """A pool may run dry in a free replay of a poor model, and then that cannot be shown."""
         with suppress(SolverError):
-            return run(shifts, is_tracking=False)
-        return run(shifts, is_tracking=True)
+            return run(shifts, False, start)
+        return run(shifts, True, start)
 
     lowest, highest = np.array([[u.shift_to(limit) for limit in u.limits] for u in unknowns]).T
     least = np.where(is_level, _LEAST_LEVEL_ERROR_M, _LEAST_FLOW_ERROR * usual)
@@ -95,7 +139,7 @@ def fit_log(
     periods = (
         int(np.searchsorted(compared_rows, _FITTED_SHARE * compared_rows[-1])) // _PERIOD_STEPS
     )
-    before, after = run_free(0 * shifts), run_free(shifts)
+    before, after = run_free(0 * shifts, for_replay(given, record)), run_free(shifts)
     held_out = run_free(found.without_periods(periods)) - recorded
     held_out[: periods * _PERIOD_STEPS] = np.nan
     errors = (before - recorded, after - recorded, held_out)
@@ -108,6 +152,7 @@ def fit_log(
     fitted = apply(site, unknowns, shifts.tolist(), digits=4)[0]
     parameters = list(_parameters(unknowns, shifts, found))
     poor = np.where(is_level, _POOR_LEVEL_M, _POOR_FLOW * usual)
+    warnings = fit_warnings(record, found.has_converged, sensors, poor)
     return Calibration(
         fitted,
         list(_reaches(site, fitted, unknowns, parameters)),
@@ -116,7 +161,7 @@ def fit_log(
         fits[2],
         [parameter for parameter in parameters if parameter.key not in (LEAD, STORAGE)],
         sensors,
-        [*_storage_notes(parameters), *_warnings(record, found, sensors, poor), *record.notes],
+        [*parameter_warnings(parameters), *warnings, *record.notes],
         Traces(record, before, after, periods * _PERIOD_STEPS),
     )
 
@@ -182,31 +227,3 @@ def _reaches(
             old, new = (each.canal(unknown.owner).reaches[index] for each in (site, fitted))
             values = (old.manning_n, new.manning_n)
             yield Roughness(unknown.owner, old.start_m, old.end_m, *values, parameter.note)
-
-
-def _storage_notes(parameters: Sequence[Parameter]) -> Iterator[str]:
-    for p in parameters:
-        if p.key == STORAGE and abs(p.after) > max(_LARGE_STORAGE_ERROR, p.error or 1):
-            yield f"The storage of {p.place} is {p.after:+.0%} off the site's. Check its sections."
-
-
-def _warnings(
-    record: CanalRecord, found: Estimate, fits: Sequence[SensorFit], poor: Floats
-) -> Iterator[str]:
-    if not found.has_converged:
-        yield "The fit had not settled when it was stopped. Calibrate the fitted site again."
-    missed = [
-        fit.tag
-        for sensor, fit, limit in zip(record.sensors, fits, poor, strict=True)
-        if (fit.rmse_after or 0) > max(limit, _POOR_IN_NOISES * noise_of(sensor.values))
-    ]
-    if missed:
-        yield (
-            f"The fitted model does not follow {', '.join(missed)} closely. A meter may drift, a "
-            "flow may be missing from the log, or the site may be wrong. The true errors of "
-            "the fitted values may then be larger than those shown."
-        )
-    yield (
-        "The flow meters and the site's dimensions are taken as right. If they are off by 5%, so "
-        "are n and the coefficients. A steady difference between meters is taken for seepage."
-    )

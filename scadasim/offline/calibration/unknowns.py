@@ -9,6 +9,7 @@ import numpy as np
 
 from plant.canal import Canal
 from plant.structures.base import Link, Structure
+from plant.structures.weir import Weir
 from scadasim.inputs.site.site import Site
 from scadasim.offline.calibration.record import CanalRecord
 from scadasim.offline.calibration.replay import Corrections
@@ -26,6 +27,7 @@ _FACTOR_SPREAD, _FACTOR_TOLERANCE = 0.3, 0.1
 _SEEPAGE_SPREAD_MM_DAY, _SEEPAGE_TOLERANCE_MM_DAY = 200.0, 30.0
 _LEVEL_OFFSET_SPREAD_M, _OPENING_OFFSET_SPREAD_M, _OFFSET_TOLERANCE_M = 0.03, 0.02, 0.02
 _LARGEST_OFFSET_M = 1.0
+_CREST_SPREAD_M = 0.03
 # The key that scales a structure's flow: the first of these that it has. A radial gate that follows
 # energy and momentum has no coefficient, so its effective width is fitted.
 _FLOW_KEYS = ("discharge_coefficient", "contraction", "coefficient", "head_loss_m")
@@ -72,6 +74,7 @@ class Unknown:
 def find_unknowns(site: Site, record: CanalRecord, n_limits: tuple[float, float]) -> list[Unknown]:
     unknowns = [u for canal in site.canals for u in _of_canal(canal, site, record, n_limits)]
     unknowns += [u for structure in site.structures for u in _of_structure(structure)]
+    unknowns += _of_crests(site)
     limits = (-_LARGEST_OFFSET_M, _LARGEST_OFFSET_M)
     for channel in (*record.sensors, *record.inputs):
         is_level, quantity = channel.role.kind == "level", channel.tag.partition(".")[2]
@@ -111,18 +114,13 @@ def _of_canal(
         reaches = [canal.reaches[index] for index in indices]
         lengths_m = [reach.end_m - reach.start_m for reach in reaches]
         place = f"{canal.id}, {reaches[0].start_m:,.0f} to {reaches[-1].end_m:,.0f} m"
-        for key, *rest in (
-            ("manning_n", n_limits, _FACTOR_SPREAD, _FACTOR_TOLERANCE, True),
-            (
-                "seepage_mm_day",
-                (0.0, 5000.0),
-                _SEEPAGE_SPREAD_MM_DAY,
-                _SEEPAGE_TOLERANCE_MM_DAY,
-                False,
-            ),
-        ):
-            mean = float(np.average([getattr(r, key) for r in reaches], weights=lengths_m))
-            yield Unknown(place, key, mean, *rest, canal.id, indices)  # type: ignore[arg-type, call-arg]
+        manning_n, seepage = np.average(
+            [(reach.manning_n, reach.seepage_mm_day) for reach in reaches], 0, lengths_m
+        ).tolist()
+        spreads, owner = (_FACTOR_SPREAD, _FACTOR_TOLERANCE), (canal.id, indices)
+        yield Unknown(place, "manning_n", manning_n, n_limits, *spreads, True, *owner)
+        spreads, limits = (_SEEPAGE_SPREAD_MM_DAY, _SEEPAGE_TOLERANCE_MM_DAY), (0.0, 5000.0)
+        yield Unknown(place, "seepage_mm_day", seepage, limits, *spreads, False, *owner)
 
 
 def _of_structure(structure: Structure) -> Iterator[Unknown]:
@@ -136,6 +134,19 @@ def _of_structure(structure: Structure) -> Iterator[Unknown]:
             lowest, highest = max(lowest, 0.1), min(highest, 1.5)
         spreads = (_FACTOR_SPREAD, _FACTOR_TOLERANCE)
         yield Unknown(structure.id, key, start, (lowest, highest), *spreads, True, structure.id)
+
+
+def _of_crests(site: Site) -> Iterator[Unknown]:
+    """A weir whose level is wrong would otherwise pass for wrong sensors and roughness."""
+    plant = site.build_plant()
+    for weir in (structure for structure in site.structures if isinstance(structure, Weir)):
+        start_m, bed_m = weir.crest_level_m, plant.bed_and_bank(plant.node(weir.id, "level_up"))[0]
+        limits = (
+            min(max(start_m - _LARGEST_OFFSET_M, bed_m), start_m),
+            start_m + _LARGEST_OFFSET_M,
+        )
+        spreads = (_CREST_SPREAD_M, _OFFSET_TOLERANCE_M)
+        yield Unknown(weir.id, "crest_level_m", start_m, limits, *spreads, False, weir.id)
 
 
 def apply(
@@ -154,5 +165,9 @@ def apply(
         elif shift:
             owner = by_id[bool(unknown.reaches), unknown.owner]
             for table in [owner["reaches"][index] for index in unknown.reaches] or [owner]:
-                table[unknown.key] = float(f"{unknown.moved(table[unknown.key], shift):.{digits}g}")
+                value = unknown.moved(table[unknown.key], shift)
+                is_level = unknown.key.endswith("_level_m")
+                table[unknown.key] = (
+                    round(value, digits) if is_level else float(f"{value:.{digits}g}")
+                )
     return Site.model_validate(data), corrections

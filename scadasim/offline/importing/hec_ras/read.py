@@ -53,8 +53,12 @@ def _reading(path: Path, what: str) -> Iterator[None]:
 def _flows(project: RasProject, scale: float, model: ImportedModel) -> RasFlows:
     if not project.flows:
         return RasFlows()
-    with _reading(project.flows, "steady flow file"):
-        flows = read_flows(project.flows, scale)
+    try:
+        with _reading(project.flows, "steady flow file"):
+            flows = read_flows(project.flows, scale)
+    except InputError as error:  # the geometry is of use without it
+        model.left_out.append(f"Flows and gate openings: {error}.")
+        return RasFlows()
     model.assumed.append(
         f"Flows, tail levels and gate openings are those of profile {shorten(flows.profile)}, "
         f"the first in {project.flows.name}."
@@ -75,7 +79,7 @@ def _read_hdf(
         geometry = hdf.geometry(scale)
     if profile := hdf.add_results(geometry, scale):
         model.levels_source = "HEC-RAS's"
-        if not project.flows:
+        if not flows.profile:
             model.assumed.append(f"Flows and tail levels are those of profile {shorten(profile)}.")
         _add_losses_from_results(hdf, geometry)
     return geometry, flows

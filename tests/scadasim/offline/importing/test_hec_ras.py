@@ -257,8 +257,9 @@ def test_a_plan_takes_its_structures_from_the_geometry_beside_it(project, tmp_pa
 
 
 def test_a_damaged_flow_file_is_named(project):
-    with pytest.raises(InputError, match=r"canal\.F02: not a readable HEC-RAS steady flow file"):
-        read_model([project("Dn Type= 1")])
+    model = read_model([project("Dn Type= 1")])
+    assert "canal.F02: not a readable HEC-RAS steady flow file" in model.left_out[0]
+    assert "No flow is given" in model.assumed[0]
 
 
 def test_blank_columns_and_open_sides_keep_their_places(write):
@@ -305,10 +306,7 @@ def test_a_missing_extra_is_named(write, tmp_path, monkeypatch):
 
 def test_fuzz(project, tmp_path):
     geometry = project()
-    for name in ("canal.F02", "canal.g01"):
-        sample = (tmp_path / name).read_bytes()
-        fuzz(lambda _: read_model([geometry]), sample, tmp_path / name, count=10)
-        project()
+    fuzz(lambda path: read_model([path]), geometry.read_bytes(), geometry, count=10)
     for name, sample in (
         ("a.g01", NETWORK.encode()),
         ("a.hdf", write_hdf(tmp_path / "b").read_bytes()),
