@@ -60,6 +60,10 @@ _FOOT_OR_INCH_MARK = re.compile(r"""['"\u2032\u2033](?![a-zA-Z])""")
 BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
+class DoubtfulWordError(InputError):
+    """A word in a heading may be a unit or a name."""
+
+
 class Mention(NamedTuple):
     """A unit, and the slice of a text's words that spells it."""
 
@@ -115,12 +119,12 @@ def unit_in_heading(heading: str, wanted: str) -> Unit | None:
         raise _does_not_convert(" ".join(words[mentions[0].start : mentions[0].stop]), wanted)
     for *_, word in devices:
         if word != "meter" and (last_unit := UNITS.get((word,))) and last_unit.kind in kinds:
-            raise InputError(f"{shorten(word)} may be a unit or a part of the name")
+            raise DoubtfulWordError(f"{shorten(word)} may be a unit or a part of the name")
     for text in brackets:
         if not all(map(PLAIN_WORD.fullmatch, words_of(text))) and not text.isdecimal():
             raise _does_not_convert(text, wanted)
     if doubtful := next(_doubtful_words(heading, wanted), None):
-        raise InputError(f"{shorten(doubtful)} may be a unit, but is not a known one")
+        raise DoubtfulWordError(f"{shorten(doubtful)} may be a unit, but is not a known one")
     return None
 
 

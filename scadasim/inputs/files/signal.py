@@ -14,6 +14,8 @@ Floats = NDArray[np.float64]
 GAP_INTERVALS = 5
 _LEAST_REGULAR_ROWS = 10
 _MOST_GAPS = 0.5
+# An interval within this share of the usual one counts as regular.
+_JITTER = 0.2
 # If more rows than this share a time with another value, the log probably mixes several signals.
 _MOST_CONFLICTS = 0.01
 
@@ -36,10 +38,7 @@ class Signal:
     @property
     def is_regular(self) -> bool:
         """Whether most rows follow each other at the same interval."""
-        intervals_s = np.diff(self.time_s)
-        if len(intervals_s) < 2:
-            return False
-        return bool(np.mean(np.abs(intervals_s / np.median(intervals_s) - 1) < 0.2) > 0.5)
+        return _is_regular(np.diff(self.time_s))
 
     @property
     def is_stored_on_change(self) -> bool:
@@ -93,6 +92,12 @@ def make_signal(name: str, time_s: Floats, numbers: Numbers, notes: list[str]) -
     return Signal(name, numbers.unit, time_s, values, lines, gaps)
 
 
+def _is_regular(steps_s: Floats) -> bool:
+    return len(steps_s) > 1 and bool(
+        np.mean(np.abs(steps_s / np.median(steps_s) - 1) < _JITTER) > 0.5
+    )
+
+
 def _gaps(time_s: Floats, missing_s: Floats) -> list[tuple[float, float]]:
     """The intervals that had a row left out, or that are far too long for a regular log."""
     steps = np.diff(time_s)
@@ -102,9 +107,9 @@ def _gaps(time_s: Floats, missing_s: Floats) -> list[tuple[float, float]]:
     if len(steps) >= _LEAST_REGULAR_ROWS:
         # A signal that a wide export samples less often than the others has mostly empty cells.
         is_gap &= is_gap.mean() < _MOST_GAPS
-        usual = np.median(steps)
-        if np.mean(np.abs(steps - usual) < 0.1 * usual) > 0.5:
+        if _is_regular(steps):
+            usual = np.median(steps)
             # A row with no value between two regular ones, such as a logger's event, is no gap.
-            is_gap &= steps > 1.1 * usual
+            is_gap &= steps > (1 + _JITTER) * usual
             is_gap |= steps > GAP_INTERVALS * usual
     return list(zip(time_s[:-1][is_gap].tolist(), time_s[1:][is_gap].tolist(), strict=True))

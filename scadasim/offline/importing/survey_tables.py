@@ -8,7 +8,7 @@ from pathlib import Path
 from scadasim.errors import InputError, shorten
 from scadasim.inputs.files.column import DECIMAL_COMMA, NO_VALUE
 from scadasim.inputs.files.faults import Faults
-from scadasim.inputs.files.heading_units import unit_in_heading
+from scadasim.inputs.files.heading_units import DoubtfulWordError, unit_in_heading
 from scadasim.inputs.files.known_units import FOOT_M, Unit
 from scadasim.inputs.files.source import open_source
 from scadasim.inputs.files.table import Row, Table, find_headers, no_header
@@ -121,9 +121,8 @@ class _Columns:
         try:
             unit_in_heading(heading, ROLES[role][0] or "m" if role else "m")
         except InputError as error:
-            if role and is_known and "may be a unit" in str(error):
-                return role
-            if role and is_known and re.search(r"(?i)\((rd|rl|fsl|fsd|cbl|[bdy])\)", heading):
+            is_symbol = re.search(r"(?i)\((rd|rl|fsl|fsd|cbl|[bdy])\)", heading)
+            if role and is_known and (is_symbol or isinstance(error, DoubtfulWordError)):
                 return role
         return heading
 
@@ -194,10 +193,8 @@ class _Columns:
         if role in ("chainage", "end"):
             return self._chainages(column)
         if role == "offset":
-            texts = [row.cells[column] for row in table.rows]
-            sided = [str(offset_in(t)) if re.search("[lrLR]", t) else t for t in texts]
-            plain = [old if new == "None" else new for old, new in zip(texts, sided, strict=True)]
-            return self._measured(_with_cells(table, column, plain), column, unit)
+            texts = [_signed_offset(row.cells[column]) for row in table.rows]
+            return self._measured(_with_cells(table, column, texts), column, unit)
         if unit:
             return self._measured(table, column, unit)
         if role == "strickler" and "strickler" not in self.headings[column].lower():
@@ -337,6 +334,12 @@ def _without_thousands(table: Table) -> Table:
         return text.replace(",", "") if _COMMA_GROUPS.fullmatch(text) else text
 
     return replace(table, rows=[Row(row.line, list(map(plain, row.cells))) for row in table.rows])
+
+
+def _signed_offset(text: str) -> str:
+    """An offset such as `L3` as -3. Any other text is returned as it is."""
+    offset = offset_in(text) if re.search("[lrLR]", text) else None
+    return text if offset is None else str(offset)
 
 
 def _with_cells(table: Table, column: int, texts: list[str]) -> Table:

@@ -13,7 +13,7 @@ from scadasim.inputs.formats.sheets.headings import role_of
 from scadasim.inputs.formats.sheets.marks import (
     SAYS_CLOSED,
     CellMark,
-    is_mark,
+    are_mostly_marks,
     is_state,
     is_zero,
     unit_in,
@@ -82,19 +82,20 @@ def _columns(header: list[Cell], body: Grid, names: OfftakeMatcher) -> dict[str,
     for column, (cell, role) in enumerate(zip(header, roles, strict=True)):
         if column in columns.values() or column in more:
             continue
+        cells = [row[column] for row in body]
         if role in ("start", "end") and column in dated:
             raise cell.fault("a second set of dates; give each closure a row of its own")
         if "end" not in columns and _is_reopening(cell, body):
             columns["end"] = column
         elif role == "state" or (role == "closed" and column not in dated):
-            if "state" in columns and not any(is_state(row[column].text) for row in body):
+            if "state" in columns and not any(is_state(each.text) for each in cells):
                 continue
             columns["state"] = column
         elif re.search(r"(?i)days|weeks|duration", cell.text) and column not in dated:
             columns["length"] = column
         elif column in dated and "end" not in columns:
             raise cell.fault("is this the last closed day? If so, head it end; if not, remove it")
-        elif not role and cell.text and "state" not in roles and _holds_marks(body, column):
+        elif not role and cell.text and "state" not in roles and are_mostly_marks(cells):
             raise cell.fault("if these are states or flows, head them state; if not, remove them")
     return columns
 
@@ -137,11 +138,6 @@ def _reject_open_list(header: list[Cell], name_heading: Cell, titles: str) -> No
             "these seem to be the open offtakes; list the closed ones and head them closed, "
             "or add a column state with O or C"
         )
-
-
-def _holds_marks(body: Grid, column: int) -> bool:
-    texts = [row[column].text for row in body if row[column].text]
-    return 2 * sum(map(is_mark, texts)) > len(texts)
 
 
 def _split_names(text: str, names: OfftakeMatcher) -> list[str]:

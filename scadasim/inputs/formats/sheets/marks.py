@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -93,6 +93,12 @@ def is_zero(text: str) -> bool:
 
 def is_mark(text: str) -> bool:
     return is_state(text) or _token(text).number is not None
+
+
+def are_mostly_marks(cells: Iterable[Cell]) -> bool:
+    """Whether over half of the cells that are not empty hold a state or a number."""
+    texts = [cell.text for cell in cells if cell.text]
+    return 2 * sum(map(is_mark, texts)) > len(texts)
 
 
 @lru_cache(maxsize=4096)

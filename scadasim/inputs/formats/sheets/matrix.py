@@ -13,7 +13,13 @@ from scadasim.inputs.files.table import MAX_TITLE_ROWS
 from scadasim.inputs.formats.sheets.calendar import DateCells
 from scadasim.inputs.formats.sheets.grid import Cell, Grid, text_of, transposed
 from scadasim.inputs.formats.sheets.headings import role_of
-from scadasim.inputs.formats.sheets.marks import CellMark, is_mark, is_state, unit_in
+from scadasim.inputs.formats.sheets.marks import (
+    CellMark,
+    are_mostly_marks,
+    is_mark,
+    is_state,
+    unit_in,
+)
 from scadasim.inputs.formats.sheets.months import with_months
 from scadasim.inputs.formats.sheets.names import OfftakeMatch, OfftakeMatcher
 
@@ -246,17 +252,11 @@ class _Matrix:
         if role == "ignored" or not (texts or heading.text):
             return
         is_near = not role_of(heading.text.split(" ")[0]) and self._names.resembling(heading.text)
-        has_states |= (
-            len({cell.colour for cell in cells}) > 1
-            and not role
-            and bool(heading.text)
-            and not texts
-        )
-        if not (is_near or has_states) and 2 * sum(map(is_mark, texts)) <= len(texts):
-            return
+        is_coloured = len({cell.colour for cell in cells}) > 1
+        has_states |= is_coloured and not (role or texts)
         if not (is_near or has_states):
             is_index = _counts_up(texts) and (len(texts) > 2 or heading is self.header[0])
-            if role not in ("", "offtake") or is_index:
+            if role not in ("", "offtake") or is_index or not are_mostly_marks(cells):
                 return
             lettered = any(is_state(row[column].text) for row in rows for column in offtakes)
             if lettered and heading.text and not role and not {*texts} <= {"0", "1"}:
