@@ -6,9 +6,12 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
+
+_LONGEST_WORD = 40  # as long as an id may be
 
 # Markup is off, since names from users' files may hold brackets.
 results = Console(markup=False, highlight=False, emoji=False)
@@ -20,13 +23,27 @@ def print_json(value: object) -> None:
 
 
 def print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD)
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if index else "left", overflow="fold")
+    """Cells wrap between words. A table is wider than the terminal if its words need that."""
+    if not rows:
+        return
+    columns = list(zip(headings, *rows, strict=True))
+    widths = [max(map(cell_len, cells)) for cells in columns]
+    words = (" ".join(cells).split() for cells in columns)
+    least = [min(max(map(cell_len, own), default=0), _LONGEST_WORD) for own in words]
+    margins = 3 * len(columns) + 1
+    for _ in range(sum(widths) + margins - results.width):
+        if wrappable := [index for index, width in enumerate(widths) if width > least[index]]:
+            widths[max(wrappable, key=widths.__getitem__)] -= 1
+    table = Table(
+        title=title, title_justify="left", box=box.SIMPLE_HEAD, width=sum(widths) + margins
+    )
+    for index, (heading, width) in enumerate(zip(headings, widths, strict=True)):
+        table.add_column(
+            heading, justify="right" if index else "left", overflow="fold", width=width
+        )
     for row in rows:
         table.add_row(*row)
-    if rows:
-        results.print(table)
+    results.print(table, crop=False)
 
 
 @contextmanager

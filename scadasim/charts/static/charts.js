@@ -29,6 +29,7 @@ const Charts = (() => {
     });
     return {
       margin: { l: 64, r: 12, t: 28, b: 40 },
+      separators: ".",
       font: { family: "system-ui, sans-serif", size: 12, color: INK },
       paper_bgcolor: "rgba(0,0,0,0)",
       plot_bgcolor: "rgba(0,0,0,0)",
@@ -155,7 +156,7 @@ const Charts = (() => {
       marks("Offtake (hollow when not flowing)", ofKind("offtake"), ({ place }) => route.bed_m[place], {
         size: 9, color: INK,
         symbol: ofKind("offtake").map(({ id }) => (values[`${id}.flow`] > 1e-3 ? "triangle-down" : "triangle-down-open")),
-      }, named && { ...labels(ofKind("offtake")), textposition: "top center" }),
+      }, named && labels(ofKind("offtake"))),
     ];
     if (earlier) traces.push(line("Water at the start", along(earlier), { color: INK, width: 1, dash: "dot" }));
     if (aim !== undefined) traces.push(line("Level to hold", x.map(() => aim), { color: INK, width: 1, dash: "dash" }));

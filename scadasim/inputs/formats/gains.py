@@ -24,6 +24,7 @@ QUANTITIES = (
     "decoupler_gain",
     "feedforward_lag",
     "least_move",
+    "deadband",
 )
 
 

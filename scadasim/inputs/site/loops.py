@@ -81,7 +81,7 @@ class LoopSpec(Spec):
     also_weight: Annotated[float, Field(gt=0, lt=1)] = 0.5
     kp: _Gain = 0.0
     ti_s: _Time = 0.0
-    deadband_m: Annotated[float, Field(ge=0, le=MAX_DEADBAND_M)] | None = None
+    deadband_m: Annotated[float, Field(ge=0, le=MAX_DEADBAND_M)] = 0.0
     least_move: _Amount = 0.0
     td_s: _Time = 0.0
     sample_time_s: Annotated[int, Field(ge=1, le=MAX_SAMPLE_TIME_S)] = 60

@@ -196,6 +196,7 @@ def _loop_tags(loop: LoopSpec, setting: Setting, site: Site, plant: Plant) -> li
         settable(
             times, "feedforward_lag", "s", "Lag on the flows fed forward", loop.feedforward_lag_s
         ),
+        settable((0, MAX_DEADBAND_M), "deadband", "m", "Error that is ignored", loop.deadband_m),
     ]
     if fed.decoupler:
         device, _, quantity = next(iter(fed.decoupler)).partition(".")
@@ -204,10 +205,6 @@ def _loop_tags(loop: LoopSpec, setting: Setting, site: Site, plant: Plant) -> li
         tags += [
             shown("decoupler", its_unit, "The command or flow of the neighbouring loops"),
             settable(flow_gains, "decoupler_gain", *gain),
-        ]
-    if loop.deadband_m is not None:
-        tags += [
-            settable((0, MAX_DEADBAND_M), "deadband", "m", "Error that is ignored", loop.deadband_m)
         ]
     return tags
 

@@ -31,6 +31,7 @@ SETTINGS = (
     "feedforward_lag",
     "rate_limit",
     "least_move",
+    "deadband",
 )
 GainsByLoop = Mapping[str, tuple[float, ...]]
 

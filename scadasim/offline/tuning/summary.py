@@ -8,6 +8,7 @@ from scadasim.charts.page import ReportTable
 from scadasim.inputs.formats.gains import QUANTITIES
 from scadasim.offline.sweeps.workers import Failure
 from scadasim.offline.tuning.linear import SETTINGS
+from scadasim.offline.tuning.margins import NO_LIMIT_DB
 from scadasim.offline.tuning.problem import INSTALLED
 from scadasim.offline.tuning.tuner import STRUCTURED, TUNED, GainCandidate, Tuning
 
@@ -146,8 +147,9 @@ def verdict(tuning: Tuning) -> str:
     elif (reversals := tuning.compared[best].reversals or 0) > tuning.limits.reversals:
         text = text.replace("every limit", "every limit but that on reversals")
         text += (
-            f" Noise turns its actuator round {reversals:,.0f} times a day, and no least move that "
-            "was tried keeps all the limits. A longer sample time gives fewer reversals."
+            f" Noise turns its actuator round {reversals:,.0f} times a day, and no least move or "
+            "deadband that was tried keeps all the limits. A longer sample time gives fewer "
+            "reversals."
         )
     return text
 
@@ -187,6 +189,7 @@ def structure_table(summary: dict[str, Any]) -> ReportTable:
         "Their lag, s",
         "Rate limit",
         "Least move",
+        "Deadband, m",
     )
     return ReportTable("The structured controller also has", headings, rows)
 
@@ -219,16 +222,21 @@ def plc_table(summary: dict[str, Any]) -> ReportTable:
 
 
 def margins_table(summary: dict[str, Any]) -> ReportTable:
+    def broken(candidate: dict[str, Any]) -> str:
+        is_busy = candidate["reversals_per_day"] > summary["limits"]["reversals"]
+        names = dict.fromkeys([*candidate["breaches"], *["reversals"] * is_busy])
+        return ", ".join(names).replace("_m", "").replace("_", " ") or "none"
+
     rows = [
         (name, "unstable", "-", "-", "-", "stability")
         if not c["stable"]
         else (
             name,
-            f"{c['gain_margin_db']:.1f}",
+            "no limit" if c["gain_margin_db"] >= NO_LIMIT_DB else f"{c['gain_margin_db']:.1f}",
             f"{c['phase_margin_deg']:.0f}",
             f"{c['jitter']:.2%}",
             str(c["reversals_per_day"]),
-            ", ".join(c["breaches"]).replace("_m", "").replace("_", " ") or "none",
+            broken(c),
         )
         for name, c in summary["compared"].items()
     ]

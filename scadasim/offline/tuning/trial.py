@@ -149,10 +149,17 @@ def as_tags(gains: GainsByLoop, tags: Collection[str]) -> dict[str, float]:
 def noisy_day(
     scenario: Scenario, gains: GainsByLoop, noise_m: Sequence[float]
 ) -> dict[str, tuple[int, float]]:
-    """For a day at rest with sensor noise: each actuator's reversals and standard deviation."""
+    """For a day at rest with sensor noise: each actuator's reversals and standard deviation.
+
+    The level starts at the edge of any deadband, which is where an upset leaves it.
+    """
     simulation = at_rest(scenario)
     noise = {f"{name}.sensor_noise": value for name, value in zip(gains, noise_m, strict=True)}
     simulation.set(as_tags(gains, simulation.tags) | noise)
+    edges = {
+        f"{n}.setpoint": simulation[f"{n}.setpoint"] - simulation[f"{n}.deadband"] for n in gains
+    }
+    simulation.set(edges)
     loops, rows = [simulation.loops[name] for name in gains], []
     while simulation.time_s < 86_400:
         simulation.advance_to(loops[0].next_sample_s)

@@ -29,7 +29,7 @@ class TuningResult:
         kp: The first loop's gain as plain PI, in its output's unit per m; or `None`.
         ti: Its integral time in s; or `None`.
         gains: The recommended settings of all tuned loops by tag, to give to `run` as `initial`.
-            They may have a filter, feed-forward, decouplers and a least move.
+            They may have a filter, feed-forward, decouplers, a least move and a deadband.
         pi_gains: The same for plain PI. It is empty if that cannot meet the limits.
         problem: Why no gains meet the limits; or `None`.
         summary: The margins and responses of the tuned and installed gains, as in tuning.json.

@@ -12,13 +12,20 @@ from scadasim.errors import InputError
 from scadasim.inputs.formats.scenario import Scenario
 from scadasim.offline.sweeps.workers import NO_WORKERS, Failure, Workers
 from scadasim.offline.tuning import search
+from scadasim.offline.tuning.calming import (
+    BY_DEADBAND,
+    BY_LEAST_MOVE,
+    Calming,
+    calm,
+    count_reversals,
+)
 from scadasim.offline.tuning.limits import TuningLimits
-from scadasim.offline.tuning.linear import SETTINGS, GainsByLoop, at_rest, linearise, settings_of
+from scadasim.offline.tuning.linear import SETTINGS, GainsByLoop, linearise
 from scadasim.offline.tuning.problem import AS_WRITTEN, INSTALLED, TuningProblem
 from scadasim.offline.tuning.region import GainRegion, Robustness
 from scadasim.offline.tuning.search import GainFactors
 from scadasim.offline.tuning.structures import SPREADS, StructuredGains
-from scadasim.offline.tuning.trial import Trial, noisy_day, on_quick_grid, try_gains
+from scadasim.offline.tuning.trial import Trial, on_quick_grid, try_gains
 
 TUNED, STRUCTURED = "tuned", "structured"
 _LIMITED = ("undershoot_m", "travel", "offset_m", "swing_growth")
@@ -35,8 +42,8 @@ _FINALISTS = 3
 _SHORTLIST, _CALMER = 5, 0.7
 # The rate limits to try, as multiples of the fastest move in the scenarios as they are written.
 _RATE_LIMITS = (2.0, 1.4, 1.0, 0.7, 0.5)
-# The least moves to try, in standard deviations of what noise does to the actuator.
-_LEAST_MOVES = (1, 2, 3, 4, 6, 9, 15)
+# If a least move adds this much to the cost, a deadband is tried too.
+_HUNTING_COST = 1.0
 
 
 @dataclass(frozen=True)
@@ -184,9 +191,11 @@ class _Search:
         if structured and structured.breaches(self._limits) == ["swing_growth"]:
             self._allow_swing_of(structured, "and meet the other limits")
         compared |= found
+        quick_case = next(iter(self._quick_cases.values()))
         for name, candidate in compared.items():
             if candidate.reversals is None and candidate.robustness.margins.stable:
-                compared[name] = replace(candidate, reversals=self._reversals(candidate.gains)[0])
+                count = count_reversals(quick_case, candidate.gains, problem.noise_m)
+                compared[name] = replace(candidate, reversals=count)
         return Tuning(problem, self._limits, region, tried, compared, self._notes)
 
     def _find_both(
@@ -264,7 +273,7 @@ class _Search:
         return found, tried
 
     def _find_structured(self, plain: GainCandidate | None) -> GainCandidate | None:
-        """If no structure does better than plain PI, that gets only a least move."""
+        """If no structure does better than plain PI, that is only calmed."""
         space = StructuredGains(self._region, self._problem.scenarios[0].tags)
         # Travel is left free at first, since a rate limit may mend it.
         free, tried = replace(self._limits, travel=math.inf), dict[GainFactors, GainCandidate]()
@@ -284,11 +293,14 @@ class _Search:
                 or candidate.robustness.jitter < _CALMER * shortlist[-1].robustness.jitter
             ):
                 shortlist.append(candidate)
-        calmed = [self._with_least_move(c.gains) for c in [*shortlist[:_SHORTLIST], plain] if c]
-        quick = self._evaluate(self._quick_cases, [gains for gains, _ in calmed]) if calmed else []
-        quick = [replace(c, reversals=count) for c, (_, count) in zip(quick, calmed, strict=True)]
+        shortlist = [c for c in [*shortlist[:_SHORTLIST], plain] if c]
+        quick = self._calmed(shortlist, BY_LEAST_MOVE)
+        usable = (self._cost(c) for c in quick if "reversals" not in c.breaches(self._limits))
+        if shortlist and min(usable, default=math.inf) > self._cost(shortlist[0]) + _HUNTING_COST:
+            quick += self._calmed(shortlist, BY_DEADBAND)
+        quick.sort(key=lambda c: ("reversals" in c.breaches(self._limits), self._cost(c)))
         finalists = []
-        for candidate in sorted(quick, key=self._cost)[:_FINALISTS]:
+        for candidate in quick[:_FINALISTS]:
             (found,) = self._evaluate(self._problem.cases, [candidate.gains])
             finalists.append(replace(found, reversals=candidate.reversals))
             expected = {*candidate.breaches(self._limits)} & {"swing_growth"}
@@ -316,29 +328,14 @@ class _Search:
             found.append(gains)
         return found
 
-    def _reversals(self, gains: GainsByLoop) -> tuple[int, dict[str, tuple[int, float]]]:
-        found = noisy_day(next(iter(self._quick_cases.values())), gains, self._problem.noise_m)
-        return max(reversals for reversals, _ in found.values()), found
-
-    def _with_least_move(self, gains: GainsByLoop) -> tuple[GainsByLoop, int]:
-        """With the least move that keeps each actuator's reversals within the limit, and those."""
-        start = at_rest(self._problem.scenarios[0])
-        calmed = {
-            name: tuple(settings_of(name, own, start).values()) for name, own in gains.items()
-        }
-        most, found = self._reversals(calmed)
-        deviations = {name: deviation for name, (_, deviation) in found.items()}
-        for size in _LEAST_MOVES:
-            if most <= self._limits.reversals:
-                break
-            for name in (n for n, (count, _) in found.items() if count > self._limits.reversals):
-                move = min(
-                    float(f"{size * deviations[name]:.2g}"),
-                    start.tags[f"{name}.least_move"].highest or 0,
-                )
-                calmed[name] = (*calmed[name][:-1], max(move, calmed[name][-1]))
-            most, found = self._reversals(calmed)
-        return calmed, most
+    def _calmed(
+        self, candidates: Sequence[GainCandidate], steps: Sequence[Calming]
+    ) -> list[GainCandidate]:
+        """Each with its reversals brought within the limit, and its response on the quick grid."""
+        case, noise_m = next(iter(self._quick_cases.values())), self._problem.noise_m
+        calmed = [calm(case, c.gains, noise_m, self._limits, steps) for c in candidates]
+        quick = self._evaluate(self._quick_cases, [gains for gains, _ in calmed]) if calmed else []
+        return [replace(c, reversals=count) for c, (_, count) in zip(quick, calmed, strict=True)]
 
     def _note_trade_off(self, best: GainCandidate, tried: Sequence[GainCandidate]) -> None:
         """Say so if a limit costs much in peak error."""

@@ -30,7 +30,7 @@ def test_the_map_has_the_new_quantities_in_their_blocks(site):
         ("storm_flap.tailwater_level", "storm_flap"),
     } <= {(row["tag"], row["block"]) for row in rows}
     others = {row["tag"].partition(".")[2] for row in rows if row["block"] == "other"}
-    assert others <= {"least_move", "feedforward_lag", "decoupler", "decoupler_gain"}
+    assert others <= {"least_move", "deadband", "feedforward_lag", "decoupler", "decoupler_gain"}
 
 
 def test_the_bundled_program_passes_on_an_overshot_gate(site):
