@@ -37,7 +37,7 @@ class Instruments:
         plant = drawn.plant
         self.offtakes, self.names = site.offtakes, Names(site, plant.layout)
         parts = (*site.structures, *site.catchments, *site.drains)
-        self.titles = {part.id: part.title for part in parts}
+        self.titles = {part.id: self.names.of(part.id) for part in parts}
         sensors = {site.level_node(f"{id_}.level", plant): f"{id_}.level" for id_ in drawn.loops}
         self._sensors = list(sensors.values())  # they come first among the levels
         self.levels = {tag: node for node, tag in sensors.items()}
