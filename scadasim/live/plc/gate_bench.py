@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from scadasim.live.plc.bench import Bench
 from scadasim.live.plc.limits import AcceptanceLimits
-from scadasim.live.plc.outcomes import FatalCheckError
+from scadasim.live.plc.outcomes import FatalCheckError, NoVerdictError
 from scadasim.live.runtime.plant import LivePlant
 
 _POLL_WALL_S = 0.005
@@ -114,7 +114,7 @@ class GateBench:
             await self.wait_for(has_stopped, float("inf"))
             moves = [sample.direction for sample in self.samples[first:] if sample.direction]
             if sum(a != b for a, b in pairwise(moves)) > MAX_REVERSALS:
-                raise FatalCheckError(
+                raise (FatalCheckError if self.plant.wall_s(1) == 1 else NoVerdictError)(
                     f"the gate hunts around {motor.position_m:.3f} m. Widen the dead band, or "
                     "lower --speed: the gate moves on while the PLC scans and polls"
                 )

@@ -213,6 +213,24 @@ async def measure_gains(bench: Bench) -> str:
     return f"{finding}, in the right direction{own * bench.has_own_setpoint}"
 
 
+async def ramps_while_paused(bench: Bench) -> bool:
+    """Whether a program that has been measured goes on integrating while the plant's clock stops."""
+    if not (estimate := bench.estimate) or not estimate.ki:
+        return False
+    way = math.copysign(1, bench["output_min"] + bench.output_range / 2 - bench.output)
+    error_m = min(
+        _AMPLE_HEADROOM * bench.output_range / (abs(estimate.kp) or 1e-9), _LARGEST_ERROR_M
+    )
+    level_m = bench.within_canal(estimate.setpoint_m - way * estimate.sign * error_m)
+    bench.pause()
+    response = await _step(
+        bench, level_m, _LONGEST_HOLD_S, _SHORTEST_HOLD_S + 2 * estimate.period_s
+    )
+    bench.pause(False)
+    await _output_at(bench, estimate, estimate.setpoint_m)
+    return abs(response.slope) > abs(estimate.ki * (level_m - estimate.setpoint_m)) / 2
+
+
 async def check_windup(bench: Bench) -> str:
     """Hold the output at a limit, and see whether the integral grows meanwhile."""
     if not (estimate := bench.estimate) or not estimate.ki:

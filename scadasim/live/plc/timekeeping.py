@@ -63,19 +63,22 @@ async def ignores_setpoint(bench: Bench) -> bool:
     level_m, step_m = bench["setpoint"], bench.limits.step_m
 
     async def response(level_step_m: float, setpoint_step_m: float) -> float:
+        bench.set(setpoint=level_m)
+        bench.show_level(level_m)
+        await _outputs(bench, _RESPONSE_SAMPLES)  # the answer to what it saw before must be over
         moves = []
         for sign in (1, -1):
             before = bench.output
             bench.set(setpoint=bench.within_canal(level_m + sign * setpoint_step_m))
             bench.show_level(level_m + sign * level_step_m)
             moves.append((await _outputs(bench, _RESPONSE_SAMPLES))[-1] - before)
-        bench.set(setpoint=level_m)
-        bench.show_level(level_m)
-        await _outputs(bench, _RESUMED_SAMPLES)
         return abs(moves[0] - moves[1])
 
     with bench.open_loop():
-        return await response(0, step_m) < _LEAST_SETPOINT_SHARE * await response(step_m, 0)
+        to_level, to_setpoint = await response(step_m, 0), await response(0, step_m)
+        bench.set(setpoint=level_m)
+        await _outputs(bench, _RESUMED_SAMPLES)
+    return to_setpoint < _LEAST_SETPOINT_SHARE * to_level
 
 
 async def _outputs(bench: Bench, samples: int) -> list[float]:
@@ -96,17 +99,19 @@ def _is_at_limit(bench: Bench, output: float) -> bool:
 async def _drift(bench: Bench, level_m: float) -> _Drift:
     bench.show_level(level_m)
     await _outputs(bench, _RESPONSE_SAMPLES)
-    started = time.monotonic()
+    started, started_at_s = time.monotonic(), bench.now.time_s
     outputs, running_wall_s = await _outputs(bench, _RUNNING_SAMPLES), time.monotonic() - started
     # The two largest moves are left out. A late response to the step, or a program that acts every
     # few seconds by its own timer, would otherwise pass for a steady drift.
     moves = sorted((after - before for before, after in pairwise(outputs)), key=abs)
     running = sum(moves[:-2]) * len(moves) / (len(moves) - 2)
     pause_wall_s = min(max(running_wall_s, _SHORTEST_PAUSE_WALL_S), _LONGEST_PAUSE_WALL_S)
+    paused_at_s = bench.now.time_s
     bench.pause()
     await asyncio.sleep(pause_wall_s)
     bench.pause(False)
     # A program in lock-step shows what it did meanwhile only when it answers the next sample.
     last = (await _outputs(bench, _RESUMED_SAMPLES))[-1]
-    paused = last - outputs[-1] - running * _RESUMED_SAMPLES / _RUNNING_SAMPLES
+    resumed_share = (bench.now.time_s - paused_at_s) / (paused_at_s - started_at_s)
+    paused = last - outputs[-1] - running * resumed_share
     return _Drift(last, running, paused * max(running_wall_s / pause_wall_s, 1))

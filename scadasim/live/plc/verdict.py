@@ -7,6 +7,7 @@ from typing import Final
 from scadasim.live.plc import plan
 from scadasim.live.plc.bench import Bench
 from scadasim.live.plc.gate_bench import GateBench
+from scadasim.live.plc.open_loop import ramps_while_paused
 from scadasim.live.plc.outcomes import (
     CheckFailedError,
     CheckOutcome,
@@ -15,11 +16,14 @@ from scadasim.live.plc.outcomes import (
     NoVerdictError,
 )
 from scadasim.live.plc.prediction import offline_benches
+from scadasim.live.plc.stall_watch import StallWatch
 from scadasim.live.plc.timekeeping import Timekeeping, find_timekeeping, ignores_setpoint
+from scadasim.live.runtime.service import as_task
 from scadasim.live.runtime.tags import PAUSED, SPEED
 
 # The result of a check that is interrupted.
 _STOPPED: Final = ("failed", "the test was stopped")
+_PREDICTION = "prediction"
 
 
 class Verdict:
@@ -37,7 +41,8 @@ class Verdict:
         self.timekeeping: dict[str, Timekeeping] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.is_inconclusive = False  # whether its only failure is that it cannot be judged
+        self.is_inconclusive = False  # whether its failures may not be its own fault
+        self.stalls = StallWatch(self.bench)
         self._keeps_simulated_time = keeps_simulated_time
         self._needs_settling: set[Bench | GateBench] = set()
         for bench in self.loops[1:]:
@@ -75,8 +80,22 @@ class Verdict:
         return [outcome for outcome in self.outcomes if outcome.result == "failed"]
 
     async def reach(self, on_outcome: Callable[[CheckOutcome], None] = lambda _: None) -> None:
-        """Run all the checks, and call `on_outcome` after each. The list may change on the way."""
-        index = 0
+        """Run all the checks, and call `on_outcome` after each."""
+        async with as_task(self.stalls.run()):
+            await self._run_from(0, on_outcome)
+        self.plant.set({PAUSED: 1}, "test")
+        if self.outcomes[-1].name == _PREDICTION and self.outcomes[-1].result == "passed":
+            self.checks += plan.settling_checks(offline_benches(self.loops))
+            await self._run_from(self.checks.index(self.running) + 1, on_outcome)
+        if self.failures and self.stalls.longest_s:
+            self.is_inconclusive = True
+            self.warnings.append(
+                f"This computer held the test up for {self.stalls.longest_s:.1f} s, which may have "
+                "caused the failure. Run it again on an idle computer, or at a lower --speed."
+            )
+
+    async def _run_from(self, index: int, on_outcome: Callable[[CheckOutcome], None]) -> None:
+        """The list of checks may change on the way."""
         while index < len(self.checks):
             self.running = self.checks[index]
             self.running.outcome.result, self.running.outcome.message = _STOPPED
@@ -92,7 +111,6 @@ class Verdict:
             finally:
                 on_outcome(self.running.outcome)
             index += 1
-        self.plant.set({PAUSED: 1}, "test")
 
     async def _run(self, check: plan.Check) -> None:
         outcome, bench, started = check.outcome, check.bench, time.monotonic()
@@ -124,11 +142,7 @@ class Verdict:
             self.timekeeping[bench.loop_id] = found
         doubt, speed = self._doubt(), self.limits.speed
         if doubt and not speed:
-            self.notes.append(
-                f"{doubt} So it was tested in real time, with its loop open. To run it in closed "
-                "loop, divide its Ti, Td, filters and delays by a factor such as 240, and give "
-                "that factor as --speed."
-            )
+            self.notes.append(self._real_time_note())
             return True
         for bench in self.loops:
             if not is_known and await ignores_setpoint(bench):
@@ -157,10 +171,21 @@ class Verdict:
         for bench in self.loops:
             bench.is_in_real_time = True
             bench.set(sample_time=1)
-        prediction = plan.Check(CheckOutcome("prediction"), self.bench, self._plan_prediction)
+        prediction = plan.Check(CheckOutcome(_PREDICTION), self.bench, self._finish_real_time)
         return [*plan.real_time_checks(self.loops), prediction]
 
-    async def _plan_prediction(self) -> str:
-        self.plant.set({PAUSED: 1}, "test")
-        self.checks += plan.settling_checks(offline_benches(self.loops))
+    async def _finish_real_time(self) -> str:
+        """With the gains known, a clock that was too slow to show at first can be found."""
+        for bench in self.loops:
+            is_unknown = self.timekeeping[bench.loop_id] is Timekeeping.UNKNOWN
+            if is_unknown and await ramps_while_paused(bench):
+                self.timekeeping[bench.loop_id] = Timekeeping.OWN_TIMERS
+        self.notes[-1] = self._real_time_note()
         return "the checks below run offline, on a PI with the measured gains"
+
+    def _real_time_note(self) -> str:
+        return (
+            f"{self._doubt()} So it was tested in real time, with its loop open. To run a program "
+            "with its own timers in closed loop, divide its Ti, Td, filters and delays by a factor "
+            "such as 240, and give that factor as --speed."
+        )

@@ -1,15 +1,19 @@
 """Tests of the real-time measurement of a PI program, on a clock that does not wait."""
 
+import asyncio
 from types import SimpleNamespace
 
 import pytest
 
 from scadasim import Simulation
-from scadasim.live.plc import open_loop
+from scadasim.live.plc import open_loop, stall_watch
 from scadasim.live.plc.checks import hand_over
 from scadasim.live.plc.limits import AcceptanceLimits
 from scadasim.live.plc.outcomes import CheckFailedError, NotApplicableError, NoVerdictError
 from scadasim.live.plc.prediction import OfflineBench
+from scadasim.live.plc.report import result_in_words
+from scadasim.live.plc.timekeeping import ignores_setpoint
+from scadasim.live.plc.verdict import Verdict
 from scadasim.live.runtime.plant import LivePlant
 from scadasim.live.runtime.traffic import Owner
 from tests.support.motor_canal import motor_canal
@@ -75,6 +79,39 @@ async def test_a_program_is_measured_wherever_its_output_stands(
             await open_loop.check_windup(bench)
     # The checks that follow would take any other level for a bump.
     assert bench["level"] == pytest.approx(estimate.setpoint_m)
+
+
+async def test_a_slow_integral_shows_its_own_clock(monkeypatch):
+    bench = wire(monkeypatch, start=0)
+    await open_loop.measure_gains(bench)
+    assert await open_loop.ramps_while_paused(bench)
+
+
+async def test_an_answer_to_an_earlier_level_is_not_taken_for_one_to_the_setpoint(monkeypatch):
+    bench = wire(monkeypatch)
+    bench.in_lock_step = True
+    bench.next_sample = lambda: open_loop.asyncio.sleep(0.1)
+    with bench.open_loop():
+        bench.show_level(101.15)
+        await bench.next_sample()
+        await bench.next_sample()
+    assert await ignores_setpoint(bench)
+
+
+@pytest.mark.parametrize("stall_s", [0, 0.6])
+async def test_a_failure_on_a_stalled_computer_is_no_verdict(monkeypatch, stall_s):
+    async def fail():
+        for pause_s in (0, stall_s):
+            clock.time_s += pause_s
+            await asyncio.sleep(0.05)
+        raise CheckFailedError("late")
+
+    clock, verdict = SimpleNamespace(time_s=0), Verdict(wire(monkeypatch))
+    monkeypatch.setattr(stall_watch, "time", SimpleNamespace(monotonic=lambda: clock.time_s))
+    verdict.bench.controller, verdict.checks[0].run = "PLC", fail
+    del verdict.checks[1:]
+    await verdict.reach()
+    assert result_in_words(verdict) == ("could not be judged" if stall_s else "FAILED")
 
 
 async def test_a_dead_band_is_not_taken_for_a_lower_gain(monkeypatch):

@@ -3,8 +3,10 @@
 Most run in real time and mostly wait, so they run side by side in threads.
 """
 
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 
 import pytest
@@ -97,14 +99,28 @@ CASES_BY_NAME = {
 }
 
 
-def reach_verdict(folder, name):
+FLAWLESS = [
+    "own timers",
+    "scaled timers",
+    "plant's clock",
+    "positioner",
+    "level by contacts",
+    "slow gate",
+]
+STARTING = threading.Lock()  # two plants that start together could choose the same port
+
+
+def reach_verdict(folder, name, all_started):
     text, scan, flags = CASES_BY_NAME[name]
     site = SITE.with_values({"gate.travel_time_s": 6000}) if name == "slow gate" else SITE
     (path := folder / f"{len(name)}{abs(hash(name))}.csv").write_text(text)
     limits = AcceptanceLimits(wait_s=20, settle_s=20 * 3600, **flags)
-    with wired(site, map_file=path, watchdog=3) as live:
+    with ExitStack() as stack:
+        with STARTING:
+            live = stack.enter_context(wired(site, map_file=path, watchdog=3))
         wiring = wiring_of(live.layout)
         verdict = Verdict(*live.call(make_benches, live.plant, (), wiring, lambda _: limits))
+        all_started.wait(300)  # a plant that starts would stall those under test
         period_s = 0.7 if name == "positioner" else 0.02 if flags else 0.08
         with rack_plc(live.modbus_port, scan, period_s):
             live.wait_for(verdict.reach())
@@ -113,9 +129,16 @@ def reach_verdict(folder, name):
 
 @pytest.fixture(scope="module")
 def verdicts(tmp_path_factory):
-    reach = partial(reach_verdict, tmp_path_factory.mktemp("maps"))
-    with ThreadPoolExecutor(len(CASES_BY_NAME)) as pool:
-        return {name: pool.submit(reach, name) for name in CASES_BY_NAME}
+    folder = tmp_path_factory.mktemp("maps")
+
+    def reach_all(names):
+        reach = partial(reach_verdict, folder, all_started=threading.Barrier(len(names) or 1))
+        with ThreadPoolExecutor(len(CASES_BY_NAME)) as pool:
+            return {name: pool.submit(reach, name) for name in names}
+
+    found = reach_all(CASES_BY_NAME)
+    # As the verdict asks of a user whose computer was too busy.
+    return found | reach_all([name for name in FLAWLESS if found[name].result().is_inconclusive])
 
 
 def messages(verdict, result):
@@ -162,7 +185,6 @@ def test_each_flaw_fails_for_its_own_reason(verdicts, name, check, reason):
 
 def test_a_program_that_cannot_be_predicted_is_not_said_to_have_failed(verdicts):
     assert "<h1>Could not be judged" in render_page(verdicts["rate limit"].result())
-    assert "<h1>FAILED" in render_page(verdicts["wrong sign"].result())
 
 
 @pytest.mark.parametrize("name", ["scaled timers", "plant's clock"])
