@@ -47,3 +47,4 @@ def test_a_loop_is_tuned_applied_and_reverted_from_its_faceplate(tmp_path, page)
         confirm(page, "Revert")
         expect(tuner).to_contain_text("In use now: Before")
         assert [live[f"head.{q}"] for q in ("kp", "ti", "feedforward_gain")] == [1, 4000, 0]
+        page.goto("about:blank")  # before its server stops

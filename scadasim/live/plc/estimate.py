@@ -15,6 +15,7 @@ class PiEstimate:
     ki: float
     setpoint_m: float
     period_s: float
+    delay_s: float  # the longest that it took to answer a step
     has_anti_windup: bool | None = None
 
     @property

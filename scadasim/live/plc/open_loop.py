@@ -147,9 +147,8 @@ async def _estimate_pi(bench: Bench) -> PiEstimate:
     interval_s = min(low.interval_s, high.interval_s)
     back = await _step(bench, level_m, _SHORTEST_HOLD_S, max(wait_s, 2 * interval_s))
     # A slow ramp also changes only now and then, but a program that scans answers a step at once.
-    wait_s = max(wait_s, *(3 * each.delay_s for each in (low, high, back)))
-    period_s = interval_s if interval_s > 2 and wait_s > _SHORTEST_HOLD_S else 0.0
-    wait_s = max(wait_s, 1.5 * period_s)
+    delay_s = max(each.delay_s for each in (low, high, back))
+    period_s = interval_s if interval_s > 2 and max(wait_s, 3 * delay_s) > _SHORTEST_HOLD_S else 0.0
     stepped_at, back_at = high.moved_at - period_s, back.moved_at - period_s
     kp = (low.at(stepped_at) - high.at(stepped_at)) / (2 * step_m)
     ki = (low.slope - high.slope) / (2 * step_m)
@@ -163,26 +162,27 @@ async def _estimate_pi(bench: Bench) -> PiEstimate:
             f"it is no plain PI: it may have a filter, a rate limit or a slow derivative, "
             f"{_SCALE_INSTEAD}"
         )
-    setpoint_m, before = bench["setpoint"], bench.output
-    bench.set(setpoint=bench.within_canal(setpoint_m + step_m))
-    await _step(bench, level_m, _KICK_S, wait_s)
+    estimate = PiEstimate(kp, ki, bench["setpoint"], period_s, max(delay_s, period_s))
+    before = bench.output
+    bench.set(setpoint=bench.within_canal(estimate.setpoint_m + step_m))
+    after = await _output_at(bench, estimate, level_m)
     unasked = before + middle_slope * (time.monotonic() - now)
-    bench.has_own_setpoint = abs(bench.output - unasked) < 0.3 * move
+    bench.has_own_setpoint = abs(after - unasked) < 0.3 * move
     if bench.has_own_setpoint and ki:
-        setpoint_m = bench.within_canal(round(level_m + middle_slope / ki, 3))
-    bench.set(setpoint=setpoint_m)
-    await _require_no_dead_band(bench, kp, wait_s)
-    return PiEstimate(kp, ki, setpoint_m, period_s)
+        estimate.setpoint_m = bench.within_canal(round(level_m + middle_slope / ki, 3))
+    bench.set(setpoint=estimate.setpoint_m)
+    await _require_no_dead_band(bench, estimate)
+    return estimate
 
 
-async def _require_no_dead_band(bench: Bench, kp: float, wait_s: float) -> None:
+async def _require_no_dead_band(bench: Bench, estimate: PiEstimate) -> None:
     """Errors as small as the settling band must move the output about as much as Kp says."""
     band_m = bench.limits.band_m
-    if (expected := 2 * band_m * abs(kp)) < _CLEAR_MOVE * bench.output_range:
+    if (expected := 2 * band_m * abs(estimate.kp)) < _CLEAR_MOVE * bench.output_range:
         return
-    low = await _step(bench, bench["setpoint"] - band_m, _KICK_S, wait_s)
-    high = await _step(bench, bench["setpoint"] + band_m, _KICK_S, wait_s)
-    if abs(low.value - high.value) < 0.6 * expected and _headroom(bench, low.value) > expected:
+    low = await _output_at(bench, estimate, estimate.setpoint_m - band_m)
+    high = await _output_at(bench, estimate, estimate.setpoint_m + band_m)
+    if abs(low - high) < 0.6 * expected and _headroom(bench, low) > expected:
         raise NoVerdictError(
             f"it barely answers an error of {100 * band_m:g} cm, as with a dead band, "
             f"{_SCALE_INSTEAD} and a --band wider than the dead band"
@@ -192,9 +192,12 @@ async def _require_no_dead_band(bench: Bench, kp: float, wait_s: float) -> None:
 async def _output_at(
     bench: Bench, estimate: PiEstimate, level_m: float, held_s: float = 0
 ) -> float:
-    """Show a level for long enough that the program answers, and for `held_s` more."""
+    """Show a level for long enough that the program answers, and for `held_s` more.
+
+    Its first move is not enough, since that may answer the level before.
+    """
     bench.show_level(level_m)
-    await asyncio.sleep(_KICK_S + 1.5 * estimate.period_s + held_s)
+    await asyncio.sleep(_KICK_S + 1.5 * estimate.delay_s + held_s)
     return bench.output
 
 
@@ -214,7 +217,7 @@ async def measure_gains(bench: Bench) -> str:
 
 
 async def ramps_while_paused(bench: Bench) -> bool:
-    """Whether a program that has been measured goes on integrating while the plant's clock stops."""
+    """Whether a measured program goes on integrating while the plant's clock stops."""
     if not (estimate := bench.estimate) or not estimate.ki:
         return False
     way = math.copysign(1, bench["output_min"] + bench.output_range / 2 - bench.output)
@@ -223,9 +226,7 @@ async def ramps_while_paused(bench: Bench) -> bool:
     )
     level_m = bench.within_canal(estimate.setpoint_m - way * estimate.sign * error_m)
     bench.pause()
-    response = await _step(
-        bench, level_m, _LONGEST_HOLD_S, _SHORTEST_HOLD_S + 2 * estimate.period_s
-    )
+    response = await _step(bench, level_m, _LONGEST_HOLD_S, _SHORTEST_HOLD_S + 2 * estimate.delay_s)
     bench.pause(False)
     await _output_at(bench, estimate, estimate.setpoint_m)
     return abs(response.slope) > abs(estimate.ki * (level_m - estimate.setpoint_m)) / 2

@@ -1,6 +1,8 @@
 """Tests of the real-time measurement of a PI program, on a clock that does not wait."""
 
 import asyncio
+import random
+from collections import deque
 from types import SimpleNamespace
 
 import pytest
@@ -22,8 +24,11 @@ from tests.support.rack_plc import PlainPi
 KP, TI_S = 1.6, 400
 
 
-def wire(monkeypatch, setpoint_m=101.05, start=0.5, limits=(0, 1), scan_s=0.1, **options):
-    """A bench whose loop is driven by a program with plain I/O, which scans during each sleep."""
+def wire(monkeypatch, setpoint_m=101.05, start=0.5, limits=(0, 1), scan_s=0.1, late_s=0, **options):
+    """A bench whose loop is driven by a program with plain I/O, which scans during each sleep.
+
+    The program sees the level as it was `late_s` ago, since it polls.
+    """
     plant = LivePlant(Simulation(motor_canal(), external=True), 1, True, False)
     client, now = plant.traffic.add(Owner.TCP, "PLC"), SimpleNamespace(time_s=1.0, scan_s=1.0)
     bench = OfflineBench(plant, "gate", AcceptanceLimits())
@@ -31,11 +36,16 @@ def wire(monkeypatch, setpoint_m=101.05, start=0.5, limits=(0, 1), scan_s=0.1, *
         KP, TI_S, setpoint_m, start, limits, 99, clock=lambda _: now.scan_s, **options
     )
 
+    levels = deque([(0, bench["level"])])
+
     def scan():
-        program([round(1000 * (bench["level"] - 99))], outputs := [0])
+        while len(levels) > 1 and levels[1][0] <= now.scan_s - late_s:
+            levels.popleft()
+        program([round(1000 * (levels[0][1] - 99))], outputs := [0])
         plant.write(client, {"gate.output": outputs[0] / 1e4}, ("gate.enable", "gate.heartbeat"))
 
     async def sleep(wall_s):
+        levels.append((now.time_s, bench["level"]))
         now.time_s += wall_s
         while now.scan_s + scan_s <= now.time_s:
             now.scan_s += scan_s
@@ -79,6 +89,15 @@ async def test_a_program_is_measured_wherever_its_output_stands(
             await open_loop.check_windup(bench)
     # The checks that follow would take any other level for a bump.
     assert bench["level"] == pytest.approx(estimate.setpoint_m)
+
+
+@pytest.mark.parametrize("seed", range(12))
+async def test_a_program_that_scans_slowly_and_polls_late_is_judged_rightly(monkeypatch, seed):
+    draw = random.Random(seed).uniform
+    bench = wire(monkeypatch, scan_s=draw(1.2, 4), late_s=draw(0.1, 0.5))
+    await open_loop.measure_gains(bench)
+    assert (bench.estimate.kp, bench.estimate.ti_s) == pytest.approx((KP, TI_S), rel=0.05)
+    assert "did not wind up" in await open_loop.check_windup(bench)
 
 
 async def test_a_slow_integral_shows_its_own_clock(monkeypatch):
