@@ -49,7 +49,7 @@ def _slope(reach: dict[str, Any], path: KeyPath, fault: Fault) -> float:
         return 0.0  # the check of those keys will name the fault
     if abs(slope := (bed_m - end_bed_m) / (end_m - start_m)) > 0.2 + 1e-9:
         raise fault(path, f"gives a slope of {slope:.3g} from {bed_m:g} m; the limit is 0.2")
-    return min(max(slope, -0.2), 0.2)
+    return min(max(round(slope, 14), -0.2), 0.2)  # without the noise of the division
 
 
 def take_setpoint_depths(data: dict[str, Any], fault: Fault) -> dict[int, float]:
