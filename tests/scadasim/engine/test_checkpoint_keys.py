@@ -29,7 +29,9 @@ def test_all_of_the_plant_that_changes_has_a_key(seed):
     simulation.advance("10min")
     for key, column in StateColumns(plant, plant.state).items():
         StateColumns(plant, rebuilt)[key] = column
-    assert rebuilt.tobytes() == plant.state.tobytes()
+    # An unused cell between two pools may be left with a flow of -0.0.
+    is_same = (rebuilt.view(np.int64) == plant.state.view(np.int64)) | (rebuilt == plant.state)
+    assert is_same.all()
 
 
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.gz")), ids=lambda path: path.name)

@@ -1,6 +1,7 @@
 """Keeping noise from wearing out an actuator, without making its loop hunt."""
 
 import numpy as np
+import pytest
 
 import scadasim
 from scadasim.offline.tuning.calming import BY_DEADBAND, BY_LEAST_MOVE, calm, count_reversals
@@ -21,6 +22,7 @@ def late_errors_m(steps):
     return levels_m[len(levels_m) // 2 :] - 101.05
 
 
+@pytest.mark.slow
 def test_a_deadband_calms_a_loop_that_a_least_move_makes_hunt():
     assert np.ptp(late_errors_m(BY_LEAST_MOVE)) > 0.01
     errors_m = late_errors_m(BY_DEADBAND)
