@@ -1,4 +1,6 @@
 import math
+from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,13 +24,19 @@ from scadasim.offline.validation.comparison import published
 ROOT_2G = math.sqrt(2 * 9.81)
 
 
+def fields_of(record):
+    """A copy that kernels, run as Python, read far more quickly than a record of numpy."""
+    return SimpleNamespace(**{name: record[name] for name in record.dtype.names})
+
+
 def flow_between_reservoirs(kind, position=0.0, bed_m=0.0, **fields):
     """The flow of a structure between two lakes, as a function of their levels."""
     device = np.zeros(1, DEVICE)
     device["top"] = OUT_OF_REACH_M
     structure = kind(id="it", canal="canal", chainage_m=0, **fields)
     structure.configure(device.view(np.recarray)[0], AdjacentChannel(bed_m, 5.0, 0.5, 2.0))
-    return lambda up, down: formula_flow(device[0], float(up), float(down), position)
+    device = fields_of(device[0])
+    return lambda up, down: formula_flow(device, float(up), float(down), position)
 
 
 def network(structure, side_slope=1.0):
@@ -50,18 +58,18 @@ def network(structure, side_slope=1.0):
 def flow_in_canal(kind, side_slope=1.0, **fields):
     """The same, across a level canal whose bed is at 0."""
     model = Plant(network({"type": kind, **fields}, side_slope)).model
-    device, nodes = model.devices[0], model.nodes
+    device, nodes = fields_of(model.devices[0]), model.nodes
 
     def flow(up, down):
-        for side, level in (("up", up), ("down", down)):
-            nodes["depth"][device[side]] = max(level, 1e-9)
-            update_geometry(model.tables, nodes[device[side]])
+        for node, level in ((device.up, up), (device.down, down)):
+            nodes["depth"][node] = max(level, 1e-9)
+            update_geometry(model.tables, nodes[node])
         read_levels(device, nodes)
         read_channels(device, nodes, model.tables)
-        if device["law"] in (FlowLaw.JUNCTION, FlowLaw.SIPHON):
+        if device.law in (FlowLaw.JUNCTION, FlowLaw.SIPHON):
             begin_conduit(device, 0.0, 0.0)
-        levels = device["level_up"], device["level_down"]
-        return device_flow(model.tables, device, *levels, device["position"])
+        levels = device.level_up, device.level_down
+        return device_flow(model.tables, device, *levels, device.position)
 
     return flow
 
@@ -214,7 +222,7 @@ def test_flow_never_decreases_with_head(name):
 @pytest.mark.parametrize("fixed_m", [-0.2, 0.3, 0.75, 1.2, 1.7, 2.7])
 def test_laws_are_continuous_between_regimes(name, fixed_m):
     """Bisect each steepest interval: across a jump, the difference would not shrink."""
-    flow = (LINKS | AUTOMATIC_GATES)[name]
+    flow = cache((LINKS | AUTOMATIC_GATES)[name])
     for along in (lambda level: flow(level, fixed_m), lambda level: flow(fixed_m, level)):
         levels = np.linspace(-0.5, 4, 451)
         for index in np.argsort(np.abs(np.diff([along(level) for level in levels], 2)))[-12:]:

@@ -1,4 +1,4 @@
-"""The predictive controller, on the reconstructed ASCE tests and under faults."""
+"""The predictive controller, with orders and under faults. The validation tests have its scores."""
 
 import json
 
@@ -11,8 +11,6 @@ from scadasim import Simulation, build_scenario, load_scenario
 from scadasim.engine.checkpoints.checkpoint import capture, resume
 from scadasim.offline.scheduling.forecast import forecast
 from scadasim.offline.sweeps.parameters import varied
-from scadasim.offline.validation.asce import TESTS, scores
-from scadasim.offline.validation.comparison import published
 from tests.support.drills import begin, run_to
 from tests.support.sites import three_gates
 from tests.support.tools import scadasim as command
@@ -27,14 +25,6 @@ def errors_m(result, gates=("gate1", "gate2", "gate3")):
 def run(site=None, events=CHANGE, initial=None, **varying):
     scenario = build_scenario(site or three_gates(), duration="20h", events=events)
     return scadasim.run(varied(scenario, varying), initial)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("test", TESTS)
-def test_it_is_within_a_fifth_of_clis_or_better(test):
-    ours, clis = scores(test), published("corning")["asce"][test]["CLIS"]
-    for key, index in (("mae_percent", 0), ("iae_percent", 1), ("iaq_m3s", 3)):
-        assert ours[key] < 1.2 * clis[index], key
 
 
 @pytest.mark.slow

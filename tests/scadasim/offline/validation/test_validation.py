@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from scadasim.offline.validation.asce import TESTS as ASCE_TESTS
 from scadasim.offline.validation.page import render, validate
 
 KNOWN_MISSES = [
@@ -56,6 +57,14 @@ def test_only_the_known_comparisons_miss_their_tolerance(groups):
 def test_the_installed_gain_settles_more_slowly_than_the_recommended_one(groups):
     hours = {c.what: c.ours for group in groups for c in group.comparisons}
     assert hours["refusal-head, Kp 1.3: settles"] > hours["refusal-head, Kp 2.5: settles"]
+
+
+@pytest.mark.parametrize("test", ASCE_TESTS)
+def test_the_mpc_is_within_a_fifth_of_clis_or_better(groups, test):
+    found = {c.what: c for group in groups for c in group.comparisons}
+    for indicator in ("MAE", "IAE", "IAQ"):
+        score = found[f"{test} {indicator}: our MPC against CLIS"]
+        assert score.ours < 1.2 * score.reference, indicator
 
 
 def test_the_page_in_the_docs_is_current(groups):
