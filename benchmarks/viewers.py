@@ -1,7 +1,8 @@
 """How much 50 viewers, one of them stalled, slow a plant that runs as fast as it can.
 
 The figure is the share of each second that the server's processor spends on viewers and not on the
-plant. On an idle machine that is the loss of speed, and on a busy one it still holds. Needs Linux.
+plant. Many short rounds with and without viewers take turns, since the speed of a shared machine
+drifts. Needs Linux.
 """
 
 import asyncio
@@ -20,7 +21,7 @@ from websockets.asyncio.client import connect
 
 from tests.support.live import serving
 
-VIEWERS, ROUNDS, ROUND_S, DAY_S = 50, 15, 6, 86_400
+VIEWERS, ROUNDS, ROUND_S, DAY_S = 50, 50, 2, 86_400
 TRENDS = ("gandaf.level,gandaf.setpoint", "gandaf.flow,gandaf.command")
 
 
@@ -93,4 +94,5 @@ if __name__ == "__main__":
             print(
                 f"Simulated seconds in a processor second: {speeds}; {shares[-1]:.1%}", flush=True
             )
-        print(f"{VIEWERS} viewers slow the plant by {statistics.median(shares):.1%}")
+        mean, error = statistics.mean(shares), 2 * statistics.stdev(shares) / ROUNDS**0.5
+        print(f"{VIEWERS} viewers slow the plant by {mean:.1%}, with a 95% error of {error:.1%}")

@@ -7,6 +7,7 @@ from scadasim.errors import ArgumentError, InputError
 from scadasim.inputs.files.locate import NameOrPath
 from scadasim.inputs.files.log_file import LogFile
 from scadasim.inputs.files.log_signals import usual_interval_s
+from scadasim.inputs.files.notes import collect_notes
 from scadasim.inputs.files.text import TableSource
 from scadasim.inputs.files.units import read_argument
 from scadasim.inputs.formats.gaugings import MAX_STATES, Gauging, load_gaugings
@@ -118,7 +119,8 @@ def _read_either(source: TableSource, site: Site) -> tuple[CanalRecord | list[Ga
 def _is_dense(log: LogFile, site: Site, matched: Mapping[str, str]) -> bool:
     """Whether the rows are as many, or as close in time, as those of a log."""
     tag, name = next(iter(matched.items()))
-    (signal,) = log.read([(name, roles(site)[tag].unit)])
+    with collect_notes(quiet=True):  # it is read again, in one way or the other
+        (signal,) = log.read([(name, roles(site)[tag].unit)])
     is_dense = usual_interval_s(signal) <= _LONGEST_LOG_INTERVAL_S
     rows = len(signal.time_s)
     return bool(
