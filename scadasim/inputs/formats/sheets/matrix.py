@@ -228,8 +228,11 @@ class _Matrix:
             if len(named) > 1:
                 raise named[0].fault("a second table starts here; give it a file of its own")
         if not any(is_mark(row[column].text) for column in offtakes):
-            is_coloured = len({row[column].colour for column in offtakes}) > 1
-            return not (is_coloured and re.match(r"\d", row[dates[0]].text))
+            if re.match(r"\d", (date := row[dates[0]]).text):
+                if len({row[column].colour for column in offtakes}) > 1:
+                    return False
+                date.note(f"{shorten(date.text)} is no period; passed over")
+            return True
         labels = [cell for column, cell in enumerate(row) if column not in offtakes and cell.text]
         if role_of(row[dates[0]].text):  # the other labels may be titles merged across the sheet
             labels = [row[dates[0]]]

@@ -4,6 +4,7 @@ import re
 
 from scadasim.inputs.files.dates import MONTHS, month_number
 from scadasim.inputs.formats.sheets.grid import Grid
+from scadasim.inputs.formats.sheets.headings import role_of
 
 _MONTH = re.compile(r"([a-z]{3,9})\.?[ ,-]*(\d{4})?")
 _DAYS = re.compile(r"(\d\d?)(?: ?(?:[-\u2013]|to) ?(\d\d?))?")
@@ -20,7 +21,7 @@ def with_months(grid: Grid) -> Grid:
         dated: list[tuple[int, str, str, str]] = []
         month = ""
         for index, row in enumerate(grid):
-            if text := row[column].text.lower():
+            if (text := row[column].text.lower()) and role_of(text) != "ignored":
                 named = _MONTH.fullmatch(text)
                 month = text if named and month_number(named[1]) else ""
             if month and (days := _DAYS.fullmatch(row[column + 1].text)):

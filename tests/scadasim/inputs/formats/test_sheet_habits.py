@@ -57,6 +57,7 @@ def read(text, year=None):
         "Period,Period,Channels,Channels\n" + weeks_down(),
         "2027\n,April,May,\n,26,3,10\n" + ACROSS,
         "2027\n,April,May,May\n,26-02,03-09,10-16\n" + ACROSS,
+        "2027\n,April,May,Remarks,\n,26,3,,10\nDagai,C,O,seen,C\nToru,O,C,,O",
         ",May 2027,,\n,26-02,03-09,10-16\n" + ACROSS,
         weeks_down(
             weeks=["Apr 2027,26-2", "May 2027,3-9", ",10-16"], header="Month,Days,Dagai,Toru"
@@ -116,3 +117,8 @@ def test_a_remark_or_title_that_contradicts_the_table_is_noted(text, expected):
     parsed = read(text, 2027)
     assert parsed.schedule.periods == PERIODS
     assert [expected in note for note in parsed.notes] == [True]
+
+
+def test_a_week_with_no_marks_and_a_bad_date_is_named():
+    text = "Period,Dagai,Toru\n3-9 May 2027,C,\n10-16 May 2027,,C\n17-23,,"
+    assert any("'17-23' is no period" in warning for warning in read(text).notes)
