@@ -9,7 +9,7 @@ import numpy as np
 from plant.sections import Floats
 from scadasim.charts.page import ReportPage, ReportTable, line
 from scadasim.offline.calibration.record import LoggedTag
-from scadasim.offline.calibration.result import Calibration, Parameter, Traces
+from scadasim.offline.calibration.result import Calibration, Fit, Parameter, Traces
 from scadasim.offline.runs.report import MAX_LINES, time_unit
 
 _FORMS = {"manning_n": ".4f", "seepage_mm_day": ".0f"}
@@ -66,7 +66,19 @@ def render_report(result: Calibration, traces: Traces | None) -> str:
         page.add_table(table)
     if traces:
         introduction = _add_plots(page, traces)
-    return page.render(f"Calibration: {result.site.name}", introduction, result.site.credit)
+    title = f"Calibration: {result.site.name}"
+    return page.render(title, f"{_finding(result)} {introduction}", result.site.credit)
+
+
+def _finding(result: Calibration) -> str:
+    def error(fit: Fit) -> str:
+        return f"{100 * fit.rmse_m:.1f} cm"
+
+    held_out = f", and {error(result.held_out)} on held-out data" if result.held_out else ""
+    return (
+        f"The rms error of the levels was {error(result.before)}. "
+        f"After the fit it is {error(result.after)}{held_out}."
+    )
 
 
 def _add_plots(page: ReportPage, traces: Traces) -> str:

@@ -51,6 +51,7 @@ def test_the_command_takes_other_headings_and_writes_the_site_and_the_report(day
     assert "Not used, 1 column: battery." in result["notes"]
     report = (tmp_path / "out/calibration.html").read_text("utf-8")
     assert report.count('"Fitted model"') == 3
+    assert f"After the fit it is {100 * result['after']['rmse_m']:.1f} cm" in report
 
 
 def test_a_steady_log_cannot_tell_roughness_from_an_offset(day):
