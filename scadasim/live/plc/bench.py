@@ -88,6 +88,10 @@ class Bench:
         return self["output_max"] - self["output_min"]
 
     @property
+    def output_middle(self) -> float:
+        return self["output_min"] + self.output_range / 2
+
+    @property
     def is_in_control(self) -> bool:
         return self.handover.client_in_control is not None
 

@@ -106,7 +106,7 @@ async def saturation(bench: Bench) -> str:
     is not disturbed.
     """
     wanted_m = bench.wanted_level_m
-    output_sign = 1 if bench["command"] > bench["output_min"] + bench.output_range / 2 else -1
+    output_sign = 1 if bench["command"] > bench.output_middle else -1
 
     def offset_setpoint(steps: float) -> None:
         bench.ask_for_level(

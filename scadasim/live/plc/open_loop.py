@@ -100,7 +100,7 @@ async def _choose_steps(bench: Bench) -> tuple[float, float, float]:
     level_m, wait_s = bench["setpoint"], bench.limits.wait_s
     rest = await _step(bench, level_m, _KICK_S, _KICK_S)
     # An output that stands at a limit can answer only one way.
-    to_middle = bench["output_min"] + bench.output_range / 2 - rest.value
+    to_middle = bench.output_middle - rest.value
     rise_m = -math.copysign(bench.limits.step_m, to_middle * bench["direction"])
     tried = await _step(bench, level_m + rise_m, _KICK_S, wait_s)
     if not tried.delay_s:
@@ -220,7 +220,7 @@ async def ramps_while_paused(bench: Bench) -> bool:
     """Whether a measured program goes on integrating while the plant's clock stops."""
     if not (estimate := bench.estimate) or not estimate.ki:
         return False
-    way = math.copysign(1, bench["output_min"] + bench.output_range / 2 - bench.output)
+    way = math.copysign(1, bench.output_middle - bench.output)
     error_m = min(
         _AMPLE_HEADROOM * bench.output_range / (abs(estimate.kp) or 1e-9), _LARGEST_ERROR_M
     )
@@ -239,7 +239,7 @@ async def check_windup(bench: Bench) -> str:
     kp, ki, setpoint_m = abs(estimate.kp), abs(estimate.ki), estimate.setpoint_m
     before = bench.output
     headroom = _headroom(bench, before)
-    way = 1 if before > bench["output_min"] + bench.output_range / 2 else -1
+    way = 1 if before > bench.output_middle else -1
     if headroom < 2 * _NEAR_LIMIT * bench.output_range:
         way, headroom = -way, bench.output_range - headroom
     wanted_m = min(1.5 * headroom / max(kp, 1e-9), _LARGEST_ERROR_M)

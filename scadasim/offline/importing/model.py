@@ -11,7 +11,6 @@ from plant.sections import Section
 from plant.structures.base import DRAIN
 from scadasim.errors import InputError
 
-FOOT_M = 0.3048
 MAX_SECTIONS = 5000
 GATES = ("sluice", "radial", "overshot")
 _LISTED = 6

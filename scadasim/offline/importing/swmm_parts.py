@@ -10,8 +10,8 @@ import numpy as np
 from plant.constants import GRAVITY
 from plant.sections import Floats, Parabola, Section
 from scadasim.errors import InputError, error_context, shorten
+from scadasim.inputs.files.known_units import FOOT_M
 from scadasim.offline.importing.model import (
-    FOOT_M,
     CrossSection,
     ImportedModel,
     LocalLosses,

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from scadasim.errors import InputError
+from scadasim.inputs.files.known_units import FOOT_M
 from scadasim.inputs.files.text import read_text
-from scadasim.offline.importing.model import FOOT_M, needing_extra
+from scadasim.offline.importing.model import needing_extra
 
 MAX_TEXT_BYTES = 20_000_000
 
